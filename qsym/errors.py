@@ -1,0 +1,5 @@
+"""The errors that a user can cause."""
+
+
+class QsymError(Exception):
+    """Bad input, or a question that has no known answer. The message names cause and cure."""
