@@ -1,0 +1,173 @@
+"""Names: one normal form for all the spellings of a symbol or of a moment."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from sympy import Symbol
+
+from qsym.errors import QsymError
+
+_LOWER = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega ell"
+)
+_UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+GREEK = dict(zip(f"{_LOWER} {_UPPER}".split(), "αβγδεζηθικλμνξπρστυφχψωℓΓΔΘΛΞΠΣΥΦΨΩ", strict=True))
+SPELLINGS = (
+    {letter: name for name, letter in GREEK.items()}
+    | {f"var{name}": name for name in ("epsilon", "theta", "rho", "sigma", "phi", "kappa")}
+    | {"lamda": "lambda"}
+)
+ACCENTS = ("bar", "tilde", "hat", "dot", "underline", "vec", "mathcal")
+
+_BASE = r"\\mathrm\{[A-Za-z]+\}|\\?[A-Za-z]+"
+_SCRIPT = r"\{(?:[^{}]|\{[^{}]*\})+\}|\\?[A-Za-z0-9*]+"
+_PLAIN = re.compile(r"([A-Za-z]+)('*)(?:_([A-Za-z0-9,+\-/→()]+)|([0-9]+))?(?:\^([\w*,+\-/→()]+))?")
+_ACCENTED = re.compile(
+    rf"\\({'|'.join(ACCENTS)})\{{({_BASE})\}}('*)(?:_({_SCRIPT}))?(?:\^({_SCRIPT}))?"
+)
+_MOMENT = re.compile(rf"\\overline\{{({_BASE})('*)(?:_({_SCRIPT}))?\^({_SCRIPT})\}}")
+_SIMPLE = re.compile(r"([A-Za-z]+|[α-ω])(?:_?([0-9]+)|_([A-Za-z]+))?")
+
+
+@dataclass(frozen=True)
+class Name:
+    """The parts of a name. ``order`` is an exponent under the bar, ``sup`` one beside it."""
+
+    base: str
+    sub: str = ""
+    sup: str = ""
+    primes: int = 0
+    accent: str = ""
+    order: str = ""
+
+    @property
+    def key(self) -> str:
+        """The normal form: plain text, or LaTeX if there is an accent."""
+        if self.accent:
+            return self.latex(braces=False)
+        sub, sup = self.sub and f"_{self.sub}", self.sup and f"^{self.sup}"
+        return self.base + "'" * self.primes + sub + sup
+
+    @property
+    def law(self) -> Name:
+        """What stands under the bar of a moment, without its exponent."""
+        return replace(self, accent="", order="")
+
+    def moment(self, order: int) -> Name:
+        """The name of a moment of the law that has this name."""
+        return replace(self, accent="bar", order="" if order == 1 else str(order))
+
+    def latex(self, braces: bool = True) -> str:
+        """The name in LaTeX; ``braces`` puts them round one-character scripts too."""
+        base, primes = _word_latex(self.base), "'" * self.primes
+        sub, sup = _script("_", self.sub, braces), _script("^", self.sup, braces)
+        if self.order:
+            inside = _script("_", self.sub, False) + _script("^", self.order, False)
+            return rf"\overline{{{base}{primes}{inside}}}{sup}"
+        if self.accent:
+            base = rf"\{self.accent}{{{base}}}"
+        if primes and sup:
+            return base + sub + "^{" + r"\prime" * self.primes + f" {sup[1:]}}}"
+        return base + primes + sub + sup
+
+
+def _word_latex(word: str) -> str:
+    if word in GREEK:
+        return f"\\{word}"
+    return word if len(word) == 1 else rf"\mathrm{{{word}}}"
+
+
+def _script(mark: str, text: str, braces: bool) -> str:
+    if not text:
+        return ""
+    if text == "*" or (len(text) == 1 and text.isalnum() and not braces):
+        return mark + text
+    body = re.sub("[A-Za-z]+", lambda word: _script_word(word[0]), text)
+    body = re.sub(r"\\([A-Za-z]+) (?![A-Za-z])", r"\\\1", body.replace("→", r"\to "))
+    return f"{mark}{{{body}}}"
+
+
+def _script_word(word: str) -> str:
+    return word if len(word) <= 2 and word not in GREEK else _word_latex(word)
+
+
+def _plain(latex: str | None) -> str:
+    return re.sub(r"\\mathrm|[\\{} ]", "", re.sub(r"\\to\b", "→", latex or ""))
+
+
+@lru_cache(maxsize=4096)
+def parts_of(key: str) -> Name | None:
+    """Take a symbol's name apart. A name with odd characters has no parts."""
+    if match := _PLAIN.fullmatch(key):
+        base, primes, sub, digits, sup = match.groups("")
+        if key.replace("→", "").isascii() and "_" not in sup:
+            return Name(SPELLINGS.get(base, base), sub or digits, sup, len(primes))
+    if match := _ACCENTED.fullmatch(key):
+        accent, base, primes, sub, sup = match.groups("")
+        name = Name(_plain(base), _plain(sub), _plain(sup), len(primes), accent)
+    elif match := _MOMENT.fullmatch(key):
+        base, primes, sub, order = match.groups("")
+        name = Name(_plain(base), _plain(sub), "", len(primes), "bar", _plain(order))
+    else:
+        return None
+    return (
+        name if re.fullmatch(r"[A-Za-z0-9*,+\-/→()]*", name.sub + name.sup + name.order) else None
+    )
+
+
+def simple_key(text: str) -> str | None:
+    """The normal form of a name as simple as ``lambda_1``, found without the grammar."""
+    match = _SIMPLE.fullmatch(text)
+    if match is None:
+        return None
+    base = SPELLINGS.get(match[1], match[1])
+    return Name(base, match[2] or match[3] or "").key if base.isascii() else None
+
+
+def symbol(text: str) -> Symbol:
+    r"""The positive symbol that has this name, in any spelling.
+
+    >>> symbol(r"\lambda_{1}"), symbol("λ₁"), symbol("W_{NP}")
+    (lambda_1, lambda_1, W_NP)
+    """
+    if not isinstance(text, str):
+        raise QsymError(f"A name must be text, such as 'lambda_1', not {type(text).__name__}.")
+    key = simple_key(text)
+    if key is None:
+        key = _plain(text.translate(str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")))  # TEMP
+        key = simple_key(key)  # TEMP
+        if key is None:  # TEMP
+            raise QsymError(f"{text!r} is not one name.")  # TEMP
+    return Symbol(key, positive=True)
+
+
+def moment_symbol(law: str, order: int) -> Symbol:
+    r"""The positive symbol for a moment of a generic law.
+
+    >>> moment_symbol("x", 1), moment_symbol("S_1", 2), moment_symbol("rho_2", 1)
+    (\bar{x}, \overline{S_1^2}, \bar{\rho}_2)
+    """
+    name = parts_of(symbol(law).name)
+    if name is None or name.accent or name.sup:
+        raise QsymError(f"{law!r} cannot name a law. Use a plain name, such as 'S' or 'S_1'.")
+    if order < 1:
+        raise QsymError(f"The order of a moment must be at least 1, not {order}.")
+    return Symbol(name.moment(order).key, positive=True)
+
+
+def moment_of(symbol: Symbol) -> tuple[str, int] | None:
+    """The law and the order of a moment's symbol; None for any other symbol.
+
+    >>> moment_of(moment_symbol("S_1", 12))
+    ('S_1', 12)
+    """
+    name = parts_of(symbol.name) if isinstance(symbol, Symbol) else None
+    if name is None or name.accent != "bar" or name.sup:
+        return None
+    if name.order and not re.fullmatch("[2-9]|[1-9][0-9]{1,8}", name.order):
+        return None
+    return name.law.key, int(name.order or 1)
