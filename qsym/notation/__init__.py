@@ -1,5 +1,23 @@
 """Reading and printing formulas. This layer knows no queues."""
 
+from qsym.notation.escaping import escape
+from qsym.notation.latex import to_latex
+from qsym.notation.lines import to_latex_lines
 from qsym.notation.names import moment_of, moment_symbol, symbol
+from qsym.notation.reading import read, read_chain, split_chain
+from qsym.notation.spelling import canonical
+from qsym.notation.text import to_text
 
-__all__ = ["moment_of", "moment_symbol", "symbol"]
+__all__ = [
+    "canonical",
+    "escape",
+    "moment_of",
+    "moment_symbol",
+    "read",
+    "read_chain",
+    "split_chain",
+    "symbol",
+    "to_latex",
+    "to_latex_lines",
+    "to_text",
+]

@@ -48,7 +48,7 @@ class Name:
     def key(self) -> str:
         """The normal form: plain text, or LaTeX if there is an accent."""
         if self.accent:
-            return self.latex(braces=False)
+            return self.latex()
         sub, sup = self.sub and f"_{self.sub}", self.sup and f"^{self.sup}"
         return self.base + "'" * self.primes + sub + sup
 
@@ -61,12 +61,12 @@ class Name:
         """The name of a moment of the law that has this name."""
         return replace(self, accent="bar", order="" if order == 1 else str(order))
 
-    def latex(self, braces: bool = True) -> str:
-        """The name in LaTeX; ``braces`` puts them round one-character scripts too."""
+    def latex(self) -> str:
+        """The name in LaTeX."""
         base, primes = _word_latex(self.base), "'" * self.primes
-        sub, sup = _script("_", self.sub, braces), _script("^", self.sup, braces)
+        sub, sup = _script("_", self.sub), _script("^", self.sup)
         if self.order:
-            inside = _script("_", self.sub, False) + _script("^", self.order, False)
+            inside = _script("_", self.sub) + _script("^", self.order)
             return rf"\overline{{{base}{primes}{inside}}}{sup}"
         if self.accent:
             base = rf"\{self.accent}{{{base}}}"
@@ -81,10 +81,10 @@ def _word_latex(word: str) -> str:
     return word if len(word) == 1 else rf"\mathrm{{{word}}}"
 
 
-def _script(mark: str, text: str, braces: bool) -> str:
+def _script(mark: str, text: str) -> str:
     if not text:
         return ""
-    if text == "*" or (len(text) == 1 and text.isalnum() and not braces):
+    if text == "*" or (len(text) == 1 and text.isalnum()):
         return mark + text
     body = re.sub("[A-Za-z]+", lambda word: _script_word(word[0]), text)
     body = re.sub(r"\\([A-Za-z]+) (?![A-Za-z])", r"\\\1", body.replace("→", r"\to "))
@@ -138,10 +138,12 @@ def symbol(text: str) -> Symbol:
         raise QsymError(f"A name must be text, such as 'lambda_1', not {type(text).__name__}.")
     key = simple_key(text)
     if key is None:
-        key = _plain(text.translate(str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")))  # TEMP
-        key = simple_key(key)  # TEMP
-        if key is None:  # TEMP
-            raise QsymError(f"{text!r} is not one name.")  # TEMP
+        from qsym.notation.spelling import canonical  # The grammar is built on these names.
+
+        key = canonical(text)
+        name = parts_of(key)
+        if key.endswith(")") if name is None else name.sup.lstrip("-").isdigit():
+            raise QsymError(f"{text!r} is not one name. Write a name such as rho_1 or W_{{NP}}.")
     return Symbol(key, positive=True)
 
 

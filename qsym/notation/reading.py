@@ -1,0 +1,138 @@
+"""Read a formula, or a chain of relations, from LaTeX, plain text or Unicode."""
+
+from __future__ import annotations
+
+import re
+from itertools import pairwise
+
+from sympy import Expr, S, Symbol
+
+from qsym.notation.arithmetic import invert, multiply
+from qsym.notation.names import simple_key
+from qsym.notation.reader import MAX_REPEATED_FACTORS, Budget, Reader
+from qsym.notation.shapes import parse
+from qsym.notation.source import Mistake, exact_number, pointing, quoted
+from qsym.notation.tokens import Token, tokenize
+from qsym.notation.vocabulary import Names, Vocabulary
+
+_RELATIONS = ("=", "<", ">", "<=", ">=", "~")
+_NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
+_FRACTION = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
+_CONSTANTS = ("e", "pi", "inf", "oo", "infty", "infinity")
+
+
+def read(text: str, names: Names | None = None) -> Expr:
+    r"""The formula that a text spells. The text is parsed, never evaluated.
+
+    Without ``names`` every name is a positive symbol. With them, only they are known.
+
+    >>> read("λ/(μ²(1−ρ))") == read(r"\frac{\lambda}{\mu^2 (1 - \rho)}")
+    True
+    >>> read(r"\sum_{j=1}^K \rho_j", {"K": 2, "rho_1": read("0.2"), "ρ₂": read("1/2")})
+    7/10
+    """
+    with pointing(text):
+        if match := _FRACTION.fullmatch(text):
+            bottom = invert([exact_number(match[2] or "1", 0)], match.start(2))
+            return multiply([exact_number(match[1], 0), *bottom], 0)
+        if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
+            return Symbol(key, positive=True)
+        vocabulary = Vocabulary(names)
+        return _read_sides(text, [tokenize(text, vocabulary.words)], vocabulary)[0]
+
+
+def read_chain(text: str, names: Names | None = None) -> tuple[list[Expr], list[str]]:
+    r"""The sides of a chain of relations, and the relations between them.
+
+    >>> read_chain(r"W = \frac{1}{3} \approx 0.33.")
+    ([W, 1/3, 33/100], ['=', '~'])
+    """
+    with pointing(text):
+        vocabulary = Vocabulary(names)
+        sides, relations = _split(tokenize(text, vocabulary.words))
+        if relations and not sides[0]:
+            raise Mistake("A value is missing before this relation.", relations[0].at)
+        return _read_sides(text, sides, vocabulary), [relation.text for relation in relations]
+
+
+def split_chain(text: str) -> tuple[list[str], list[str]]:
+    r"""The texts of the sides of a chain, unread, and the relations between them.
+
+    The first side is empty if the text starts with a relation.
+
+    >>> split_chain(r"E(W|P=p) &= a + b \\ &\le c.")
+    (['E(W|P=p)', 'a + b', 'c'], ['=', '<='])
+    """
+    with pointing(text):
+        sides, relations = _split(tokenize(text, None))
+        texts = [text[side[0].at : side[-1].end] if side else "" for side in sides]
+        return texts, [relation.text for relation in relations]
+
+
+def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
+    sides: list[list[Token]] = [[]]
+    relations: list[Token] = []
+    depth = 0
+    for token in tokens:
+        depth += (token.kind in ("OPEN", "ROOT")) - (token.kind == "CLOSE")
+        if depth or token.kind != "OP" or token.text not in _RELATIONS:
+            sides[-1].append(token)
+        elif sides[-1] or not relations:
+            _drop_punctuation(sides[-1])
+            if relations:
+                _refuse_second_statement(sides[-1])
+            relations.append(token)
+            sides.append([])
+        elif token.text != relations[-1].text:
+            raise Mistake("A value is missing between these relations.", token.at)
+    if relations and not sides[-1]:
+        raise Mistake("A value is missing after this relation.", relations[-1].at)
+    return sides, relations
+
+
+def _drop_punctuation(side: list[Token]) -> None:
+    while side and side[-1].kind == "OP" and side[-1].text in ".,;":
+        side.pop()
+
+
+def _refuse_second_statement(side: list[Token]) -> None:
+    r"""In ``a = b \quad c < 1`` the middle is no product."""
+    depth = 0
+    for before, token in pairwise(side):
+        depth += (before.kind in ("OPEN", "ROOT")) - (before.kind == "CLOSE")
+        parted = before.kind == "OP" and before.text in ",;"
+        if not depth and (
+            parted or (token.gap == "break" and "OP" not in (before.kind, token.kind))
+        ):
+            raise Mistake(
+                "A second statement or a condition seems to start here. Give one at a time; "
+                r"if it is a factor, write \times before it.",
+                token.at,
+            )
+
+
+def _read_sides(text: str, sides: list[list[Token]], vocabulary: Vocabulary) -> list[Expr]:
+    budget = Budget(MAX_REPEATED_FACTORS + sum(map(len, sides)))
+    reader = Reader(vocabulary, budget, is_latex="\\" in text)
+    values = []
+    for tokens in sides:
+        if not tokens:
+            raise Mistake("The formula is empty.", 0)
+        row = parse(tokens)
+        try:
+            value = reader.value(row, tokens[0].at)
+        except (
+            ArithmeticError,
+            AttributeError,
+            NotImplementedError,
+            TypeError,
+            ValueError,
+        ) as error:
+            # SymPy refuses nonsense, such as the minimum of a matrix, in many ways.
+            raise Mistake(
+                f"This has no value: {quoted(str(error).strip())}.", tokens[0].at
+            ) from error
+        if value.has(S.NaN, S.ComplexInfinity):
+            raise Mistake("This has no value: it is a division by zero or the like.", tokens[0].at)
+        values.append(value)
+    return values

@@ -1,0 +1,193 @@
+"""The shape of a formula on the page: rows of items with scripts (see formula.lark)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from qsym.notation.source import Mistake, quoted
+from qsym.notation.tokens import Token
+
+if TYPE_CHECKING:
+    from lark import Lark
+
+MAX_SCRIPTS = 12
+
+
+class Item(NamedTuple):
+    """A number, word, sign, bracket or command, with its arguments and scripts."""
+
+    kind: str
+    text: str
+    at: int
+    rows: tuple[Row, ...] = ()
+    sub: Row = ()
+    sup: Row = ()
+    primes: int = 0
+    gap: str = ""
+    style: str = ""
+    run: str = ""
+
+    def is_sign(self, *texts: str) -> bool:
+        return self.kind == "op" and self.text in texts
+
+    def is_word(self, *texts: str) -> bool:
+        return self.kind == "word" and self.text in texts
+
+    @property
+    def has_scripts(self) -> bool:
+        return bool(self.sub or self.sup or self.primes)
+
+
+Row = tuple[Item, ...]
+
+
+def split(row: Row, *signs: str) -> list[Row]:
+    """The parts of a row between the given signs."""
+    cuts = [-1, *(i for i, item in enumerate(row) if item.is_sign(*signs)), len(row)]
+    return [row[cuts[i] + 1 : cuts[i + 1]] for i in range(len(cuts) - 1)]
+
+
+def is_sum(row: Row) -> bool:
+    """Whether the row has a plus or a minus after its start."""
+    return any(item.is_sign("+", "-") for item in row[1:])
+
+
+def walk(row: Row) -> Iterator[Item]:
+    """Every item of a row, at any depth."""
+    for item in row:
+        yield item
+        for inner in (*item.rows, item.sub, item.sup):
+            yield from walk(inner)
+
+
+def parse(tokens: Sequence[Token]) -> Row:
+    """The row that the tokens make."""
+    from lark import Token as Terminal
+    from lark import UnexpectedToken
+
+    parser = _parser().parse_interactive("")
+    try:
+        for token in tokens:
+            if token.kind == "UNKNOWN":
+                raise Mistake(_unknown(token.text), token.at)
+            parser.feed_token(Terminal(token.kind, token))
+        return parser.feed_eof()
+    except UnexpectedToken as error:
+        if error.token.type == "$END":
+            message = "The formula stops short: an argument or a script is missing."
+            raise Mistake(message, tokens[-1].end) from None
+        token = error.token.value
+        message = f"Something is missing before this {quoted(token.text)}."
+        raise Mistake(f"{message} Put each argument and script in braces.", token.at) from None
+
+
+def _unknown(text: str) -> str:
+    if text[1:].isalpha():
+        return f"The command {quoted(text)} is not known. Write it out in plain LaTeX."
+    return f"The character {quoted(text)} (U+{ord(text[-1]):04X}) has no meaning in a formula."
+
+
+@cache
+def _parser() -> Lark:
+    from lark import Lark
+
+    return Lark.open("formula.lark", __file__, parser="lalr", start="row", transformer=_Builder())
+
+
+def _item(token: Token, *rows: Row, kind: str = "") -> Item:
+    kind = kind or token.kind.lower()
+    return Item(kind, token.text, token.at, rows, gap=token.gap, style=token.style, run=token.run)
+
+
+def _argument(item: Item) -> Row:
+    if item.kind != "group":
+        return (item,)
+    if not item.rows[0]:
+        raise Mistake("These braces are empty. Fill them or remove them.", item.at)
+    return item.rows[0]
+
+
+class _Builder:
+    """One method for each rule of the grammar."""
+
+    def row(self, items: list[Item]) -> Row:
+        return tuple(i for i in items if i.kind != "group" or i.rows[0] or i.has_scripts)
+
+    def leaf(self, children: list[Any]) -> Item:
+        return _item(children[0].value)
+
+    sign = leaf
+
+    def bracket(self, children: list[Any]) -> Item:
+        opener = children[0].value
+        return _item(opener, children[1], kind="group" if opener.text == "{" else "bracket")
+
+    def command(self, children: list[Any]) -> Item:
+        token, last = children[0].value, children[-1]
+        if last.kind == "number" and len(last.text) > 1:
+            raise Mistake("TeX takes only one digit here. Put the number in braces.", last.at)
+        return _item(token, *map(_argument, children[1:]))
+
+    def root(self, children: list[Any]) -> Item:
+        return _item(children[0].value, _argument(children[3]), children[1], kind="sqrt")
+
+    def script(self, children: list[Any]) -> tuple[Token, list[Item]]:
+        return children[0].value, children[1:]
+
+    def item(self, children: list[Any]) -> Item:
+        item, *scripts = children
+        if len(scripts) > MAX_SCRIPTS:
+            raise Mistake(f"More than {MAX_SCRIPTS} scripts in a row are past the limit.", item.at)
+        if item.text in ("underbrace", "overbrace") and item.kind == "accent":
+            return item._replace(kind="group", text="{")
+        if scripts and item.kind == "op" and item.text not in "|!":
+            raise Mistake("This script has nothing to stand on.", scripts[0][0].at)
+        if item.kind == "group" and len(item.rows[0]) == 1:
+            inner = item.rows[0][0]
+            if not (scripts and (inner.sup or inner.kind == "op")):
+                item = inner._replace(gap=item.gap)
+        return _attach(item, scripts)
+
+
+def _attach(item: Item, scripts: list[tuple[Token, list[Item]]]) -> Item:
+    for index, (mark, content) in enumerate(scripts):
+        if mark.kind == "PRIME":
+            item = item._replace(primes=item.primes + 1)
+        elif mark.kind == "UNDER":
+            if item.sub:
+                raise Mistake(
+                    "This is a second subscript. Put both in one pair of braces.", mark.at
+                )
+            item = item._replace(sub=_argument(content[0]))
+        elif item.sup:
+            raise Mistake("This is a second superscript. Use brackets.", mark.at)
+        else:
+            *sign, exponent = content
+            rest = scripts[index + 1 :]
+            if sign:
+                sign = [sign[0]._replace(style="bare")]
+            if rest and _belongs_to_exponent(mark, exponent, rest[0][0]):
+                return item._replace(sup=(*sign, _attach(exponent, rest)))
+            item = item._replace(sup=(*sign, exponent) if sign else _superscript(exponent))
+    return item
+
+
+def _superscript(exponent: Item) -> Row:
+    """Mark the ``(1)`` of ``W^{(1)}``, which by custom is a label and no power."""
+    row = _argument(exponent)
+    only = row[0]
+    if exponent.kind == "group" and len(row) == 1 and only.text == "(" and not only.has_scripts:
+        inside = only.rows[0]
+        if len(inside) == 1 or any(item.is_sign("→", ",") for item in inside):
+            return (only._replace(style="label"),)
+    return row
+
+
+def _belongs_to_exponent(mark: Token, exponent: Item, following: Token) -> bool:
+    """In plain text, ``2^3^2`` is 2^(3^2) and ``x**mu_1`` is x^(mu_1)."""
+    if following.kind == "CARET":
+        return exponent.kind != "group"
+    plain_word = exponent.kind == "word" and len(exponent.text) > 1 and not exponent.style
+    return plain_word or mark.text == "**"

@@ -1,0 +1,298 @@
+"""Cut a formula into tokens, drop its layout and match its brackets."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from qsym.notation.characters import END, to_ascii
+from qsym.notation.escaping import unescape
+from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
+from qsym.notation.source import MAX_DEPTH, Mistake, quoted
+
+
+@dataclass(slots=True)
+class Token:
+    """A terminal of the grammar, with its place in the user's text."""
+
+    kind: str
+    text: str
+    at: int
+    end: int
+    gap: str = ""  # What comes before it: "", "space", or "break" (a new line or a quad).
+    style: str = ""  # How a word was set: "" for bare letters, "command", "upright" or "bold".
+    run: str = ""  # The run of letters that a word was cut from.
+
+
+@dataclass(frozen=True)
+class Words:
+    """The runs of letters that stay whole: ``bases`` on the line, ``labels`` in a script."""
+
+    bases: frozenset[str]
+    labels: frozenset[str]
+
+
+def _each(kind: str, text: str, spellings: str) -> dict[str, tuple[str, str]]:
+    return {spelling: (kind, text or spelling.lstrip("\\")) for spelling in spellings.split()}
+
+
+_TOKENS = (
+    _each("OP", "", r"+ - / , ; | ! = < > <= >= != \over \choose")
+    | _each("OP", "*", r"* \cdot \times \ast \star \cdotp")
+    | _each("OP", "/", r"\div \slash")
+    | _each("OP", "|", r"\mid \vert")
+    | _each("OP", "=", r"== := \equiv \triangleq \coloneqq")
+    | _each("OP", "<", r"\lt")
+    | _each("OP", ">", r"\gt")
+    | _each("OP", "<=", r"\le \leq \leqslant \leqq")
+    | _each("OP", ">=", r"\ge \geq \geqslant \geqq")
+    | _each("OP", "!=", r"\ne \neq")
+    | _each("OP", "~", r"\approx \simeq \cong \doteq ~=")
+    | _each("OP", "→", r"\to \rightarrow ->")
+    | _each("OP", "...", r"... \dots \ldots \cdots \dotsb \dotsc \dotsm")
+    | _each("OP", "and", r"\land \wedge")
+    | _each("OP", "or", r"\lor \vee")
+    | _each("OP", ".", ".")
+    | _each("CARET", "", "^ **")
+    | _each("UNDER", "", "_")
+    | _each("PRIME", "", "'")
+    | _each("WORD", "'", r"\prime")
+    | _each("OPEN", "", r"( [ { \lfloor \lceil")
+    | _each("CLOSE", "", r") ] } \rfloor \rceil")
+    | _each("OPEN", "[", r"\lbrack")
+    | _each("CLOSE", "]", r"\rbrack")
+    | _each("OPEN", r"\{", r"\{ \lbrace")
+    | _each("CLOSE", r"\}", r"\} \rbrace")
+    | _each("OPEN", "|", r"\lvert")
+    | _each("CLOSE", "|", r"\rvert")
+    | _each("FRAC", "frac", r"\frac \dfrac \tfrac \cfrac \nicefrac \sfrac")
+    | _each("FRAC", "binom", r"\binom \dbinom \tbinom")
+    | _each("SQRT", "", r"\sqrt")
+    | _each("ACCENT", "", " ".join(f"\\{accent}" for accent in ACCENTS))
+    | _each("ACCENT", "", r"\underbrace \overbrace")
+    | _each("ACCENT", "bar", r"\overline \widebar")
+    | _each("ACCENT", "tilde", r"\widetilde")
+    | _each("ACCENT", "hat", r"\widehat")
+    | _each("BIG", "", r"\sum \prod \int")
+    | _each("WORD", "", r"\exp \ln \log \min \max \sin \cos \tan \sinh \cosh \tanh \arctan \Var")
+    | _each("WORD", "", r"\infty \partial")
+    | _each("WORD", "sqrt", r"\surd")
+    | _each("WORD", "P", r"\Pr")
+    | _each("WORD", "", " ".join(f"\\{name}" for name in [*GREEK, *SPELLINGS] if name.isascii()))
+)
+_CLOSERS = dict(
+    zip(
+        [r"(", r"[", r"{", r"\{", r"|", r"lfloor", r"lceil"],
+        [r")", r"]", r"}", r"\}", r"|", r"rfloor", r"rceil"],
+        strict=True,
+    )
+)
+_BRACED = r"\s*\{(?:[^{}]|\{[^{}]*\})*\}"
+_SIZE = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
+_PATTERN = re.compile(
+    rf"""(?P<nothing>{END}+)
+    |(?P<row>\\\\\*?(?:\[\s*-?[0-9.]+\s*[a-z]{{2}}\s*\])?)
+    |(?P<column>&)
+    |(?P<quad>\\q?quad(?![A-Za-z]))
+    |(?P<table>\\(?:begin|end)\s*\{{(?:d?cases|[pb]?matrix)\}})
+    |(?P<defined>\\(?:stackrel|overset){_BRACED}\s*(?:=|\{{\s*=\s*\}}))
+    |(?P<bar>{_SIZE}\s*(?:[.|]|\\[lr]?vert(?![A-Za-z])))
+    |(?P<space>\s+|~(?!=)|\$|\\[,;:!>\s()\[\]]|{_SIZE}
+        |\\(?:begin|end)\s*\{{(?:equation|align|aligned|split|gather|gathered|multline|eqnarray
+            |displaymath)\*?\}}
+        |\\(?:label|tag\*?|hspace\*?|[hv]?phantom|color){_BRACED}
+        |\\(?:nonumber|notag|(?:display|text|script)style|(?:no)?limits|(?:neg)?(?:thin|med|thick)
+            space|enspace|allowbreak|boxed|ensuremath|rm|it|bf|mathstrut)(?![A-Za-z]))
+    |\\(?:text(?:rm|it|sf|tt|normal|up)?|mbox)\s*\{{(?P<text>(?:\\.|\{{\}}|[^{{}}\\])*)\}}
+    |"(?P<string>(?:\\.|[^"\\])+)"
+    |\\(?P<font>math(?:rm|it|sf|tt|bf|bb|op)|operatorname\*?|boldsymbol|bm)(?![A-Za-z])
+        (?:\s*\{{\s*(?P<word>[A-Za-z]+)\s*\}}|\s+(?P<letter>[A-Za-z]))?
+    |(?P<root>\\sqrt\s*\[)
+    |(?P<number>(?:[0-9]+(?:\.[0-9]+|\.(?=[*/)]|[eE][-+]?[0-9]))?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<letters>[A-Za-z]+)
+    |(?P<sign>\\[A-Za-z]+|\\.|\*\*|\.\.\.|[<>=:~]=|->|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_EQUATION_NUMBER = re.compile(r"\\q?quad\s*\([0-9]+[a-z]?\)\s*(?:\$+\s*)?$")
+_SCRIPT_NUMBER = re.compile(r"[0-9]*\.[0-9]+|[0-9]+")
+_DIGITS = re.compile("[0-9]+")
+_SNAKE = re.compile(r"[A-Za-z]{2,}(?:_(?:[A-Za-z]+|[0-9]+)){2,}(?![A-Za-z0-9_])")
+_CALCULUS = re.compile(r"\\int|\\[dt]?frac\s*\{d|\bd(?:\^[0-9]+)?/d")
+_ALWAYS_WHOLE = frozenset([*GREEK, *SPELLINGS])
+
+
+def tokenize(text: str, words: Words | None) -> list[Token]:
+    """The tokens of a formula. Without ``words``, every run of letters is one name."""
+    return _Scanner(text, words).scan()
+
+
+class _Scanner:
+    def __init__(self, text: str, words: Words | None) -> None:
+        source, self.origins = to_ascii(text)
+        self.source = _EQUATION_NUMBER.sub("", source)
+        self.words = words
+        self.longest = max(map(len, words.bases | _ALWAYS_WHOLE)) if words else 0
+        self.has_calculus = bool(_CALCULUS.search(source))
+        self.tokens: list[Token] = []
+        self.open: list[Token] = []
+        self.left_dot: tuple[int, int, int] | None = None
+        self.gap = ""
+        self.start = self.end = 0
+
+    def scan(self) -> list[Token]:
+        while match := _PATTERN.match(self.source, self.end):
+            self.start, self.end = match.span()
+            self._take(match)
+        if self.open:
+            raise Mistake("This bracket is never closed. Close it or remove it.", self.open[-1].at)
+        while self._after("OP", ".", ",", ";"):
+            self.tokens.pop()
+        return self.tokens
+
+    def _take(self, match: re.Match[str]) -> None:
+        kind, text = match.lastgroup, match[0]
+        if kind in ("row", "column") and self.open and self.open[-1].style == "table":
+            self._emit("OP", ";" if kind == "row" else ",")
+        elif kind in ("row", "quad"):
+            self.gap = "break"
+        elif kind in ("space", "column", "font"):
+            self.gap = self.gap or "space"
+        elif kind == "table":
+            self._table(text)
+        elif kind == "defined":
+            self._emit("OP", "=")
+        elif kind == "bar":
+            self._sized_bar(text)
+        elif kind in ("text", "string", "word", "letter"):
+            self._upright(unescape(match[kind]).strip(), match["font"] == "mathbb")
+        elif kind == "root":
+            self._emit("ROOT", "[")
+        elif kind == "number":
+            self._number(text)
+        elif kind == "letters":
+            self._letters(text)
+        elif kind == "sign":
+            self._sign(text)
+
+    def _after(self, kind: str, *texts: str) -> bool:
+        last = self.tokens[-1] if self.tokens else None
+        return last is not None and last.kind == kind and (not texts or last.text in texts)
+
+    def _in_script(self) -> bool:
+        return self._after("UNDER") or self._after("CARET", "^")
+
+    def _emit(self, kind: str, text: str, style: str = "", run: str = "") -> None:
+        text = SPELLINGS.get(text, text) if kind == "WORD" else text
+        at, end = self.origins[self.start], self.origins[self.end]
+        token = Token(kind, text, at, end, self.gap, style, run)
+        self.gap = ""
+        if kind in ("OPEN", "ROOT"):
+            self.open.append(token)
+            if len(self.open) > MAX_DEPTH:
+                raise Mistake(f"Brackets are nested more than {MAX_DEPTH} deep, the limit.", at)
+        elif kind == "CLOSE":
+            self._close(token)
+        self.tokens.append(token)
+
+    def _close(self, token: Token) -> None:
+        if not self.open:
+            raise Mistake("This bracket closes nothing. Open it or remove it.", token.at)
+        opener = self.open.pop()
+        if _CLOSERS[opener.text] != token.text:
+            raise Mistake(
+                f"This {quoted(opener.text)} meets {quoted(token.text)} before it is closed. "
+                f"Close it with {quoted(_CLOSERS[opener.text])}.",
+                opener.at,
+            )
+        if self.left_dot and self.left_dot[1] > len(self.open):
+            self.left_dot = None
+
+    def _sign(self, text: str) -> None:
+        kind, value = _TOKENS.get(text, ("UNKNOWN", text))
+        if self._after("CARET", "^") and (value == "*" or text == "**"):
+            self.end -= text == "**"
+            self._emit("WORD", "*")
+        elif value == "!" and self.source.startswith("=", self.end) and self.gap:
+            self.end += 1
+            self._emit("OP", "!=")
+        else:
+            self._emit(kind, value, "command" if kind == "WORD" else "")
+
+    def _table(self, text: str) -> None:
+        if text.startswith(r"\end"):
+            self._emit("CLOSE", ")")
+        else:
+            self._emit("WORD", "cases" if "cases" in text else "matrix", "command")
+            self._emit("OPEN", "(", "table")
+
+    def _sized_bar(self, text: str) -> None:
+        r"""``\left| x \right|``, ``\left. f \right|``, or half of a bracket broken over lines."""
+        if text.endswith("."):
+            if text.startswith(r"\left"):
+                self.left_dot = len(self.tokens), len(self.open), self.origins[self.start]
+        elif re.match(r"\\left|\\[bB]igg?l|.*\\lvert", text):
+            self._emit("OPEN", "|")
+        elif self.open and self.open[-1].text == "|":
+            self._emit("CLOSE", "|")
+        elif self.left_dot and self.left_dot[1] == len(self.open):
+            index, _, at = self.left_dot
+            self.left_dot = None
+            self.open.append(Token("OPEN", "[", at, at))
+            self.tokens.insert(index, self.open[-1])
+            self._emit("CLOSE", "]")
+        else:
+            self._emit("OP", "|")
+
+    def _upright(self, word: str, bold: bool) -> None:
+        if self._is_differential(word):
+            self._emit("WORD", "d", "upright")
+            word = word[1:]
+        if word and word not in (".", ","):
+            self._emit(
+                "WORD", "Var" if bold and word == "V" else word, "bold" if bold else "upright"
+            )
+
+    def _is_differential(self, run: str) -> bool:
+        return self.has_calculus and run[:1] == "d" and (len(run) == 2 or run[1:] in GREEK)
+
+    def _number(self, text: str) -> None:
+        after_frac = any(token.kind == "FRAC" for token in self.tokens[-1:]) or (
+            self._after("NUMBER") and len(self.tokens) > 1 and self.tokens[-2].kind == "FRAC"
+        )
+        if after_frac and text[0].isdigit():
+            text = text[0]
+        elif self._in_script() and (match := _SCRIPT_NUMBER.match(text)):
+            text = match[0]
+        self.end = self.start + len(text)
+        self._emit("NUMBER", text)
+
+    def _letters(self, run: str) -> None:
+        in_script = self._in_script()
+        snake = None if in_script else _SNAKE.match(self.source, self.start)
+        if snake and (self.words is None or snake[0] in self.words.bases):
+            self.end = snake.end()
+            self._emit("WORD", snake[0])
+            return
+        whole = in_script and (self.words is None or run in self.words.labels)
+        pieces = [run] if whole else self._pieces(run)
+        for piece in pieces:
+            self.end = self.start + len(piece)
+            self._emit("WORD", piece, run=run if len(pieces) > 1 else "")
+            self.start = self.end
+        digits = _DIGITS.match(self.source, self.end)
+        if digits and not in_script:
+            self.end = digits.end()
+            self._emit("UNDER", "_")
+            self._emit("NUMBER", digits[0])
+
+    def _pieces(self, run: str) -> list[str]:
+        """Cut ``sG`` or ``lambdap`` into the longest known words, and else into letters."""
+        if self.words is None:
+            return ["d", run[1:]] if self._is_differential(run) else [run]
+        pieces, start = [], 0
+        while start < len(run):
+            options = (run[start : start + size] for size in range(self.longest, 1, -1))
+            known = (word for word in options if word in self.words.bases or word in _ALWAYS_WHOLE)
+            pieces.append(next(known, run[start]))
+            start += len(pieces[-1])
+        return pieces
