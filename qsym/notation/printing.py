@@ -39,8 +39,6 @@ def as_expression(expr: Any) -> Basic:
 class AuthorPrinter(Printer):
     """Prints one formula, ``whole``. A subclass says how each part looks."""
 
-    printmethod = None
-
     def __init__(self, whole: Basic, moments: str) -> None:
         if moments not in MOMENT_STYLES:
             raise QsymError(f"moments must be 'bar', 'E' or 'm', not {moments!r}.")
