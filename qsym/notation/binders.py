@@ -205,10 +205,9 @@ def integral(reader: Reader, item: Item) -> Expr:
     low, high = reader.value(lower, item.at), reader.value(item.sup, item.at)
     negative = low.could_extract_minus_sign() or high.could_extract_minus_sign()
     variable = Symbol(key, real=True) if negative else Symbol(key, positive=True)
-    if any(
-        value == variable for name, value in reader.vocabulary.values.items() if name != key
-    ) and (low.has(variable) or high.has(variable)):
-        variable = Dummy(key, positive=True)  # Another name stands for this very symbol.
+    aliases = (name for name, value in reader.vocabulary.values.items() if value == variable)
+    if any(name.lower() != key.lower() and _mentions((item,), name) for name in aliases):
+        variable = Dummy(key, **variable.assumptions0)  # Another name stands for that symbol.
     integrand = reader.binding(key, variable).value(body, item.at)
     if not differential[1:]:
         return Integral(integrand, (variable, low, high))

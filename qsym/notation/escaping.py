@@ -102,7 +102,7 @@ def _cluster(text: str) -> str:
         return text
     if text in _MATH:
         return rf"\ensuremath{{{_MATH[text]}}}"
-    letter, *marks = unicodedata.normalize("NFKD", text)
+    letter, *marks = list(unicodedata.normalize("NFKD", text))
     if mark := script_mark(text[0]):
         command = "textsuperscript" if mark == "^" else "textsubscript"
         return rf"\{command}{{{escape(unicodedata.normalize('NFKC', text))}}}"

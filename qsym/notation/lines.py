@@ -101,7 +101,9 @@ class _Breaker:
         return lines
 
     def _fits(self, text: str, margin: float) -> bool:
-        return len(text) < 40 * self.limit and typeset_width(text) + margin <= self.limit
+        # Brackets that are nested deep seldom all open or all close on one line.
+        room = max(self.limit - margin, self.limit / 2)
+        return len(text) < 40 * self.limit and typeset_width(text) <= room
 
     def chunks(self, expr: Basic, margin: float = 0.0) -> list[_Chunk]:
         """``margin`` is the room that the signs and brackets round this part may take."""
@@ -148,7 +150,7 @@ class _Breaker:
     def _term(self, term: Term, margin: float) -> list[_Chunk]:
         """One fraction if it fits; else a fraction of the narrow factors times the wide ones."""
         text = self.printer.fraction(term)
-        if self._fits(text, margin):
+        if self._fits(text, margin) or text == "1":
             return [_Chunk(text)]
         lead = Term(False, [], [])
         rest: list[list[_Chunk]] = []

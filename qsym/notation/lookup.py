@@ -259,6 +259,8 @@ def _value(reader: Reader, row: Row) -> Expr:
     if stems[0].key in reader.bound and not _is_label(item):
         return reader.raised(reader.bound[stems[0].key], item)
     _refuse_symbolic_index(reader, item, names[0])
+    if stems[0].key == "e" and "e" in vocabulary.values and names[0].sup.strip("0123456789"):
+        raise Mistake("e is a declared name, so this is ambiguous. Write exp(x) or (e)^x.", item.at)
     for name in names:
         if name.key in vocabulary.values:
             return vocabulary.values[name.key]

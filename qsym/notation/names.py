@@ -30,7 +30,7 @@ _ACCENTED = re.compile(
     rf"\\({'|'.join(ACCENTS)})\{{({_BASE})\}}('*)(?:_({_SCRIPT}))?(?:\^({_SCRIPT}))?"
 )
 _MOMENT = re.compile(rf"\\overline\{{({_BASE})('*)(?:_({_SCRIPT}))?\^({_SCRIPT})\}}")
-_SIMPLE = re.compile(r"([A-Za-z]+|[α-ω])(?:_?([0-9]+)|_([A-Za-z]+))?")
+_SIMPLE = re.compile(r"([A-Za-z]+|[α-ω](?![0-9]))(?:_?([0-9]+)|_([A-Za-z]+))?")
 
 
 @dataclass(frozen=True)

@@ -136,7 +136,9 @@ class AuthorPrinter(Printer):
         if call_of(base) or base is S.Pi or (base.is_Integer and base >= 0):
             return True
         text = self._print(base)
-        return base.is_Symbol and (text.endswith("]") or not any(c in text for c in "^+-/ "))
+        if not base.is_Symbol or text == "e":
+            return False
+        return text.endswith("]") or not any(char in text for char in "^'+-/ ")
 
     def operand(self, expr: Expr) -> str:
         """What follows a sum, an integral or a derivative."""
