@@ -3,3 +3,7 @@
 
 class QsymError(Exception):
     """Bad input, or a question that has no known answer. The message names cause and cure."""
+
+
+class NotKnown(QsymError):
+    """The answer needs something that the model or the law does not give."""

@@ -1,0 +1,1 @@
+"""Exact algebra on SymPy trees and flint polynomials. Nothing here knows about queues."""

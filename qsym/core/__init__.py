@@ -1,0 +1,1 @@
+"""Formulas, random times, laws, and the ways to combine them."""

@@ -1,0 +1,1 @@
+"""Queueing models: their defining equations only, one family a file."""

@@ -1,0 +1,1 @@
+"""Numbers: ball arithmetic, roots, quadrature and inversion. Nothing here knows about queues."""

@@ -1,0 +1,63 @@
+"""Inequalities between expressions, of which domains are made."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import sympy
+from sympy import Expr
+
+from qsym.numeric.balls import sign_of
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``low < high``, or ``low <= high`` if not strict.
+
+    SymPy would drop ``0 < mu`` for a positive symbol, yet it must fail when 0 is put in.
+
+    >>> Condition(sympy.S(1), sympy.sqrt(2)).decide()
+    True
+    """
+
+    low: Expr
+    high: Expr
+    strict: bool = True
+    reason: str = field(default="", compare=False)
+
+    @classmethod
+    def between(cls, sides: tuple[Expr, Expr], relation: str) -> "Condition":
+        """From two sides and one of <, <=, > and >=."""
+        low, high = sides if relation[0] == "<" else reversed(sides)
+        return cls(low, high, strict=len(relation) == 1)
+
+    @property
+    def slack(self) -> Expr:
+        """The quantity that the condition keeps positive."""
+        return self.high - self.low
+
+    @property
+    def relation(self) -> sympy.Rel:
+        """The condition as an unevaluated SymPy inequality."""
+        return (sympy.Lt if self.strict else sympy.Le)(self.low, self.high, evaluate=False)
+
+    def map(self, change: Callable[[Expr], Expr]) -> "Condition":
+        """The condition with both sides changed."""
+        return Condition(change(self.low), change(self.high), self.strict, self.reason)
+
+    def decide(self) -> bool | None:
+        """Whether it holds, or None if that depends on symbols."""
+        slack = self.slack
+        if slack.has(sympy.nan, sympy.zoo):
+            return False
+        if slack.free_symbols:
+            return False if slack.is_extended_negative else None
+        sign = sign_of(slack)
+        return None if sign is None else sign > 0 or (sign == 0 and not self.strict)
+
+
+NEVER = Condition(sympy.S.One, sympy.S.Zero)
+
+
+def all_of(conditions: Iterable[Condition]) -> sympy.logic.boolalg.Boolean:
+    """The conjunction, for use in a Piecewise."""
+    return sympy.And(*(condition.relation for condition in conditions))

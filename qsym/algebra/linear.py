@@ -1,0 +1,75 @@
+"""Linear systems over rational functions."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import flint
+import sympy
+from sympy import Expr
+
+from qsym.algebra.ring import Poly, Ring, TooLarge, in_ring, rational
+
+_MAX_SYMBOLIC_SIZE = 12
+
+
+def cramer(ring: Ring, matrix: Sequence[Sequence[Poly]], right: Sequence[Poly]) -> list[Poly]:
+    """The determinant, then the numerator of each unknown. The minors are shared among all."""
+    size = len(matrix)
+    if size > _MAX_SYMBOLIC_SIZE:
+        raise TooLarge
+    rows = [[*row, value] for row, value in zip(matrix, right, strict=True)]
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Poly:
+        if not columns:
+            return ring.one
+        row = rows[size - len(columns)]
+        return ring.sum(
+            ring.times(row[column] * (-1) ** k, minor(columns[:k] + columns[k + 1 :]))
+            for k, column in enumerate(columns)
+            if row[column]
+        )
+
+    every = tuple(range(size + 1))
+    numerators = [minor(every[:k] + every[k + 1 :]) * (-1) ** (size - 1 - k) for k in range(size)]
+    return [minor(every[:-1]), *numerators]
+
+
+def solve_polys(ring: Ring, matrix: Sequence[Sequence[Poly]], right: Sequence[Poly]) -> list[Poly]:
+    """Solve matrix·x = right. Raises ZeroDivisionError if the matrix is singular."""
+    if all(entry.is_constant() for row in matrix for entry in row):
+        numbers = [[entry.leading_coefficient() if entry else 0 for entry in r] for r in matrix]
+        inverse = flint.fmpq_mat(numbers).inv().tolist()
+        return [ring.sum(b * a for a, b in zip(row, right, strict=True)) for row in inverse]
+    determinant, *numerators = cramer(ring, matrix, right)
+    scale = ring.inverse(determinant)
+    return [ring.times(numerator, scale) for numerator in numerators]
+
+
+def solve(matrix: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> list[Expr]:
+    """Solve matrix·x = right exactly. Raises ZeroDivisionError if the matrix is singular.
+
+    >>> a, one = sympy.Symbol("a"), sympy.S.One
+    >>> solve([[a, one], [one, -one]], [one, 0 * one])
+    [1/(a + 1), 1/(a + 1)]
+    """
+    if all(entry.is_Rational for row in (*matrix, right) for entry in row):
+        numbers = flint.fmpq_mat([[flint.fmpq(e.p, e.q) for e in row] for row in matrix])
+        column = flint.fmpq_mat([[flint.fmpq(e.p, e.q)] for e in right])
+        return [rational(value) for value in numbers.solve(column).entries()]
+
+    def work(ring: Ring) -> list[Expr]:
+        rows = [[ring.convert(entry) for entry in row] for row in matrix]
+        determinant, *numerators = cramer(ring, rows, [ring.convert(value) for value in right])
+        if not ring.fraction(determinant)[0]:
+            raise ZeroDivisionError
+        below = ring.to_sympy(determinant)
+        return [ring.to_sympy(numerator) / below for numerator in numerators]
+
+    return in_ring(Ring, work)
+
+
+def solve_equations(residuals: Sequence[Expr], unknowns: Sequence[Expr]) -> list[Expr]:
+    """Solve equations ``residual = 0`` that are linear in the unknown symbols."""
+    matrix, right = sympy.linear_eq_to_matrix(list(residuals), list(unknowns))
+    return solve(matrix.tolist(), list(right))

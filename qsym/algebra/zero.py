@@ -1,0 +1,153 @@
+"""Prove that an expression is identically zero.
+
+The proof is formal: roots, logarithms, exponentials and transforms become generators in a normal
+form, and the numerator must vanish, given the equations that define the implicit transforms. It
+never errs towards "zero". It may miss an identity that it has no rule for.
+"""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Basic, Expr
+
+from qsym.algebra.abbreviations import Abbreviation, unfold
+from qsym.algebra.ring import Poly, Ring, in_ring, rational
+from qsym.algebra.transforms import Solution, Transform
+from qsym.errors import QsymError
+
+
+class CanonicalRing(Ring):
+    """A ring in which equal functions, written differently, become the same generators."""
+
+    def transcendental(self, expr: Expr) -> Poly:
+        if isinstance(expr, Abbreviation):
+            return self.convert(expr.definition)
+        if isinstance(expr, Transform) and (opened := expr.opened()) is not None:
+            return self.convert(opened)
+        if isinstance(expr, sympy.log):
+            return self._logarithm(self.convert(expr.args[0]))
+        if isinstance(expr, sympy.exp) or expr == sympy.E:
+            return self._exponential(self.convert(expr.as_base_exp()[1]))
+        if expr.is_Pow and self._known_sign(self.convert(expr.base)) == 1:
+            return self._exponential(self.convert(expr.exp * sympy.log(expr.base)))
+        if isinstance(expr, sympy.gamma):
+            return self._gamma(self._normal(expr.args[0]))
+        if isinstance(expr, sympy.Integral):
+            return self._integral(expr)
+        rebuilt = expr.func(*map(self._normal, expr.args)) if expr.args else expr
+        return self.generator(rebuilt) if rebuilt.func == expr.func else self.convert(rebuilt)
+
+    def _normal(self, node: Basic) -> Basic:
+        if isinstance(node, sympy.Tuple):
+            return sympy.Tuple(*map(self._normal, node))
+        if not isinstance(node, Expr) or node.is_Number:
+            return node
+        return self.to_sympy(self.cancel(self.convert(node)))
+
+    def _logarithm(self, poly: Poly) -> Poly:
+        factored = self.factor(poly)
+        if not factored.constant:
+            raise ZeroDivisionError
+        primes = sympy.factorrat(rational(abs(factored.constant)), limit=10_000)
+        terms = [self.generator(sympy.log(prime)) * int(k) for prime, k in primes.items()]
+        rest = self.one if factored.constant > 0 else -self.one
+        for factor, power in factored.powers:
+            if sign := self._known_sign(factor):
+                terms.append(self._log_of_factor(factor * sign) * power)
+                rest *= sign ** (power % 2)
+            else:
+                rest *= self.power(factor, power)
+        if not rest.is_one():
+            terms.append(self.generator(sympy.log(self.to_sympy(rest), evaluate=False)))
+        return self.sum(terms)
+
+    def _log_of_factor(self, factor: Poly) -> Poly:
+        atom = self.to_sympy(factor)
+        if isinstance(atom, sympy.exp) or atom == sympy.E:
+            return self.convert(atom.as_base_exp()[1])
+        if atom.is_Pow and atom.exp.is_Rational:
+            return self.convert(sympy.log(atom.base) * atom.exp)
+        return self.generator(sympy.log(atom, evaluate=False))
+
+    def _exponential(self, exponent: Poly) -> Poly:
+        factors = []
+        for term in sympy.Add.make_args(self.to_sympy(self.cancel(exponent))):
+            multiple, rest = term.as_coeff_Mul()
+            if isinstance(rest, sympy.log):
+                factors.append(self.convert(rest.args[0] ** multiple))
+            elif multiple.q > 12 or abs(multiple.p) > 1000:
+                factors.append(self.generator(sympy.exp(term, evaluate=False)))
+            elif multiple:
+                base = self.generator(sympy.exp(rest, evaluate=False))
+                root = base if multiple.q == 1 else self._radical(base, multiple.q)
+                factors.append(self.power(root, multiple.p))
+        return self.product(factors)
+
+    def _gamma(self, argument: Expr) -> Poly:
+        constant, _ = argument.as_coeff_Add()
+        shift = int(sympy.floor(constant))
+        if argument.is_Integer or abs(shift) > 200:
+            return self.generator(sympy.gamma(argument, evaluate=False))
+        base = self.generator(sympy.gamma(argument - shift, evaluate=False))
+        return base * self.convert(sympy.rf(argument - shift, shift))
+
+    def _integral(self, integral: sympy.Integral) -> Poly:
+        if len(integral.limits) != 1 or len(integral.limits[0]) != 3:
+            return self.generator(integral)
+        variable, low, high = integral.limits[0]
+        depth = len(integral.function.atoms(sympy.Integral))
+        bound = sympy.Symbol(f"_t{depth}", positive=True)
+        factored = self.factor(self.convert(unfold(integral.function).xreplace({variable: bound})))
+        inside, outside = sympy.S.One, self.one * factored.constant
+        for factor, power in factored.powers:
+            if bound in (expr := self.to_sympy(factor)).free_symbols:
+                inside *= expr**power
+            else:
+                outside *= self.power(factor, power)
+        limits = bound, self._normal(low), self._normal(high)
+        return outside * self.generator(sympy.Integral(inside, limits))
+
+    def vanishes(self, poly: Poly) -> bool:
+        """Whether the polynomial is zero, given the equations of the solutions in it."""
+        above = self.fraction(poly)[0]
+        for solution in [atom for atom in reversed(self.atoms) if isinstance(atom, Solution)]:
+            if above:
+                above = self._modulo_equations(above, solution)
+        return not above
+
+    def _modulo_equations(self, poly: Poly, solution: Solution) -> Poly:
+        try:
+            relations = solution.relations()
+        except QsymError:
+            return poly
+        relation = self.fraction(self.convert(relations[solution.place]))[0]
+        holders = [i for i in self.used(relation) if self.atoms[i].has(solution)]
+        if not holders:
+            return poly
+        outermost = max(holders, key=lambda i: (self.atoms[i] != solution, i))
+        return self.fraction(self._pseudo_remainder(poly, relation, outermost))[0]
+
+    def _pseudo_remainder(self, poly: Poly, relation: Poly, index: int) -> Poly:
+        *lower, leading = self.coefficients(relation, index)
+        rest = self.coefficients(poly, index)
+        while len(rest) > len(lower):
+            top = rest.pop()
+            rest = [self.times(c, leading) for c in rest]
+            for k, c in enumerate(lower, start=len(rest) - len(lower)):
+                rest[k] -= self.times(top, c)
+        return self.horner(reversed(rest), self.context.gen(index))
+
+
+def is_zero(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: None) -> bool:
+    """True if the expression is provably zero wherever it is defined.
+
+    >>> x = sympy.Symbol("x", positive=True)
+    >>> is_zero(sympy.log(x**2 + x) - sympy.log(x) - sympy.log(1 + x))
+    True
+    >>> is_zero(sympy.sqrt(1 - 2 * x + x**2) - (1 - x))
+    False
+    """
+    try:
+        return in_ring(lambda n: CanonicalRing(n, sign), lambda r: r.vanishes(r.convert(expr)), 32)
+    except ZeroDivisionError:
+        return False

@@ -1,0 +1,113 @@
+"""Where a formula holds."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import sympy
+from sympy import Basic, Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import Abbreviation, unfold
+from qsym.algebra.conditions import NEVER, Condition
+from qsym.errors import QsymError
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Parameters that break a ``valid`` condition are impossible, like a negative rate.
+
+    Those that break a ``stable`` one are possible, but the usual formula does not apply.
+    """
+
+    valid: tuple[Condition, ...] = ()
+    stable: tuple[Condition, ...] = ()
+
+    @classmethod
+    def of(cls, valid: Iterable[Condition] = (), stable: Iterable[Condition] = ()) -> "Domain":
+        """A domain without the conditions that numbers settle. Impossible numbers are refused."""
+        open_valid = []
+        for condition in dict.fromkeys(valid):
+            if (holds := condition.map(unfold).decide()) is False:
+                raise QsymError(_refusal(condition))
+            if holds is None:
+                open_valid.append(condition)
+        settled = {c: c.map(unfold).decide() for c in dict.fromkeys(stable)}
+        if False in settled.values():
+            return cls(tuple(open_valid), (NEVER,))
+        return cls(tuple(open_valid), tuple(c for c, holds in settled.items() if holds is None))
+
+    @classmethod
+    def common(cls, domains: Iterable["Domain"]) -> "Domain":
+        """Where all of them hold."""
+        parts = list(domains)
+        valid = dict.fromkeys(c for domain in parts for c in domain.valid)
+        stable = dict.fromkeys(c for domain in parts for c in domain.stable)
+        return cls(tuple(valid), (NEVER,) if NEVER in stable else tuple(stable))
+
+    def __and__(self, other: "Domain") -> "Domain":
+        return Domain.common([self, other])
+
+    def map(self, change: Callable[[Expr], Expr]) -> "Domain":
+        """The domain after a substitution."""
+        return Domain.of((c.map(change) for c in self.valid), (c.map(change) for c in self.stable))
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        """All the conditions."""
+        return self.valid + self.stable
+
+    @property
+    def sides(self) -> list[Expr]:
+        """The expressions in the conditions."""
+        return [side for condition in self.conditions for side in (condition.low, condition.high)]
+
+    @property
+    def unstable(self) -> bool:
+        """Whether a stable condition fails whatever the symbols are."""
+        return NEVER in self.stable
+
+
+def _refusal(condition: Condition) -> str:
+    broken = notation.to_text(condition.map(unfold).relation)
+    return f"{condition.reason or 'A parameter is out of range'}, but {broken} is false."
+
+
+def positive(value: Expr, what: str) -> Condition:
+    """0 < value."""
+    return Condition(sympy.S.Zero, value, True, f"{what} must be positive")
+
+
+def nonnegative(value: Expr, what: str) -> Condition:
+    """0 ≤ value."""
+    return Condition(sympy.S.Zero, value, False, f"{what} must not be negative")
+
+
+def probability(value: Expr, what: str) -> list[Condition]:
+    """0 ≤ value ≤ 1."""
+    reason = f"{what} must be between 0 and 1"
+    return [
+        Condition(sympy.S.Zero, value, False, reason),
+        Condition(value, sympy.S.One, False, reason),
+    ]
+
+
+def below_one(load: Expr) -> Condition:
+    """load < 1."""
+    return Condition(load, sympy.S.One)
+
+
+def moment_conditions(symbols: Iterable[Basic]) -> list[Condition]:
+    """What the moments of a generic law obey: they are positive and log-convex (Lyapunov)."""
+    laws: dict[str, dict[int, Expr]] = {}
+    for symbol in symbols:
+        if not isinstance(symbol, Abbreviation) and (moment := notation.moment_of(symbol)):
+            laws.setdefault(moment[0], {0: sympy.S.One})[moment[1]] = symbol
+    conditions = []
+    for _, moments in sorted(laws.items()):
+        conditions += [positive(m, "A moment") for n, m in sorted(moments.items()) if n]
+        conditions += [
+            Condition(m**2, moments[n - 1] * moments[n + 1], False, "No law has such moments")
+            for n, m in sorted(moments.items())
+            if n - 1 in moments and n + 1 in moments
+        ]
+    return conditions

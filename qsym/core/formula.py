@@ -1,0 +1,337 @@
+"""A derived expression, with its abbreviations, its domain and its derivation."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr, Symbol
+
+from qsym import notation
+from qsym.algebra.abbreviations import Abbreviation, Product, abbreviations_in, substitute, unfold
+from qsym.algebra.calculus import limit
+from qsym.algebra.conditions import all_of
+from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import pivot, tidy_if_small
+from qsym.algebra.transforms import s
+from qsym.core.display import displayed, where_lines
+from qsym.core.domain import Domain, moment_conditions
+from qsym.core.parameters import Parameter, exact
+from qsym.errors import QsymError
+from qsym.numeric.balls import enclose, midpoint, sign_of
+
+
+class Step(NamedTuple):
+    """One step of a derivation: what is done, and the equation that it gives."""
+
+    sentence: str
+    equation: sympy.Rel
+
+    def __str__(self) -> str:
+        return f"{self.sentence}\n    {notation.to_text(self.equation)}"
+
+
+class Formula:
+    """An expression, with its abbreviations, its domain and the steps that derived it.
+
+    Models make formulas. Off the stable domain a moment is infinite, and `subs` knows that.
+
+    >>> from qsym import FCFS, Exponential
+    >>> wait = FCFS("lambda", Exponential("mu")).wait().mean
+    >>> wait.expr
+    lambda/(mu**2*(-lambda/mu + 1))
+    >>> float(wait.subs({"lambda": 1, "mu": 2})), float(wait.subs({"lambda": 3, "mu": 2}))
+    (0.5, inf)
+    """
+
+    _op_priority = 100.0  # SymPy then leaves `expression * formula` to us, which keeps the domain
+
+    def __init__(
+        self,
+        folded: Expr,
+        domain: Domain = Domain(),  # noqa: B008  (it is immutable)
+        elsewhere: Expr = sympy.nan,
+        steps: Callable[[], list[Step]] = list,
+    ) -> None:
+        """``elsewhere`` is the value where a stable condition fails; nan if there is none."""
+        if domain.unstable:
+            folded, domain, elsewhere = elsewhere, Domain(domain.valid), sympy.nan
+        if folded is sympy.nan:
+            raise QsymError(
+                "The quantity is undefined here: a load is 1 or more, or a moment that it needs "
+                "is infinite. Lower the arrival rate, or ask for a moment, which is then inf."
+            )
+        self._folded, self._own_domain, self._elsewhere = folded, domain, elsewhere
+        self._derivation = steps
+
+    @cached_property
+    def expr(self) -> Expr:
+        """Plain SymPy, in the symbols that were given. It holds on the domain."""
+        return unfold(self._folded)
+
+    @property
+    def abbreviations(self) -> dict[Symbol, Expr]:
+        """The names that the printed formula uses, such as ρ, with their definitions."""
+        return dict(where_lines(displayed(self._folded)))
+
+    @property
+    def domain(self) -> list[sympy.Rel]:
+        """The inequalities under which `expr` holds."""
+        return [condition.map(unfold).relation for condition in self._domain.conditions]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """How it was derived: each step is a sentence and an equation."""
+        return self._derivation()
+
+    @cached_property
+    def _symbols(self) -> set[Symbol]:
+        """The parameters, also those that only the domain has."""
+        parts = [self._folded, *self._own_domain.sides, self._elsewhere]
+        parts += [abbreviation.definition for abbreviation in abbreviations_in(*parts)]
+        return {x for part in parts for x in part.free_symbols if not isinstance(x, Abbreviation)}
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return self._own_domain & Domain(tuple(moment_conditions(self._symbols)))
+
+    @property
+    def _everywhere(self) -> Expr:
+        """One expression for all valid parameters, stable or not."""
+        if not self._own_domain.stable:
+            return self.expr
+        stable = all_of(condition.map(unfold) for condition in self._own_domain.stable)
+        return sympy.Piecewise((self.expr, stable), (self._elsewhere, True), evaluate=False)
+
+    def _named(self, name: Any) -> list[Symbol]:
+        """The parameters, or else the abbreviations, that go by a name."""
+        if isinstance(name, Formula):
+            name = name._folded
+        if not isinstance(name, str | Symbol):
+            raise QsymError(f"{name!r} is not a name. Use a string such as 'lambda', or a Symbol.")
+        known = [self._symbols, abbreviations_in(self._folded, *self._own_domain.sides)]
+        for symbols in known:
+            if found := [x for x in symbols if x.name == str(name)]:
+                return found
+        wanted = notation.symbol(str(name)).name
+        for symbols in known:
+            if found := [x for x in symbols if notation.symbol(x.name).name == wanted]:
+                return found
+        have = ", ".join(sorted(map(notation.to_text, self._symbols))) or "none"
+        raise QsymError(f"The formula has no symbol {name}. Its symbols are: {have}.")
+
+    def subs(self, *args: Any, **named: Parameter) -> "Formula":
+        """Put values in for symbols, all at once: a dict, (old, new), pairs, or keywords.
+
+        Impossible values are refused, and a removable singularity gives its limit. A value for
+        a load such as ``rho`` sets the arrival rate that gives it.
+        """
+        values: dict[Symbol, Expr] = {}
+        for name, value in [*_pairs(args), *named.items()]:
+            values |= dict.fromkeys(self._named(name), exact(value, f"the value of {name}"))
+        return self._substituted(_with_pivots(values))
+
+    def _substituted(self, values: dict[Symbol, Expr]) -> "Formula":
+        if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
+            raise QsymError("A parameter cannot be infinite. Give a finite value.")
+        domain = self._domain.map(lambda side: substitute(side, values))
+        plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
+        folded = sympy.nan if domain.unstable else _continuously(self._folded, values, self._domain)
+
+        def steps() -> list[Step]:
+            given = ", ".join(notation.to_text(sympy.Eq(*p, evaluate=False)) for p in plain.items())
+            equation = sympy.Eq(self._folded, result._folded, evaluate=False)
+            return [*self.steps, Step(f"Put in {given}.", equation)]
+
+        result = Formula(folded, domain, self._elsewhere.xreplace(plain), steps)
+        return result
+
+    def _combined(self, operation: Callable[[Expr, Expr], Expr], other: "Formula") -> "Formula":
+        domain = self._own_domain & other._own_domain
+        folded = operation(self._folded, other._folded)
+        if folded.has(sympy.zoo):
+            raise QsymError("The formula divides by zero. Check the divisor.")
+        if s not in folded.free_symbols:
+            folded = tidy_if_small(folded, Signs(domain.conditions).weak)
+        elsewhere = (
+            operation(self._outside(domain), other._outside(domain)) if domain.stable else sympy.nan
+        )
+        return Formula(
+            folded, domain, elsewhere, lambda: list(dict.fromkeys(self.steps + other.steps))
+        )
+
+    def _outside(self, domain: Domain) -> Expr:
+        """The value where a stable condition of a domain, no larger than its own, fails."""
+        return (
+            self._elsewhere
+            if set(domain.stable) == set(self._own_domain.stable)
+            else self._everywhere
+        )
+
+    def __add__(self, other: Parameter) -> "Formula":
+        return self._combined(operator.add, as_formula(other))
+
+    def __radd__(self, other: Parameter) -> "Formula":
+        return as_formula(other) + self
+
+    def __sub__(self, other: Parameter) -> "Formula":
+        return self._combined(operator.sub, as_formula(other))
+
+    def __rsub__(self, other: Parameter) -> "Formula":
+        return as_formula(other) - self
+
+    def __mul__(self, other: Parameter) -> "Formula":
+        return self._combined(operator.mul, as_formula(other))
+
+    def __rmul__(self, other: Parameter) -> "Formula":
+        return as_formula(other) * self
+
+    def __truediv__(self, other: Parameter) -> "Formula":
+        return self._combined(operator.truediv, as_formula(other))
+
+    def __rtruediv__(self, other: Parameter) -> "Formula":
+        return as_formula(other) / self
+
+    def __pow__(self, other: Parameter) -> "Formula":
+        exponent = as_formula(other)
+        if exponent._folded.is_number and abs(exponent._folded) > 1000:
+            raise QsymError("An exponent above 1,000 is refused. Use a smaller one.")
+        return self._combined(operator.pow, exponent)
+
+    def __rpow__(self, other: Parameter) -> "Formula":
+        return as_formula(other) ** self
+
+    def __neg__(self) -> "Formula":
+        return self * -1
+
+    def __abs__(self) -> "Formula":
+        return self._combined(lambda value, _: abs(value), self)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the expressions are the same as written. `check` decides if they are equal."""
+        try:
+            return not isinstance(other, str) and self.expr == exact(other, "a value")
+        except QsymError:
+            return False
+
+    def __hash__(self) -> int:
+        return hash(self.expr)
+
+    def _compare(self, other: Parameter) -> int:
+        difference = self - other
+        if (sign := sign_of(difference._number)) is None:
+            raise QsymError("The two values cannot be told apart. Use check() to compare them.")
+        return sign
+
+    def __lt__(self, other: Parameter) -> bool:
+        return self != other and self._compare(other) < 0
+
+    def __le__(self, other: Parameter) -> bool:
+        return self == other or self._compare(other) <= 0
+
+    def __gt__(self, other: Parameter) -> bool:
+        return as_formula(other) < self
+
+    def __ge__(self, other: Parameter) -> bool:
+        return as_formula(other) <= self
+
+    @property
+    def _number(self) -> Expr:
+        value = self._everywhere
+        if symbols := value.free_symbols:
+            names = ", ".join(sorted(map(notation.to_text, symbols)))
+            raise QsymError(
+                f"The formula still has symbols: {names}. Give them values with subs()."
+            )
+        return value
+
+    def __float__(self) -> float:
+        value = self._number
+        return float(value if value.is_Number else midpoint(enclose(value)))
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(float(self), digits)
+
+    def __format__(self, specification: str) -> str:
+        return format(float(self), specification) if specification else str(self)
+
+    def _sympy_(self) -> Expr:
+        return self.expr
+
+    def __str__(self) -> str:
+        return notation.to_text(displayed(self._folded))
+
+    def __repr__(self) -> str:
+        lines = (
+            f"{notation.to_text(a)} = {notation.to_text(d)}" for a, d in self.abbreviations.items()
+        )
+        return f"{self}  where {where}" if (where := ", ".join(lines)) else str(self)
+
+    def _repr_latex_(self) -> str:
+        lines = (
+            f"{notation.to_latex(a)} = {notation.to_latex(d)}"
+            for a, d in self.abbreviations.items()
+        )
+        where = rf"\quad\text{{where }} {joined}" if (joined := r",\; ".join(lines)) else ""
+        return rf"$\displaystyle {notation.to_latex(displayed(self._folded))}{where}$"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self._folded, self._own_domain, self._elsewhere, self.steps.copy)
+
+
+def as_formula(value: Parameter) -> Formula:
+    """A formula as it is, or a parameter as a formula that holds everywhere."""
+    return value if isinstance(value, Formula) else Formula(exact(value, "an operand"))
+
+
+def _pairs(args: tuple[Any, ...]) -> list[tuple[Any, Any]]:
+    try:
+        if len(args) == 1:
+            pairs = args[0].items() if isinstance(args[0], Mapping) else args[0]
+            return [(old, new) for old, new in pairs]
+        return [(old, new) for old, new in ([args] if args else [])]
+    except (TypeError, ValueError):
+        raise QsymError(
+            "subs takes a dict, such as {'lambda': 1}, or a name and a value."
+        ) from None
+
+
+def _with_pivots(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """Turn a value for ρ into one for λ."""
+    plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
+    for name in values.keys() - plain.keys():
+        found = pivot(name) if isinstance(name, Product) else None
+        if found is None or found[0] in plain:
+            raise QsymError(
+                f"{notation.to_text(name)} stands for {notation.to_text(name.definition)}. "
+                "Give values for those symbols instead."
+            )
+        plain[found[0]] = unfold(found[1].xreplace({name: values[name]})).xreplace(plain)
+    return plain
+
+
+def _continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:
+    """Substitute, and where that gives 0/0, take the limit."""
+    result = substitute(folded, values)
+    if not result.has(sympy.nan, sympy.zoo):
+        return result
+    # Stand-ins keep the substitution simultaneous while the limits are taken one by one.
+    stand_ins = {x: sympy.Dummy(x.name, positive=True) for x in values}
+    result, pending = (
+        unfold(folded).xreplace(stand_ins),
+        {stand_ins[x]: v for x, v in values.items()},
+    )
+    conditions = [
+        condition.map(lambda e: unfold(e).xreplace(stand_ins)) for condition in domain.conditions
+    ]
+    for x, value in sorted(pending.items(), key=lambda pair: pair[1] == 0):
+        direct = result.xreplace({x: value})
+        singular = direct.has(sympy.nan, sympy.zoo)
+        result = limit(result, x, value, signs=Signs(conditions)) if singular else direct
+        conditions = [
+            condition.map(operator.methodcaller("xreplace", {x: value})) for condition in conditions
+        ]
+    if result.is_infinite:
+        raise QsymError("The formula divides by zero at these values. Choose others.")
+    return tidy_if_small(result)

@@ -1,0 +1,1 @@
+"""Service-time laws. Each gives its moments, its transform and its distribution."""

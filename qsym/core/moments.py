@@ -1,0 +1,127 @@
+"""From a transform to its moments, and from a moment with held values to a Formula."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from qsym.algebra.abbreviations import (
+    Held,
+    Product,
+    Unknown,
+    abbreviations_in,
+    substitute,
+    symbols_in,
+    unfold_cases,
+)
+from qsym.algebra.conditions import NEVER, Condition, all_of
+from qsym.algebra.expansion import LOG_S, Defective, Expansion, NoSeries
+from qsym.algebra.ring import Ring, in_ring
+from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import tidy_if_small, tidy_poly
+from qsym.core.domain import Domain, below_one
+from qsym.core.formula import Formula, Step
+from qsym.errors import NotKnown
+
+MAX_ORDER = 100
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A moment that may still have held or unknown values. It is finite under ``stable``."""
+
+    value: Expr
+    stable: tuple[Condition, ...] = ()
+
+
+def infinite() -> Held:
+    """An infinite value. Each is a symbol of its own, so that two never cancel."""
+    return Held(f"inf{sympy.Dummy().dummy_index}", sympy.oo, (NEVER,))
+
+
+def products_in(*exprs: Expr) -> list[Product]:
+    """The names, such as ρ, that a result about these expressions should be written in."""
+    return [name for name in abbreviations_in(*exprs) if isinstance(name, Product)]
+
+
+def differentiate(transform: Expr, order: int, domain: Domain) -> Moment:
+    """E[Xⁿ] = (-1)ⁿ times the n-th derivative of X's transform at 0."""
+
+    def work(ring: Ring) -> Moment:
+        expansion = Expansion(ring)
+        series = expansion.regular(expansion.of(transform))
+        blocked: list[bool] = []
+        for n in range(1, order + 1):
+            coefficient = series[n]
+            blocked += map(is_blocked, ring.atoms[len(blocked) :])
+            # Past a moment that is infinite or unknown, so are all.
+            if any(blocked) and any(blocked[i] for i in ring.used(ring.fraction(coefficient)[0])):
+                break
+        products = products_in(*domain.sides, *expansion.loads)
+        value = tidy_poly(ring, coefficient * (-1) ** n * math.factorial(n), products)
+        if LOG_S in ring.atoms:
+            raise NoSeries("The transform has log s in it, so it has no derivatives at 0.")
+        return Moment(value, tuple(map(below_one, expansion.loads)))
+
+    signs = Signs(domain.conditions)
+    try:
+        return in_ring(lambda size: Ring(size, signs.weak), work, 18 + order)
+    except Defective:
+        return Moment(infinite())
+
+
+def is_blocked(atom: Expr) -> bool:
+    """Whether the expression has an infinite or an unknown value in it."""
+    return bool(_unknowns(atom)) or any(
+        name.definition is sympy.oo for name in abbreviations_in(atom)
+    )
+
+
+def _unknowns(expr: Expr) -> list[Unknown]:
+    parts = [expr, *(name.definition for name in abbreviations_in(expr))]
+    return [x for part in parts for x in symbols_in(part) if isinstance(x, Unknown)]
+
+
+def held_in(*exprs: Expr) -> list[Held]:
+    """The held values in the expressions, at any depth."""
+    return [name for name in abbreviations_in(*exprs) if isinstance(name, Held)]
+
+
+def resolved(
+    value: Expr, domain: Domain, steps: Callable[[], list[Step]], beyond: Expr = sympy.oo
+) -> Formula:
+    """The Formula of a value with held parts. It is ``beyond`` where the domain is not stable."""
+    held = held_in(value, *domain.sides)
+    unbounded = [name for name in held if name.otherwise is sympy.oo]
+    switching = [name for name in held if name.otherwise is not sympy.oo]
+    finite = domain & Domain.of(stable=_conditions(unbounded))
+    if finite.unstable:
+        return Formula(beyond, Domain(domain.valid), steps=steps)
+    if unknown := _unknowns(value) or [u for side in domain.sides for u in _unknowns(side)]:
+        raise NotKnown(min(x.name for x in unknown))
+    if not held:
+        return Formula(value, domain, beyond, steps)
+    elsewhere = beyond
+    if switching:
+        holds = all_of(condition.map(unfold_cases) for condition in finite.stable)
+        last = sympy.nan if _conditions(unbounded) else beyond
+        elsewhere = sympy.Piecewise((unfold_cases(value), holds), (last, True))
+    usual = (finite & Domain.of(stable=_conditions(switching))).map(lambda e: substitute(e, {}))
+    shown = tidy_if_small(substitute(value, {}), Signs(usual.conditions).weak)
+    return Formula(shown, usual, elsewhere, steps)
+
+
+def _conditions(held: Iterable[Held]) -> list[Condition]:
+    return [condition for name in held for condition in name.conditions]
+
+
+def hold(name: str, moment: Moment) -> Expr:
+    """A moment as one symbol or a product of symbols, to be put in at the end."""
+    simple = all(
+        factor.is_Rational
+        or (factor.as_base_exp()[0].is_Symbol and factor.as_base_exp()[1].is_Integer)
+        for factor in sympy.Mul.make_args(moment.value)
+    )
+    return moment.value if simple and not moment.stable else Held(name, moment.value, moment.stable)

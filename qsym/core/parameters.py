@@ -1,0 +1,104 @@
+"""Turn what users pass as parameters into exact SymPy expressions."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.transforms import s
+from qsym.errors import QsymError
+
+Parameter = Any  # a SymPy expression, int, Fraction, Decimal, float, string or Formula
+MAX_LIST = 2_000
+
+
+def exact(value: Parameter, what: str) -> Expr:
+    """The value as an exact expression, which may be infinite and may have s in it.
+
+    >>> exact(0.1, "the rate"), exact("1/5", "the rate"), exact("2*mu", "the rate")
+    (1/10, 1/5, 2*mu)
+    """
+    if isinstance(value, str):
+        return notation.read(value)
+    if hasattr(value, "_sympy_") and not isinstance(value, numbers.Number | Expr):
+        value = value._sympy_()
+    if isinstance(value, Expr) and not value.is_Matrix:
+        floats = {f: sympy.Rational(str(f)) for f in value.atoms(sympy.Float)}
+        named_s = {x: s for x in value.free_symbols if x.name == "s" and not x.is_Dummy}
+        return value.xreplace(floats | named_s)
+    if isinstance(value, numbers.Rational) and not isinstance(value, bool):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        if math.isnan(value):
+            raise QsymError(f"{_sentence(what)} is nan. Give a number.")
+        return (
+            sympy.Rational(Fraction(str(value))) if math.isfinite(value) else sympy.S(float(value))
+        )
+    raise QsymError(
+        f"{_sentence(what)} must be a number, a string such as '1/5' or 'mu', or a SymPy "
+        f"expression, not {type(value).__name__}."
+    )
+
+
+def parameter(value: Parameter, what: str) -> Expr:
+    """A finite real parameter of a law or a model."""
+    expr = exact(value, what)
+    if s in expr.free_symbols:
+        raise QsymError(f"{_sentence(what)} uses s, the transforms' variable. Choose another name.")
+    if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan) or expr.is_extended_real is False:
+        raise QsymError(f"{_sentence(what)} must be a finite real number, not {expr}.")
+    return expr
+
+
+def listed(values: Any, what: str) -> list[Any]:
+    """A list that is not empty, from any sequence or array."""
+    if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        raise QsymError(f"{_sentence(what)} must be a list, such as [1, 2].")
+    items = [item for item, _ in zip(values, range(MAX_LIST + 1), strict=False)]
+    if not 0 < len(items) <= MAX_LIST:
+        raise QsymError(f"{_sentence(what)} must be a list of 1 to {MAX_LIST:,} items.")
+    return items
+
+
+def parameters(values: Any, what: str) -> tuple[Expr, ...]:
+    """A list of parameters."""
+    return tuple(parameter(value, f"each of {what}") for value in listed(values, what))
+
+
+def same_length(**lists: tuple[Any, ...] | list[Any]) -> None:
+    """Refuse lists of unequal length."""
+    if len({len(items) for items in lists.values()}) > 1:
+        counts = " and ".join(f"{len(items)} {name}" for name, items in lists.items())
+        raise QsymError(f"The lists differ in length: {counts}. Give equally many of each.")
+
+
+def whole(value: Parameter, what: str, low: int, high: int) -> int:
+    """A whole number in a range."""
+    number = exact(value, what)
+    if not (number.is_Integer and low <= number <= high):
+        shown = _short(number)
+        raise QsymError(
+            f"{_sentence(what)} must be a whole number from {low} to {high:,}, not {shown}."
+        )
+    return int(number)
+
+
+def flag(value: Any, what: str) -> bool:
+    """True or False, and nothing that merely looks like them."""
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise QsymError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _short(number: Expr) -> str:
+    return str(number.evalf(3) if number.is_Rational and abs(number.p) > 10**20 else number)[:40]
+
+
+def _sentence(what: str) -> str:
+    return what[0].upper() + what[1:]

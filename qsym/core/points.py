@@ -1,0 +1,177 @@
+"""Points of a domain, simplest first. A generic law's moments always come from a real law."""
+
+import itertools
+import random
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+import sympy
+from sympy import Basic, Expr, Rational, Symbol
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.conditions import Condition
+from qsym.algebra.transforms import s
+from qsym.core.laws.base import Law, LawTransform
+from qsym.core.laws.general import General, PartialMoment
+from qsym.core.laws.light import (
+    Deterministic,
+    Discrete,
+    Erlang,
+    Exponential,
+    Hyperexponential,
+    Uniform,
+)
+
+_SIMPLE = [
+    Rational(x) for x in "1 1/2 2 1/3 3 1/4 4 1/5 5 1/10 2/3 3/4 10 1/20 9/10 1/100 100".split()
+]
+_SMALL_FIRST = [*_SIMPLE[1:], _SIMPLE[0]]
+
+
+@cache
+def _laws() -> list[Law]:
+    half = Rational(1, 2)
+    return [
+        Exponential(1),
+        Deterministic(1),
+        Exponential(2),
+        Deterministic(2),
+        Erlang(2, 2),
+        Discrete([half, 5], ["8/9", "1/9"]),
+        Hyperexponential([half, half], [half, 4]),
+        Uniform(0, 3),
+    ]
+
+
+@dataclass(frozen=True)
+class Point:
+    """Values for the symbols, and a concrete law for each generic one."""
+
+    values: dict[Symbol, Expr]
+    laws: dict[str, Law]
+
+    def put(self, expr: Expr) -> Expr:
+        """The expression at this point."""
+        return self._with_laws(expr).xreplace(self.values)
+
+    def _with_laws(self, expr: Expr) -> Expr:
+        if not self.laws:
+            return expr
+        changed = {
+            x: self.laws[m[0]]._moment(m[1])
+            for x in expr.free_symbols
+            if (m := notation.moment_of(x))
+        }
+        for node in expr.atoms(LawTransform, PartialMoment):
+            if (name := _generic_name(node)) is None:
+                continue
+            law, z = self.laws[name], self._with_laws(node.args[0])
+            if isinstance(node, PartialMoment):
+                changed[node] = law._sizes.below(int(node.args[1]), z, bool(node.args[3]))
+            else:
+                changed[node] = law._transform.diff(s, node.order).xreplace({s: z})
+        return expr.xreplace(changed)
+
+
+def _generic_name(node: Basic) -> str | None:
+    if isinstance(node, PartialMoment):
+        return node.args[2].name
+    return node.law.name if isinstance(node.law, General) and not node.law.moments else None
+
+
+def points(
+    exprs: Iterable[Expr], conditions: Iterable[Condition], simple: int, scattered: int
+) -> Iterator[Point]:
+    """Up to ``simple`` points with small values, then ``scattered`` ones with no pattern.
+
+    The same arguments give the same points.
+    """
+    unfolded = [condition.map(unfold) for condition in conditions]
+    parts = [*exprs, *(condition.slack for condition in unfolded)]
+    everything = sorted(
+        {x for part in parts for x in part.free_symbols}, key=sympy.default_sort_key
+    )
+    symbols = [x for x in everything if not notation.moment_of(x)]
+    names = {moment[0] for x in everything if (moment := notation.moment_of(x))}
+    names |= {
+        n
+        for part in parts
+        for f in part.atoms(LawTransform, PartialMoment)
+        if (n := _generic_name(f))
+    }
+
+    def inside(point: Point) -> bool:
+        return all(condition.map(point.put).decide() for condition in unfolded)
+
+    yield from itertools.islice(filter(inside, _simple_points(symbols, sorted(names))), simple)
+    if symbols or names:
+        yield from itertools.islice(
+            filter(inside, _scattered_points(symbols, sorted(names), scattered)), scattered
+        )
+
+
+def _simple_points(symbols: list[Symbol], names: list[str]) -> Iterator[Point]:
+    """Candidates in order of the sum of their places in the lists of simple values."""
+    rates = sum("lambda" in x.name or "rho" in x.name for x in symbols)
+    small = [value for value in _SMALL_FIRST if value * rates < 1] + [
+        v for v in _SMALL_FIRST if v * rates >= 1
+    ]
+    choices = [_choices(x, small) for x in symbols] + [_laws()] * len(names)
+    ranks = (
+        places for total in range(30) for places in _compositions(total, [len(c) for c in choices])
+    )
+    for places in itertools.islice(ranks, 1500):
+        chosen = [options[place] for options, place in zip(choices, places, strict=True)]
+        yield Point(
+            dict(zip(symbols, chosen, strict=False)),
+            dict(zip(names, chosen[len(symbols) :], strict=True)),
+        )
+
+
+def _choices(symbol: Symbol, small: list[Expr]) -> list[Expr]:
+    if symbol.is_integer:
+        return [sympy.Integer(k) for k in range(1, 8)]
+    if "lambda" in symbol.name or "rho" in symbol.name:
+        return small
+    return _SMALL_FIRST if symbol.name in ("p", "q", "u", "U") else _SIMPLE
+
+
+def _compositions(total: int, bounds: list[int]) -> Iterator[tuple[int, ...]]:
+    if not bounds:
+        yield from [()] if total == 0 else []
+        return
+    for first in range(min(total + 1, bounds[0])):
+        if total - first <= sum(bounds[1:]):
+            yield from ((first, *rest) for rest in _compositions(total - first, bounds[1:]))
+
+
+def _scattered_points(symbols: list[Symbol], names: list[str], wanted: int) -> Iterator[Point]:
+    """Random values over several decades, with the rates scaled down ever more often."""
+    generator = random.Random(1)
+
+    def value(symbol: Symbol, spread: float, lighter: float) -> Expr:
+        if symbol.is_integer:
+            return sympy.Integer(generator.randint(1, 12))
+        scale = lighter if "lambda" in symbol.name or "rho" in symbol.name else 1
+        size = Rational(f"{scale * 10 ** generator.uniform(-spread, spread):.3g}")
+        return size if symbol.is_nonnegative or generator.random() < 0.8 else -size
+
+    for attempt in range(100 * wanted):
+        spread = (0.5, 1, 0.3, 2, 4)[attempt % 5]
+        lighter = 1 / generator.uniform(1, 1 + len(symbols))
+        laws = {name: _scattered_law(generator) for name in names}
+        yield Point({x: value(x, spread, lighter) for x in symbols}, laws)
+
+
+def _scattered_law(generator: random.Random) -> Law:
+    a, b = (Rational(generator.randint(2, 40), 10) for _ in range(2))
+    p = Rational(generator.randint(1, 19), 20)
+    return generator.choice(
+        [
+            lambda: Hyperexponential([p, 1 - p], [a, 5 * b]),
+            lambda: Discrete([a / 10, b], [p, 1 - p]),
+            lambda: Erlang(generator.randint(2, 5), a + 1),
+        ]
+    )()

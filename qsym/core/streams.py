@@ -1,0 +1,134 @@
+"""Poisson streams of work, and what one server makes of them.
+
+Every M/G/1 model is built from three times: the workload, the busy period and the delay cycle.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from qsym.algebra.abbreviations import Product, unfold
+from qsym.algebra.conditions import NEVER
+from qsym.algebra.tidy import pivot
+from qsym.algebra.transforms import Solution, s
+from qsym.core.domain import Domain, below_one, nonnegative
+from qsym.core.moments import held_in
+from qsym.core.parameters import Parameter, parameter
+from qsym.core.times import RandomTime, as_time
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Poisson arrivals at a rate, each with a service time. ``tag`` is its times' subscript."""
+
+    rate: Expr
+    service: RandomTime
+    load: Expr
+    valid: Domain
+    tag: str = ""
+
+    @classmethod
+    def of(cls, rate: Parameter, service: RandomTime, tag: str = "") -> "Stream":
+        """A stream from a user's arguments. A symbolic load gets the name ρ."""
+        rate, service = parameter(rate, "the arrival rate"), as_time(service, "the service time")
+        valid = Domain.of([nonnegative(rate, "An arrival rate")]) & Domain(service._domain.valid)
+        load = rate * service._held(1)
+        name = Product(subscripted("rho", tag), load)
+        named = not load.is_Symbol and unfold(load).free_symbols and pivot(name)
+        return cls(rate, service._held_law, name if named else load, valid, tag)
+
+    def thinned(self, share: Expr, tag: str) -> "Stream":
+        """The stream of a random share of the arrivals."""
+        return Stream(share * self.rate, self.service, share * self.load, self.valid, tag)
+
+    def named(self, letter: str) -> str:
+        """The name of one of this stream's times."""
+        return subscripted(letter, self.tag)
+
+    def exponent(self, z: Expr) -> Expr:
+        """ψ(z) = λ(1 - G*(z)). The work that arrives in a time t has the transform exp(-tψ)."""
+        return self.rate * (1 - self.service._at(z))
+
+    @cached_property
+    def stable(self) -> Domain:
+        """Where the server keeps up with the stream."""
+        load = unfold(self.load)
+        if (
+            load.free_symbols
+            and len(load.free_symbols) < 8
+            and sympy.expand(load - 1).is_nonnegative
+        ):
+            return self.valid & Domain(stable=(NEVER,))
+        finite = [c for h in held_in(self.load) if h.otherwise is sympy.oo for c in h.conditions]
+        return self.valid & Domain.of(stable=[*finite, below_one(self.load)])
+
+    @cached_property
+    def workload(self) -> RandomTime:
+        """The work in the system at a random instant (Pollaczek and Khinchine)."""
+        transform = (1 - self.load) * s / (s - self.exponent(s))
+        about = "The work that an arrival finds is given by the Pollaczek-Khinchine equation."
+        return RandomTime(self.named("V"), about, transform, self.stable)
+
+    @cached_property
+    def busy_period(self) -> RandomTime:
+        """B*(s) = G*(s + λ - λB*(s)), the least root (Kendall and Takács)."""
+        about = "A busy period is one service, and a busy period for each arrival during it."
+        name = self.named("B")
+        if self.rate == 0:
+            return RandomTime(name, about, self.service._at(s), self.valid)
+        unknown = sympy.Function(f"{name}^*")(s)
+        residual = unknown - self.service._at(s + self.rate - self.rate * unknown)
+        (solution,) = Solution.of([unknown], [residual], [self.load], branch="least")
+        return RandomTime(name, about, solution, self.valid)
+
+    def interruption_exponent(self, z: Expr) -> Expr:
+        """λ(1 - B*(z)): the same as `exponent`, with each arrival's whole busy period."""
+        return self.rate - self.rate * self.busy_period._at(z) if self.rate != 0 else self.rate
+
+    def delay_cycle(self, work: RandomTime, name: str, about: str) -> RandomTime:
+        """The time to clear some work and all that this stream adds meanwhile."""
+        return RandomTime(name, about, work._at(s + self.interruption_exponent(s)), self.valid)
+
+    def interruptions(self, work: RandomTime, name: str) -> RandomTime:
+        """The delay cycle less the work that starts it."""
+        about = "Each arrival during the job's own service interrupts it for a busy period."
+        domain = self.valid & Domain(work._domain.valid)
+        return RandomTime(name, about, work._at(self.interruption_exponent(s)), domain)
+
+
+def subscripted(letter: str, tag: str) -> str:
+    """A name with a subscript, if there is one."""
+    return f"{letter}_{tag}" if tag else letter
+
+
+def workload(rate: Parameter, service: RandomTime) -> RandomTime:
+    """The stationary work in an M/G/1 queue: (1 - ρ)s/(s - λ + λG*(s)).
+
+    >>> from qsym import Deterministic
+    >>> workload("1/2", Deterministic(1)).mean
+    1/2
+    """
+    return Stream.of(rate, service).workload
+
+
+def busy_period(rate: Parameter, service: RandomTime) -> RandomTime:
+    """The M/G/1 busy period: the least root of B*(s) = G*(s + λ - λB*(s)).
+
+    >>> from qsym import Erlang
+    >>> busy_period("1/2", Erlang(2, 2)).moment(2)
+    12
+    """
+    return Stream.of(rate, service).busy_period
+
+
+def delay_cycle(work: RandomTime, rate: Parameter, service: RandomTime) -> RandomTime:
+    """The time to clear ``work`` and all arrivals meanwhile: X*(s + λ - λB*(s)).
+
+    >>> from qsym import Deterministic, Exponential
+    >>> delay_cycle(Deterministic(3), "1/2", Exponential(1)).mean
+    6
+    """
+    about = "The work is cleared after it, and a busy period for each arrival during it."
+    return Stream.of(rate, service).delay_cycle(as_time(work, "the work"), "C", about)

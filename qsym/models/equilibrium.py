@@ -1,0 +1,70 @@
+"""Whether to join: the equilibrium of an unobservable queue (Edelson and Hildebrand, 1975)."""
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.ring import Ring, in_ring
+from qsym.algebra.tidy import tidy
+from qsym.core import steps
+from qsym.core.domain import Domain, nonnegative, positive
+from qsym.core.formula import Formula, Step
+from qsym.core.parameters import Parameter, parameter
+from qsym.errors import QsymError
+from qsym.models.base import SingleClass
+from qsym.numeric.balls import Crossing
+
+
+def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter = 1) -> Formula:
+    """The share p of arrivals that join in equilibrium: reward = cost · E[sojourn at rate λp].
+
+    It is 0 if joining does not pay even in an empty queue, and 1 if it pays when all join. The
+    model's rate is the potential one, and may overload it. See Haviv (2015), section 4.
+
+    >>> from qsym import FCFS, Deterministic
+    >>> joining_probability(FCFS(1, Deterministic(1)), reward=3)
+    4/5
+    """
+    if not isinstance(model, SingleClass):
+        raise QsymError("joining_probability needs a single-class model, such as FCFS(1, law).")
+    reward, cost = parameter(reward, "the reward"), parameter(cost, "the cost")
+    valid = model._stream.valid & Domain.of(
+        [nonnegative(reward, "The reward"), positive(cost, "The cost")]
+    )
+    p = sympy.Dummy("p", positive=True)
+    sojourn = model._with(rate=model.rate * p).sojourn().mean
+    alone = model.service.mean._everywhere
+    # Conditions on the law alone, such as a finite variance, decide between p and 0.
+    rest = [
+        c.map(unfold).relation for c in sojourn._own_domain.stable if not unfold(c.slack).has(p)
+    ]
+    pays = sympy.And(cost * alone < reward, *rest)
+    share = sympy.S.Zero if sojourn.expr is sympy.oo else _indifference(sojourn, reward / cost, p)
+    value = sympy.Piecewise((share, pays), (0, True))
+
+    def derivation() -> list[Step]:
+        balance = Step(
+            "A job that joins gains nothing.", steps.equation(reward, cost * sojourn._folded)
+        )
+        return [
+            *sojourn.steps,
+            balance,
+            Step("Solve for p in [0, 1].", steps.equation(notation.symbol("p_e"), value)),
+        ]
+
+    return Formula(value, valid, steps=derivation)
+
+
+def _indifference(sojourn: Formula, worth: Expr, p: sympy.Symbol) -> Expr:
+    if not sojourn._everywhere.has(p):
+        return sympy.S.One
+    if sojourn.expr.is_rational_function(p):
+
+        def coefficients(ring: Ring) -> list[Expr]:
+            above = ring.fraction(ring.convert(sojourn.expr - worth))[0]
+            return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(p))]
+
+        if len(line := in_ring(Ring, coefficients)) == 2:
+            return sympy.Min(1, tidy(-line[0] / line[1]))
+    return Crossing(sojourn._everywhere - worth, p)

@@ -1,0 +1,56 @@
+"""First come, first served."""
+
+import sympy
+
+from qsym.algebra.transforms import s
+from qsym.core.domain import Domain, positive
+from qsym.core.times import RandomTime
+from qsym.models.base import SingleClass, number_in_any_order, unless_overloaded
+
+
+class FCFS(SingleClass):
+    """The M/G/1 queue, served in order of arrival.
+
+    >>> from qsym import Erlang
+    >>> queue = FCFS("1/2", Erlang(2, 2))
+    >>> queue.wait().mean, queue.busy_period().moment(2), queue.standby().mean
+    (3/4, 12, 7/2)
+    """
+
+    def workload(self) -> RandomTime:
+        """The unfinished work at a random instant, without an arrival's own service."""
+        return self._stream.workload
+
+    def wait(self) -> RandomTime:
+        """From arrival to the start of service: the work that the arrival finds."""
+        work = self.workload()
+        return RandomTime("W", work._about, work._transform, work._domain)
+
+    def busy_period(self) -> RandomTime:
+        """From an arrival at an empty queue until it is empty again."""
+        return self._stream.busy_period
+
+    def standby(self) -> RandomTime:
+        """The sojourn of one extra job that is served only when no other is present."""
+        about = "A stand-by job leaves when the work it found, its own, and all later work is done."
+        return self._stream.delay_cycle(self.sojourn(), "W_st", about)
+
+    def interdeparture(self) -> RandomTime:
+        """The time between two successive departures."""
+        stream = self._stream
+        busy = unless_overloaded(stream.load, stream.load, sympy.S.One)
+        transform = (busy + (1 - busy) * self.rate / (self.rate + s)) * stream.service._at(s)
+        about = (
+            "A departure that leaves the queue empty is followed by an idle time, then a service."
+        )
+        return RandomTime(
+            "D", about, transform, stream.valid & Domain.of(stable=[positive(self.rate, "")])
+        )
+
+    def number(self) -> RandomTime:
+        """The number of jobs present at a random instant."""
+        return number_in_any_order(self._stream, waiting=False)
+
+    def number_waiting(self) -> RandomTime:
+        """The number of jobs that wait at a random instant."""
+        return number_in_any_order(self._stream, waiting=True)

@@ -1,0 +1,106 @@
+"""Priorities drawn at random on arrival (Haviv, 2015)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import sympy
+from sympy import Expr
+
+from qsym.core.combinators import Average
+from qsym.core.domain import Domain, probability
+from qsym.core.laws.light import Uniform
+from qsym.core.parameters import Parameter, flag, parameter
+from qsym.core.streams import Stream
+from qsym.core.times import RandomTime, Sum
+from qsym.models.base import (
+    SingleClass,
+    blocking,
+    number_in_any_order,
+    then_served,
+    unless_overloaded,
+)
+
+
+class RandomPriority(SingleClass):
+    """The M/G/1 queue in which each job draws a level, uniform on [0, 1]; the lowest goes first.
+
+    ``level=p`` conditions on the draw. The jobs ahead are then a stream of rate λp.
+
+    >>> from qsym import Erlang
+    >>> queue = RandomPriority("1/2", Erlang(2, 2))
+    >>> queue.sojourn(level="1/2").mean, queue.sojourn().moment(2)
+    (5/3, 17/2)
+    """
+
+    _fields = ("rate", "service", "preemptive")
+
+    def __init__(self, rate: Parameter, service: RandomTime, preemptive: bool = True) -> None:
+        super().__init__(rate, service)
+        self.preemptive = flag(preemptive, "preemptive")
+
+    def wait(self, level: Parameter = None) -> RandomTime:
+        """From arrival to the first start of service."""
+        return self._at_level(self._wait, level, "W")
+
+    def sojourn(self, level: Parameter = None) -> RandomTime:
+        """From arrival to departure."""
+        return self._at_level(self._sojourn, level, "T")
+
+    def time_in_queue(self, level: Parameter = None) -> RandomTime:
+        """The sojourn less the job's own service."""
+        return self._at_level(self._time_in_queue, level, "U")
+
+    def number(self) -> RandomTime:
+        """The number of jobs present at a random instant."""
+        return super().number() if self.preemptive else number_in_any_order(self._stream, False)
+
+    def number_waiting(self) -> RandomTime:
+        """The number of jobs present, less the one in service."""
+        return (
+            super().number_waiting() if self.preemptive else number_in_any_order(self._stream, True)
+        )
+
+    def _wait(self, ahead: Stream) -> RandomTime:
+        work = ahead.workload
+        if not self.preemptive:
+            about = "The job finds the work of those ahead, and the rest of another's service."
+            work = Sum(work, blocking(self._served, ahead, "R_p"), name="Z_p", about=about)
+        return ahead.delay_cycle(
+            work, "W_p", "The job waits for that, and for later jobs ahead of it."
+        )
+
+    def _sojourn(self, ahead: Stream) -> RandomTime:
+        if not self.preemptive:
+            return then_served(self._wait(ahead), ahead)
+        about = "The job needs the work of those ahead of it done, and its own."
+        work = Sum(ahead.workload, ahead.service, name="Z_p", about=about)
+        return ahead.delay_cycle(work, "T_p", "All later jobs ahead of it are served first.")
+
+    def _time_in_queue(self, ahead: Stream) -> RandomTime:
+        if not self.preemptive:
+            return self._wait(ahead)
+        about = "The time in queue is the wait and the interruptions, which are independent."
+        return Sum(
+            self._wait(ahead), ahead.interruptions(ahead.service, "I_p"), name="U_p", about=about
+        )
+
+    @property
+    def _served(self) -> Stream:
+        """The jobs that get served. In overload they are just enough to keep the server busy."""
+        stream, mean = self._stream, self._stream.service._held(1)
+        rate = unless_overloaded(stream.rate, stream.load, 1 / mean)
+        return replace(stream, rate=rate, load=rate * mean)
+
+    def _at_level(
+        self, time: Callable[[Stream], RandomTime], level: Parameter, name: str
+    ) -> RandomTime:
+        if level is not None:
+            return time(self._ahead(parameter(level, "the level")))
+        drawn = sympy.Dummy("p", positive=True)
+        return Average(
+            time(self._ahead(drawn)), drawn, Uniform(0, 1), name, "Average over the level p."
+        )
+
+    def _ahead(self, level: Expr) -> Stream:
+        ahead = self._stream.thinned(level, "p")
+        return replace(ahead, valid=ahead.valid & Domain.of(probability(level, "The level")))

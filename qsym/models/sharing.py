@@ -1,0 +1,103 @@
+"""Last come, first served, and processor sharing."""
+
+from qsym.algebra.transforms import s
+from qsym.core.counts import Count, from_means
+from qsym.core.domain import Domain
+from qsym.core.laws.light import Deterministic
+from qsym.core.parameters import Parameter, flag, parameter
+from qsym.core.streams import Stream
+from qsym.core.times import RandomTime
+from qsym.models.base import SingleClass, no_wait, number_in_any_order
+
+
+def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:
+    """In a symmetric queue P(N = n + 1) = ρ P(N = n), whatever the law (Kelly, 1979, §3.3)."""
+    rho = stream.load
+    about = "The queue is symmetric, so the number present is geometric for any law."
+    if waiting:
+        return Count("Q", about, lambda z: (1 - rho) * (1 + rho / (1 - rho * z)), stream.stable)
+    return Count("N", about, lambda z: (1 - rho) / (1 - rho * z), stream.stable)
+
+
+class LCFS(SingleClass):
+    """The M/G/1 queue in which the latest arrival goes first; if ``preemptive``, at once.
+
+    >>> from qsym import Erlang
+    >>> LCFS("1/2", Erlang(2, 2)).wait().moment(2)
+    17/4
+    >>> LCFS("1/2", Erlang(2, 2), preemptive=True).sojourn().mean
+    2
+    """
+
+    _fields = ("rate", "service", "preemptive")
+
+    def __init__(self, rate: Parameter, service: RandomTime, preemptive: bool = False) -> None:
+        super().__init__(rate, service)
+        self.preemptive = flag(preemptive, "preemptive")
+
+    def wait(self) -> RandomTime:
+        """From arrival to the first start of service."""
+        stream = self._stream
+        if self.preemptive:
+            return no_wait(stream)
+        about = "An arrival finds the server idle, or in a service of which a residual is left."
+        found = RandomTime("R", about, 1 - stream.load + stream.exponent(s) / s, stream.stable)
+        return stream.delay_cycle(found, "W", "The job waits for that, and for all later arrivals.")
+
+    def sojourn(self) -> RandomTime:
+        """From arrival to departure: with preemption, a busy period."""
+        return self._stream.busy_period if self.preemptive else super().sojourn()
+
+    def time_in_queue(self) -> RandomTime:
+        """The sojourn less the job's own service."""
+        stream = self._stream
+        return stream.interruptions(stream.service, "I") if self.preemptive else self.wait()
+
+    def number(self) -> RandomTime:
+        """The number of jobs present at a random instant."""
+        return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, False)
+
+    def number_waiting(self) -> RandomTime:
+        """The number of jobs present, less the one in service."""
+        return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, True)
+
+
+class ProcessorSharing(SingleClass):
+    """The M/G/1 queue in which all jobs present share the server equally. Times have means only.
+
+    >>> from qsym import Erlang
+    >>> ProcessorSharing("1/2", Erlang(2, 2)).sojourn(size=3).mean
+    6
+    """
+
+    def wait(self, size: Parameter = None) -> RandomTime:
+        """Always 0: a job has its share from its arrival on."""
+        self._job(size)
+        return no_wait(self._stream)
+
+    def sojourn(self, size: Parameter = None) -> RandomTime:
+        """From arrival to departure, overall or for a job of a given size."""
+        about = "Each unit of the job's work takes as long as there are jobs: itself and N others."
+        times = [self._job(size), self.number()]
+        return from_means(
+            "T", self._its("sojourn"), about, lambda x, n: x * (1 + n), times, Domain()
+        )
+
+    def time_in_queue(self, size: Parameter = None) -> RandomTime:
+        """The sojourn less the job's own service."""
+        about = "Each unit of the job's work is delayed by one for each of the N others."
+        times = [self._job(size), self.number()]
+        return from_means(
+            "I", self._its("time in queue"), about, lambda x, n: x * n, times, Domain()
+        )
+
+    def number(self) -> RandomTime:
+        """The number of jobs present at a random instant."""
+        return _geometric_number(self._stream, waiting=False)
+
+    def number_waiting(self) -> RandomTime:
+        """The number of jobs present, less one for the server's whole effort."""
+        return _geometric_number(self._stream, waiting=True)
+
+    def _job(self, size: Parameter) -> RandomTime:
+        return self._stream.service if size is None else Deterministic(parameter(size, "the size"))

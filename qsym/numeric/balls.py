@@ -1,0 +1,239 @@
+"""Evaluate expressions in ball arithmetic: each result is a midpoint with a proven radius.
+
+Integrals are the one exception. Their radius is an estimate, see `quadrature`.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from typing import Any
+
+import flint
+import sympy
+from sympy import Basic, Expr
+
+from qsym.errors import QsymError
+from qsym.numeric.quadrature import integral
+from qsym.numeric.roots import crossing
+
+Ball = Any  # flint.arb
+_PRECISIONS = (96, 192, 512, 2048, 8192)
+_PRECISIONS_WITH_INTEGRALS = (96, 192)
+
+
+class Enclosed(sympy.Function):
+    """A function of our own, which knows its value as a ball and its printed form."""
+
+    is_commutative = True
+
+    @property
+    def call(self) -> tuple[str, tuple[Expr, ...]]:
+        """The name and the arguments to print."""
+        raise NotImplementedError
+
+    def enclose(self, evaluate: "Evaluator") -> Ball:
+        """A ball that holds the value."""
+        raise NotImplementedError
+
+    @property
+    def needs_quadrature(self) -> bool:
+        """Whether the value comes from an integral, so that high precision is slow."""
+        return False
+
+    @property
+    def is_number(self) -> bool:
+        return not self.free_symbols
+
+    @classmethod
+    def _should_evalf(cls, arg: Basic) -> int:
+        return -1
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        try:
+            ball = enclose(self, prec)
+        except QsymError:
+            return None
+        return sympy.Float(midpoint(ball), precision=prec)
+
+    def _sympystr(self, printer: Any) -> str:
+        name, args = self.call
+        return f"{name}({', '.join(map(printer._print, args))})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        name, args = self.call
+        text = rf"{{{name}}}\left({', '.join(map(printer._print, args))}\right)"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+
+class Crossing(Enclosed):
+    """Where a function that rises in a variable passes 0 within [0, 1], or else the nearer end."""
+
+    @property
+    def call(self) -> tuple[str, tuple[Expr, ...]]:
+        return "root", self.args
+
+    @property
+    def free_symbols(self) -> set[Basic]:
+        return self.args[0].free_symbols - {self.args[1]}
+
+    @property
+    def needs_quadrature(self) -> bool:
+        return True
+
+    def enclose(self, evaluate: "Evaluator") -> Ball:
+        function, variable = self.args
+        ends = evaluate(sympy.S.Zero), evaluate(sympy.S.One)
+        return crossing(lambda x: evaluate.where({variable: x})(function), *ends)
+
+
+class Evaluator:
+    """Evaluates expressions at the working precision, with symbols bound to balls."""
+
+    def __init__(self, values: Mapping[Expr, Ball] | None = None) -> None:
+        self._values = dict(values or {})
+        self._known = dict(self._values)
+
+    def where(self, values: Mapping[Expr, Ball]) -> "Evaluator":
+        """An evaluator with some more, or other, values."""
+        return Evaluator({**self._values, **values})
+
+    def __call__(self, expr: Expr) -> Ball:
+        if (ball := self._known.get(expr)) is None:
+            ball = self._known[expr] = self._evaluate(expr)
+        return ball
+
+    def _evaluate(self, expr: Expr) -> Ball:
+        if expr.is_Rational:
+            return flint.arb(flint.fmpq(expr.p, expr.q))
+        if isinstance(expr, Enclosed):
+            return expr.enclose(self)
+        if expr.is_Pow:
+            base = self(expr.base)
+            return (
+                _whole_power(base, int(expr.exp)) if expr.exp.is_Integer else base ** self(expr.exp)
+            )
+        if isinstance(expr, sympy.Integral):
+            return self._integral(expr)
+        if isinstance(expr, sympy.Piecewise):
+            return self._piecewise(expr)
+        if expr.func in _RULES:
+            return _RULES[expr.func](*map(self, expr.args))
+        if expr.is_Float:
+            return self(sympy.Rational(expr))
+        raise QsymError(f"{expr} has no numeric value. Give a number for it, or a concrete law.")
+
+    def _integral(self, expr: sympy.Integral) -> Ball:
+        *inner, (variable, low, high) = expr.limits
+        body = sympy.Integral(expr.function, *inner) if inner else expr.function
+        return integral(lambda x: self.where({variable: x})(body), self(low), self(high))
+
+    def _piecewise(self, expr: sympy.Piecewise) -> Ball:
+        possible = []
+        for value, condition in expr.args:
+            holds = self.holds(condition)
+            if holds is not False:
+                possible.append(self(value))
+            if holds:
+                return reduce(flint.arb.union, possible)
+        return flint.arb.nan()
+
+    def holds(self, condition: Basic) -> bool | None:
+        """Whether a condition holds, or None if the balls overlap."""
+        if condition in (sympy.true, sympy.false):
+            return bool(condition)
+        if isinstance(condition, sympy.And | sympy.Or):
+            decisive = isinstance(condition, sympy.Or)
+            parts = [self.holds(part) for part in condition.args]
+            return decisive if decisive in parts else None if None in parts else not decisive
+        left, right = self(condition.lhs), self(condition.rhs)
+        if left < right or left > right or left == right:
+            return bool(condition.func(int(left > right) - int(left < right), 0))
+        return None
+
+
+def _whole_power(base: Ball, exponent: int) -> Ball:
+    """flint's power of a ball that holds 0 is nan, so multiply out."""
+    if exponent < 0 or not base.contains(0):
+        return base**exponent
+    return reduce(lambda a, b: a * b, [base] * exponent, flint.arb(1))
+
+
+_RULES: dict[type, Callable[..., Ball]] = {
+    sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
+    sympy.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
+    sympy.Min: lambda *values: reduce(flint.arb.min, values),
+    sympy.Max: lambda *values: reduce(flint.arb.max, values),
+    sympy.Abs: abs,
+    sympy.exp: flint.arb.exp,
+    sympy.log: flint.arb.log,
+    sympy.sin: flint.arb.sin,
+    sympy.cos: flint.arb.cos,
+    sympy.atan: flint.arb.atan,
+    sympy.sinh: flint.arb.sinh,
+    sympy.cosh: flint.arb.cosh,
+    sympy.tanh: flint.arb.tanh,
+    sympy.erf: flint.arb.erf,
+    sympy.erfc: flint.arb.erfc,
+    sympy.Ei: flint.arb.ei,
+    sympy.gamma: flint.arb.gamma,
+    sympy.factorial: lambda n: (n + 1).gamma(),
+    sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
+    sympy.lowergamma: lambda a, x: x.gamma_lower(a),
+    sympy.uppergamma: lambda a, x: x.gamma_upper(a),
+    sympy.expint: lambda order, x: x.expint(order),
+    sympy.LambertW: lambda x: x.lambertw(),
+    type(sympy.pi): flint.arb.pi,
+    type(sympy.E): flint.arb.const_e,
+    type(sympy.EulerGamma): flint.arb.const_euler,
+    type(sympy.oo): flint.arb.pos_inf,
+    type(-sympy.oo): flint.arb.neg_inf,
+    type(sympy.nan): flint.arb.nan,
+    type(sympy.zoo): flint.arb.nan,
+    type(sympy.I): flint.arb.nan,
+}
+
+
+def sharpening(expr: Expr, bits: int = 0) -> Iterator[Ball]:
+    """Balls that hold the value of a constant expression, at rising precision."""
+    slow = expr.has(sympy.Integral) or any(f.needs_quadrature for f in expr.atoms(Enclosed))
+    for precision in _PRECISIONS_WITH_INTEGRALS if slow else _PRECISIONS:
+        with flint.ctx.workprec(precision + max(bits - 60, 0)):
+            ball = Evaluator()(expr)
+        yield ball
+
+
+def enclose(expr: Expr, bits: int = 60) -> Ball:
+    """A ball with about that many correct bits, or a tiny one around 0.
+
+    >>> float(enclose(sympy.log(1 + sympy.Rational(1, 10**40))))
+    1e-40
+    """
+    for ball in sharpening(expr, bits):
+        if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
+            return ball
+    if ball.is_finite() and (ball.rel_accuracy_bits() >= 36 or abs(ball) < flint.arb(2) ** -1100):
+        return ball
+    raise QsymError(
+        "The value is not a finite real number, or could not be computed to ten digits. "
+        "Check the parameters."
+    )
+
+
+def midpoint(ball: Ball) -> sympy.Rational:
+    """The ball's midpoint, exactly."""
+    mantissa, exponent = ball.mid().man_exp()
+    if abs(exponent) > 10**6:
+        return sympy.S.Zero if exponent < 0 else int(mantissa) * sympy.oo
+    return int(mantissa) * sympy.Integer(2) ** int(exponent)
+
+
+def sign_of(expr: Expr) -> int | None:
+    """The sign of a constant expression, or None if it cannot be told from 0."""
+    if expr.is_Number and expr is not sympy.nan:
+        return int(sympy.sign(expr))
+    try:
+        for ball in sharpening(expr):
+            if ball > 0 or ball < 0 or ball.is_zero():
+                return int(ball > 0) - int(ball < 0)
+    except QsymError:
+        pass
+    return None

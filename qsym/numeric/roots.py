@@ -1,0 +1,123 @@
+"""Real roots, found by Newton's method and then enclosed by Krawczyk's test."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import flint
+from sympy import Expr, Symbol
+
+from qsym.errors import QsymError
+
+if TYPE_CHECKING:
+    from qsym.numeric.balls import Evaluator
+
+Ball = Any  # flint.arb
+
+
+@lru_cache(maxsize=256)
+def _jacobian(residuals: tuple[Expr, ...], unknowns: tuple[Symbol, ...]) -> list[list[Expr]]:
+    return [[residual.diff(unknown) for unknown in unknowns] for residual in residuals]
+
+
+class _Equations:
+    """Residuals in some unknowns, with every other symbol given a value."""
+
+    def __init__(self, residuals: Sequence[Expr], unknowns: Sequence[Symbol], at: "Evaluator"):
+        self._residuals, self._unknowns, self._at = residuals, unknowns, at
+        self._slopes = _jacobian(tuple(residuals), tuple(unknowns))
+
+    def _linearised(self, point: Sequence[Ball]) -> tuple[Any, Any]:
+        evaluate = self._at.where(dict(zip(self._unknowns, point, strict=True)))
+        values = flint.arb_mat([[evaluate(residual)] for residual in self._residuals])
+        return values, flint.arb_mat([[evaluate(slope) for slope in row] for row in self._slopes])
+
+    def newton(self, point: Sequence[Ball]) -> list[Ball]:
+        """Iterate until the step is lost in the rounding. Raises ZeroDivisionError if stuck."""
+        for _ in range(flint.ctx.prec + 50):
+            values, slopes = self._linearised(point)
+            steps = slopes.mid().solve(values).entries()
+            point = [(x - step).mid() for x, step in zip(point, steps, strict=True)]
+            if all(
+                abs(step.mid()) <= 4 * step.rad() + _ulp(x)
+                for x, step in zip(point, steps, strict=True)
+            ):
+                return list(point)
+        raise ZeroDivisionError
+
+    def orientation(self, point: Sequence[Ball]) -> bool:
+        """The sign of the Jacobian, which is constant along one branch."""
+        return bool(self._linearised(point)[1].det() > 0)
+
+    def enclosure(self, point: Sequence[Ball]) -> list[Ball]:
+        """Balls proven to hold a root near the point, or nan."""
+        values, slopes = self._linearised(point)
+        inverse = slopes.mid().inv().mid()
+        steps = (inverse * values).entries()
+        radius = max((8 * abs(d) + _ulp(x)).upper() for x, d in zip(point, steps, strict=True))
+        offsets = [flint.arb(0, radius)] * len(point)
+        box = [x + offset for x, offset in zip(point, offsets, strict=True)]
+        column = flint.arb_mat([[offset] for offset in offsets])
+        identity = flint.arb_mat([[int(i == j) for j in range(len(box))] for i in range(len(box))])
+        drift = ((identity - inverse * self._linearised(box)[1]) * column).entries()
+        inside = all(abs(d - step) < radius for d, step in zip(drift, steps, strict=True))
+        return box if inside else [flint.arb.nan()] * len(box)
+
+
+def _ulp(x: Ball) -> Ball:
+    return abs(x) * flint.arb(2) ** (4 - flint.ctx.prec)
+
+
+def least_root(
+    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: "Evaluator"
+) -> list[Ball]:
+    """The least solution of u = F(u) at s = z, for F rising and convex, as a transform's is.
+
+    Newton's method from 0 rises to it (Etessami and Yannakakis, J. ACM 56, 2009).
+    """
+    equations = _Equations(residuals, unknowns, at.where({s: z}))
+    try:
+        return equations.enclosure(equations.newton([flint.arb(0)] * len(unknowns)))
+    except ZeroDivisionError:
+        return [flint.arb.nan()] * len(unknowns)
+
+
+def continued_root(
+    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: "Evaluator"
+) -> list[Ball]:
+    """The solution at s = z on the branch that is 1 at s = 0, followed in doubling steps."""
+    point, orientation = [flint.arb(1)] * len(unknowns), None
+    try:
+        for halvings in range(40, -1, -1):
+            equations = _Equations(residuals, unknowns, at.where({s: z / 2**halvings}))
+            earlier, point = point, equations.newton(point)
+            orientation = equations.orientation(point) if orientation is None else orientation
+            falling = all(0 < u <= old + 2**-40 for u, old in zip(point, earlier, strict=True))
+            if not falling or equations.orientation(point) != orientation:
+                raise QsymError(
+                    "The equations' solution does not fall from 1 as a transform must, so they "
+                    "describe no proper distribution. Check their signs, and the load."
+                )
+        return equations.enclosure(point)
+    except ZeroDivisionError:
+        return [flint.arb.nan()] * len(unknowns)
+
+
+def crossing(function: Callable[[Ball], Ball], low: Ball, high: Ball) -> Ball:
+    """Where a rising function passes 0 between two exact ends, by bisection; or the nearer end.
+
+    >>> float(crossing(lambda x: x * x - 2, flint.arb(0), flint.arb(2)))  # doctest: +ELLIPSIS
+    1.41421356237309...
+    """
+    below, above = (
+        _bisect(lambda x: function(x) < 0, low, high)[0],
+        _bisect(lambda x: not function(x) > 0, low, high)[1],
+    )
+    return below.union(above)
+
+
+def _bisect(is_left: Callable[[Ball], bool], low: Ball, high: Ball) -> tuple[Ball, Ball]:
+    for _ in range(flint.ctx.prec):
+        middle = ((low + high) / 2).mid()
+        low, high = (middle, high) if is_left(middle) else (low, middle)
+    return low, high
