@@ -15,7 +15,7 @@ MAX_BITS = int(MAX_DIGITS * math.log2(10))
 MAX_DEGREE = 1_000
 MAX_EXPONENT = 20_000
 MAX_ROOT_BITS = 1_000
-MAX_ARGUMENTS = 30
+MAX_ARGUMENTS = 10
 
 # Each function with the numbers of arguments that it takes and the largest number it may be given.
 _ANY = 10**100
@@ -58,6 +58,11 @@ def _defined(value: Expr, at: int) -> Expr:
     return value
 
 
+def _refuse_matrices(values: Sequence[Expr], at: int) -> None:
+    if any(value.is_Matrix for value in values):
+        raise Mistake("A matrix can only be added or scaled here. Write out its entries.", at)
+
+
 def add(terms: Sequence[Expr], at: int) -> Expr:
     """The sum of the terms."""
     denominator = 1
@@ -73,6 +78,7 @@ def multiply(factors: Sequence[Expr], at: int) -> Expr:
     """The product of the factors."""
     if len(factors) == 1:
         return factors[0]
+    _refuse_matrices([factor for factor in factors if factor.is_Matrix][1:], at)
     parts = [part for factor in factors for part in Mul.make_args(factor)]
     if sum(map(_bits, parts)) > 4 * MAX_BITS:
         raise _too_large(at)
@@ -85,6 +91,7 @@ def multiply(factors: Sequence[Expr], at: int) -> Expr:
 
 def invert(factors: Sequence[Expr], at: int) -> list[Expr]:
     """The reciprocal of each factor, so that the 2 of ``1/(2(1 - x))`` stays outside."""
+    _refuse_matrices(factors, at)
     if any(factor == 0 for factor in factors):
         raise Mistake("This divides by zero.", at)
     return [factor**-1 for factor in factors]
@@ -92,6 +99,7 @@ def invert(factors: Sequence[Expr], at: int) -> list[Expr]:
 
 def power(base: Expr, exponent: Expr, at: int) -> Expr:
     """``base`` to the power ``exponent``."""
+    _refuse_matrices([base, exponent], at)
     if base == 0 and exponent.could_extract_minus_sign():
         raise Mistake("This divides by zero.", at)
     for factor in Mul.make_args(base):
@@ -138,6 +146,7 @@ def _degree(expr: Expr) -> Rational | int:
 
 def apply(name: str, arguments: Sequence[Expr], at: int) -> Expr:
     """The value of a built-in function."""
+    _refuse_matrices(arguments, at)
     if name in ("exp", "sqrt") and len(arguments) == 1:
         base, exponent = (S.Exp1, arguments[0]) if name == "exp" else (arguments[0], S.Half)
         return power(base, exponent, at)

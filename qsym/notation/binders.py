@@ -89,9 +89,10 @@ def _range(reader: Reader, head: Item, body: Row) -> _Range:
 
 
 def _free_index(reader: Reader, head: Item, body: Row) -> str:
-    r"""The index of ``\sum_1^k``: the one letter from i to n in a subscript that has no value."""
+    r"""The index of ``\sum_1^k``: the one letter from i to n that is free in a subscript."""
     letters = {inner.text for item in walk(body) for inner in walk(item.sub)} & set("ijklmn")
-    free = letters - set(reader.bound) - set(reader.vocabulary.values)
+    letters -= {*reader.bound, *(item.text for item in walk(head.sub + head.sup))}
+    free = letters - set(reader.vocabulary.values) or letters
     if len(free) != 1:
         raise Mistake(r"This sum has no clear index. Write it as \sum_{j=1}^{K}.", head.at)
     return free.pop()
@@ -149,7 +150,7 @@ def enclose_integrals(reader: Reader, row: Row) -> Row:
     """Make one item of each integral, with its integrand and its differential as rows."""
     starts = [i for i, item in enumerate(row) if item.kind == "big" and item.text == "int"]
     for start in reversed(starts):
-        reader.spend(len(row) // 10, row[start].at)
+        reader.budget.spend(len(row) // 10, row[start].at)
         found = _take_differential(reader, row[start + 1 :])
         if found is None:
             raise Mistake("This integral needs a differential, such as dx.", row[start].at)
@@ -214,7 +215,7 @@ def integral(reader: Reader, item: Item) -> Expr:
     keys = [f"d{name.key}" for _, name in lookup.spellings(reader, differential[0])]
     for measure in keys:
         if function := reader.vocabulary.functions.get(measure):
-            return lookup.call(function, [integrand, variable, low, high], differential[0])
+            return lookup.call(reader, function, [integrand, variable, low, high], differential[0])
     raise UnknownName(keys[-1], differential[0].at, reader.vocabulary)
 
 
@@ -227,6 +228,8 @@ def derivative(reader: Reader, row: Row) -> tuple[Expr, int] | None:
         top, bottom, body = row[:1], row[2:4], row[4:]
     else:
         return None
+    if _is_differential(reader, top[:2]) and _is_differential(reader, bottom[:2]):
+        raise Mistake(r"Write a derivative as \frac{d}{ds} before its function.", head.at)
     if len(top) != 1 or len(bottom) != 2 or not top[0].is_word("d", "partial") or top[0].sub:
         return None
     if not (bottom[0].is_word("partial") or _is_differential(reader, bottom)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -29,7 +30,10 @@ def named(reader: Reader, row: Row) -> tuple[Expr, int]:
     """The value of the name that starts the row, and the number of items that it used."""
     if LITERAL.name(row[0]) is None:
         raise Mistake(r"Expected one name here, as in \bar{x}, \overline{x^2} or G^*.", row[0].at)
-    for rule in (_label, _call, _expectation, _statistic, _built_in):
+    head = row[0]
+    stands_alone = not any(item.kind == "bracket" for item in row[1:3])
+    is_plain = stands_alone and head.text != "E" and head.text not in arithmetic.FUNCTION_NAMES
+    for rule in () if is_plain else (_label, _call, _expectation, _statistic, _built_in):
         if found := rule(reader, row):
             return found
     return _value(reader, row), 1
@@ -71,20 +75,20 @@ def _raise_head(reader: Reader, value: Expr, head: Item) -> Expr:
 def _label(reader: Reader, row: Row) -> Found:
     """A name that was declared with its argument, such as ``E(W|P=p)`` or ``C^2(S_1)``."""
     bracket, values = _bracket(row), reader.vocabulary.values
-    if bracket is None or not any(name.startswith(("\\", "(")) or ")" in name for name in values):
+    if bracket is None or not values:
         return None
     for speller, name in spellings(reader, row[0]):
         key = speller.applied(name, bracket.rows[0])
         if (raised := f"({key})^{speller.script(bracket.sup)}") in values:
             return reader.scripted(values[raised], bracket._replace(sup=())), 2
-        if key in values and not _uses_bound_symbol(reader, key, bracket):
+        if key in values and not _uses_bound_symbol(reader, bracket):
             return reader.scripted(values[key], bracket), 2
         if name.sup and (key := speller.applied(replace(name, sup=""), bracket.rows[0])) in values:
             return reader.scripted(_raise_head(reader, values[key], row[0]), bracket), 2
     return None
 
 
-def _uses_bound_symbol(reader: Reader, key: str, bracket: Item) -> bool:
+def _uses_bound_symbol(reader: Reader, bracket: Item) -> bool:
     """Whether a label such as ``W(t)`` holds a variable that is bound to something new."""
     return any(
         item.text in reader.bound and reader.bound[item.text].is_Dummy
@@ -119,35 +123,39 @@ def _call(reader: Reader, row: Row) -> Found:
 
 
 def _means_call(reader: Reader, head: Item, bracket: Item) -> bool:
-    """Where both ρ and ρ(t) are declared, ``ρ[...]`` and ``ρ (1 - ρ)`` are products."""
-    name = LITERAL.name(head)
-    if not _is_declared(reader, head) or (
-        name and name.key in reader.vocabulary.functions and name.sup
-    ):
+    """Where both λ and λ(t) are declared, ``λ[...]`` and ``λ(1 - F(t))`` are products."""
+    names = (name for _, name in spellings(reader, head) if name.sup)
+    if not _is_declared(reader, head) or any(n.key in reader.vocabulary.functions for n in names):
         return True
     inside = bracket.rows[0]
-    if bracket.text != "(" or (is_sum(inside) and bracket.gap):
+    if bracket.text != "(":
         return False
-    if is_sum(inside):
-        raise Mistake(
-            f"{quoted(head.text)} is both a value and a function. Put \\cdot before this bracket "
-            "for a product, or double the bracket for a call.",
-            bracket.at,
-        )
-    return True
+    if not is_sum(inside) and not (bracket.gap and bracket.sup):
+        return True
+    is_compound = any(item.kind in ("big", "bracket", "accent") for item in walk(inside))
+    if is_compound or (bracket.gap and inside and inside[0].text == "1"):
+        return False
+    raise Mistake(
+        f"{quoted(head.text)} is both a value and a function. Put \\cdot before this bracket "
+        "for a product, or double the bracket for a call.",
+        bracket.at,
+    )
 
 
 def _invoke(reader: Reader, function: Callable[..., Expr], head: Item, bracket: Item) -> Expr:
-    return reader.scripted(call(function, _arguments(reader, bracket), head), bracket)
+    return reader.scripted(call(reader, function, _arguments(reader, bracket), head), bracket)
 
 
-def call(function: Callable[..., Expr], arguments: list[Expr], head: Item) -> Expr:
-    """Call a declared function."""
+def call(reader: Reader, function: Callable[..., Expr], arguments: list[Expr], head: Item) -> Expr:
+    """Call a declared function. The time that it takes is not the reader's."""
+    started = time.thread_time()
     try:
         return function(*arguments)
     except TypeError as error:
         message = f"{quoted(head.text)} cannot take these {len(arguments)} argument(s)."
         raise Mistake(message, head.at) from error
+    finally:
+        reader.budget.deadline += time.thread_time() - started
 
 
 def _arguments(reader: Reader, bracket: Item) -> list[Expr]:
@@ -177,7 +185,7 @@ def _expectation(reader: Reader, row: Row) -> Found:
         return None
     if is_open:
         raise Mistake("Only a moment of one law, such as E[S^2], can be read here.", head.at)
-    raise UnknownName(key, head.at, reader.vocabulary)
+    raise UnknownName(key, head.at, reader.vocabulary, with_e=True)
 
 
 def _statistic(reader: Reader, row: Row) -> Found:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -15,14 +16,29 @@ from qsym.notation.vocabulary import Vocabulary
 
 MAX_TERMS = 1_000
 MAX_REPEATED_FACTORS = 10_000
+MAX_SECONDS = 1.2
+SECONDS_PER_TOKEN = 5e-5
 _BRACKET_FUNCTIONS = {"|": "abs", "lfloor": "floor", "lceil": "ceiling"}
 
 
-@dataclass
 class Budget:
-    """How many more factors may be read; sums read their bodies many times."""
+    """The work that a formula of so many tokens may still take.
 
-    left: int
+    Factors are counted, since sums read their bodies many times. The clock is the last guard,
+    against short texts on which SymPy is slow.
+    """
+
+    def __init__(self, tokens: int) -> None:
+        self.factors = MAX_REPEATED_FACTORS + tokens
+        self.deadline = time.thread_time() + MAX_SECONDS + tokens * SECONDS_PER_TOKEN
+
+    def spend(self, factors: int, at: int) -> None:
+        self.factors -= factors
+        if self.factors < 0:
+            limit = f"{MAX_REPEATED_FACTORS:,} factors"
+            raise Mistake(f"Written out, the sums are past the limit of {limit}.", at)
+        if time.thread_time() > self.deadline:
+            raise Mistake("Reading this is past the time limit. Give names to its parts.", at)
 
 
 @dataclass
@@ -47,17 +63,10 @@ class Reader:
             return [Speller({})]
         return [Speller(indices), Speller(declared | indices), Speller(declared | indices, ",")]
 
-    def spend(self, amount: int, at: int) -> None:
-        self.budget.left -= amount
-        if self.budget.left < 0:
-            message = (
-                f"Written out, the sums are past the limit of {MAX_REPEATED_FACTORS:,} factors."
-            )
-            raise Mistake(message, at)
-
     def allow_terms(self, count: int, at: int) -> None:
         if count > MAX_TERMS:
             raise Mistake(f"This has more than {MAX_TERMS:,} terms, which is the limit.", at)
+        self.budget.spend(max(int(count), 0) // 2, at)
 
     def value(self, row: Row, at: int) -> Expr:
         """The value of a row. ``at`` is where to point if the row is empty."""
@@ -67,34 +76,20 @@ class Reader:
         """The value of a row as factors, so that ``2(1 - x)`` is not multiplied out too early."""
         if not row:
             raise Mistake("A value is missing here.", at)
+        if len(row) == 1 and row[0].kind == "number":
+            return self.factor(row)[0]
         for sign, kind in (("over", "frac"), ("choose", "binom")):
             if len(parts := split(row, sign)) == 2:
                 return self._nucleus(Item("frac", kind, row[0].at, tuple(parts)))
         row = binders.enclose_integrals(self, _enclose_bars(row))
-        self._refuse_hidden_brackets(row)
+        if self.is_latex:
+            _refuse_hidden_brackets(row)
         terms = dots.expand_terms(self, _terms(row))
         products = [[S.NegativeOne] * (sign < 0) + self._product(term) for sign, term in terms]
         if len(products) == 1:
             return products[0]
         at = row[0].at
         return [arithmetic.add([arithmetic.multiply(product, at) for product in products], at)]
-
-    def _refuse_hidden_brackets(self, row: Row) -> None:
-        """LaTeX prints ``2{a + b}`` as 2a + b, which may not be what its author meant."""
-        for i, item in enumerate(row):
-            if self.is_latex and item.kind == "group" and is_sum(item.rows[0]):
-                if any(inner.is_sign("over", "choose") for inner in item.rows[0]):
-                    continue
-                before, after = row[i - 1] if i else None, row[i + 1 : i + 2]
-                if before and before.is_word(*arithmetic.FUNCTION_NAMES):
-                    continue
-                if (
-                    item.has_scripts
-                    or (before and not before.is_sign("+", "/"))
-                    or (after and not after[0].is_sign("+", "-"))
-                ):
-                    message = "Braces print as nothing, so this sum is ambiguous. Use ( and )."
-                    raise Mistake(message, item.at)
 
     def _product(self, row: Row) -> list[Expr]:
         row = dots.expand_factors(self, row)
@@ -120,7 +115,7 @@ class Reader:
     def factor(self, row: Row, start: int = 0) -> tuple[list[Expr], int]:
         """The factors that the item at ``start`` gives, and the number of items that they used."""
         item = row[start]
-        self.spend(1, item.at)
+        self.budget.spend(1, item.at)
         if item.kind == "big" or (item.is_word("Sigma") and len(split(item.sub, "=")) == 2):
             value, used = binders.series(self, row[start:])
             return [value], used
@@ -132,6 +127,7 @@ class Reader:
             factors = [value]
         else:
             factors, used = self._unnamed(item), 1
+        self.budget.spend(0, item.at)
         if start + used < len(row) and (bang := row[start + used]).is_sign("!"):
             value = arithmetic.apply("factorial", [arithmetic.multiply(factors, item.at)], bang.at)
             return [self.scripted(value, bang)], used + 1
@@ -198,6 +194,33 @@ def _enclose_bars(row: Row) -> Row:
     return tuple(done)
 
 
+def _refuse_hidden_brackets(row: Row) -> None:
+    """LaTeX prints ``2{a + b}`` as 2a + b and ``{2a}^2`` as 2a², whatever their author meant."""
+    for i, item in enumerate(row):
+        if item.kind != "group" or not item.rows[0]:
+            continue
+        inside, before, after = item.rows[0], row[i - 1] if i else None, row[i + 1 : i + 2]
+        if any(inner.is_sign("over", "choose") for inner in inside) or (
+            before and before.is_word("E", *arithmetic.FUNCTION_NAMES)
+        ):
+            continue
+        is_call = len(inside) == 2 and inside[1].kind == "bracket" and _takes_argument(inside[0])
+        if item.has_scripts and len(inside) > 1 and not is_call:
+            hidden = True
+        elif is_sum(inside):
+            hidden = bool(before and not before.is_sign("+", "/")) or any(
+                not following.is_sign("+", "-") for following in after
+            )
+        else:
+            hidden = inside[0].is_sign("+", "-") and before is not None and before.kind != "op"
+        if hidden:
+            raise Mistake("Braces print as nothing, so this is ambiguous. Use ( and ).", item.at)
+
+
+def _takes_argument(item: Item) -> bool:
+    return item.kind == "word" and (item.text[0].isupper() or bool(item.sup))
+
+
 def _terms(row: Row) -> list[dots.Term]:
     """Cut a row at each plus or minus that does not follow another operator."""
     terms: list[dots.Term] = []
@@ -229,7 +252,9 @@ def _check_side_by_side(row: Row, i: int, after_slash: bool) -> None:
         raise Mistake(
             "This is ambiguous: a/b c may mean a/(b c) or (a/b) c. Add brackets.", item.at
         )
-    if before.sup and before.sup[0].style == "bare" and not item.gap:
+    signed = before.sup and before.sup[0].style == "bare"
+    cut_short = before.sup and before.is_word("e") and item.run and item.at == before.sup[0].at + 1
+    if (signed or cut_short) and not item.gap:
         raise Mistake("Where the exponent ends is ambiguous. Put it in braces.", item.at)
     plain_number = before.kind == "number" and not before.sup
     if item.kind == "number" and (

@@ -9,7 +9,8 @@ from sympy import Expr, S, Symbol
 
 from qsym.notation.arithmetic import invert, multiply
 from qsym.notation.names import simple_key
-from qsym.notation.reader import MAX_REPEATED_FACTORS, Budget, Reader
+from qsym.notation.ranges import check_range, cut_range
+from qsym.notation.reader import Budget, Reader
 from qsym.notation.shapes import parse
 from qsym.notation.source import Mistake, exact_number, pointing, quoted
 from qsym.notation.tokens import Token, tokenize
@@ -38,7 +39,8 @@ def read(text: str, names: Names | None = None) -> Expr:
         if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
             return Symbol(key, positive=True)
         vocabulary = Vocabulary(names)
-        return _read_sides(text, [tokenize(text, vocabulary.words)], vocabulary)[0]
+        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
+        return _read_sides(text, [tokens], index_range, vocabulary)[0]
 
 
 def read_chain(text: str, names: Names | None = None) -> tuple[list[Expr], list[str]]:
@@ -49,22 +51,27 @@ def read_chain(text: str, names: Names | None = None) -> tuple[list[Expr], list[
     """
     with pointing(text):
         vocabulary = Vocabulary(names)
-        sides, relations = _split(tokenize(text, vocabulary.words))
+        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
+        sides, relations = _split(tokens)
         if relations and not sides[0]:
             raise Mistake("A value is missing before this relation.", relations[0].at)
-        return _read_sides(text, sides, vocabulary), [relation.text for relation in relations]
+        values = _read_sides(text, sides, index_range, vocabulary)
+        return values, [relation.text for relation in relations]
 
 
 def split_chain(text: str) -> tuple[list[str], list[str]]:
     r"""The texts of the sides of a chain, unread, and the relations between them.
 
-    The first side is empty if the text starts with a relation.
+    The first side is empty if the text starts with a relation. A closing range of an index, such
+    as ``, 1 \le i \le N``, stays with the last side, where ``read`` checks it.
 
     >>> split_chain(r"E(W|P=p) &= a + b \\ &\le c.")
     (['E(W|P=p)', 'a + b', 'c'], ['=', '<='])
     """
     with pointing(text):
-        sides, relations = _split(tokenize(text, None))
+        tokens, index_range = cut_range(tokenize(text, None))
+        sides, relations = _split(tokens)
+        sides[-1] += index_range
         texts = [text[side[0].at : side[-1].end] if side else "" for side in sides]
         return texts, [relation.text for relation in relations]
 
@@ -111,14 +118,18 @@ def _refuse_second_statement(side: list[Token]) -> None:
             )
 
 
-def _read_sides(text: str, sides: list[list[Token]], vocabulary: Vocabulary) -> list[Expr]:
-    budget = Budget(MAX_REPEATED_FACTORS + sum(map(len, sides)))
+def _read_sides(
+    text: str, sides: list[list[Token]], index_range: list[Token], vocabulary: Vocabulary
+) -> list[Expr]:
+    rows = [parse(tokens) for tokens in sides]
+    budget = Budget(sum(map(len, sides)))
     reader = Reader(vocabulary, budget, is_latex="\\" in text)
+    if index_range:
+        check_range(reader, index_range)
     values = []
-    for tokens in sides:
-        if not tokens:
+    for tokens, row in zip(sides, rows, strict=True):
+        if not row:
             raise Mistake("The formula is empty.", 0)
-        row = parse(tokens)
         try:
             value = reader.value(row, tokens[0].at)
         except (

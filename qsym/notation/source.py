@@ -10,6 +10,7 @@ from sympy import Rational
 from qsym.errors import QsymError
 
 MAX_LENGTH = 100_000
+MAX_TOKENS = 40_000
 MAX_DEPTH = 50
 MAX_DIGITS = 4_000
 

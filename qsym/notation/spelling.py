@@ -6,12 +6,15 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 
 from qsym.notation.names import Name, simple_key
-from qsym.notation.shapes import Item, Row, parse
+from qsym.notation.shapes import Item, Row, parse, walk
 from qsym.notation.source import Mistake, pointing, quoted
 from qsym.notation.tokens import tokenize
 
+MAX_SCRIPT_ITEMS = 30
+MAX_LABEL_ITEMS = 100
 _FIELD = re.compile(r"[A-Za-z0-9+\-]+")
 _TERM = re.compile(r"([+-]?)([0-9]{0,9})([A-Za-z]*)")
 
@@ -30,6 +33,8 @@ class Speller:
         """The name that an item spells, if it is one."""
         if item.kind not in ("word", "accent"):
             return None
+        if item.sub and _is_longer(item.sub, MAX_SCRIPT_ITEMS):
+            raise Mistake("This subscript is past the limit of length. Shorten it.", item.at)
         sub, sup = self.script(item.sub), self.script(item.sup)
         primes = item.primes
         if sup and set(sup) <= set("'*"):
@@ -53,6 +58,8 @@ class Speller:
         law = self.law(argument)
         if head == Name("E") and law and not law.accent:
             return replace(law, accent="bar", order=law.sup, sup="").key
+        if _is_longer(argument, MAX_LABEL_ITEMS):
+            return f"{head.key}(…{argument[0].at})"
         head = replace(head, base="Var") if head.base == "var" else head
         return f"{head.key}({self.flat(argument)})"
 
@@ -72,6 +79,8 @@ class Speller:
         """A script as text: ``k-1`` is ``1`` if k is 2."""
         if not row:
             return ""
+        if _is_longer(row, MAX_SCRIPT_ITEMS):
+            return f"…{row[0].at}"  # An exponent this long is no label, and need not be spelled.
         text = LITERAL.flat(row)
         return _FIELD.sub(lambda field: self._index(field[0]), text) if self.integers else text
 
@@ -91,6 +100,10 @@ class Speller:
 
 
 LITERAL = Speller({})
+
+
+def _is_longer(row: Row, items: int) -> bool:
+    return next(islice(walk(row), items, None), None) is not None
 
 
 def canonical(key: str) -> str:

@@ -12,7 +12,7 @@ from qsym.notation.source import Mistake
 if TYPE_CHECKING:
     from qsym.notation.reader import Reader
 
-MAX_COMPARISONS = 40
+MAX_COMPARISONS = 16
 _COMPARISONS = ("=", "!=", "<", ">", "<=", ">=")
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from qsym.notation.characters import END, to_ascii
 from qsym.notation.escaping import unescape
 from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
-from qsym.notation.source import MAX_DEPTH, Mistake, quoted
+from qsym.notation.source import MAX_DEPTH, MAX_TOKENS, Mistake, quoted
 
 
 @dataclass(slots=True)
@@ -186,6 +186,8 @@ class _Scanner:
         at, end = self.origins[self.start], self.origins[self.end]
         token = Token(kind, text, at, end, self.gap, style, run)
         self.gap = ""
+        if len(self.tokens) >= MAX_TOKENS:
+            raise Mistake(f"The formula is past the limit of {MAX_TOKENS:,} symbols and signs.", at)
         if kind in ("OPEN", "ROOT"):
             self.open.append(token)
             if len(self.open) > MAX_DEPTH:
@@ -244,6 +246,7 @@ class _Scanner:
             self._emit("OP", "|")
 
     def _upright(self, word: str, bold: bool) -> None:
+        word = word[1:] if word[:1] == "\\" and word[1:] in GREEK else word
         if self._is_differential(word):
             self._emit("WORD", "d", "upright")
             word = word[1:]

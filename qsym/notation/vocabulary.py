@@ -136,17 +136,26 @@ def normal_key(key: str) -> str:
         return key
 
 
+def _with_e(key: str) -> str:
+    """The key of a moment in the spelling that the user chose."""
+    name = parts_of(key)
+    if name is None or name.accent != "bar" or name.sup:
+        return key
+    return f"E[{replace(name.law, sup=name.order).key}]"
+
+
 class UnknownName(Mistake):
     """A name that is not declared. The message is made late, since open sums probe for these."""
 
-    def __init__(self, key: str, at: int, vocabulary: Vocabulary) -> None:
+    def __init__(self, key: str, at: int, vocabulary: Vocabulary, with_e: bool = False) -> None:
         super().__init__(key, at)
-        self.key, self.vocabulary = key, vocabulary
+        self.key, self.vocabulary, self.with_e = key, vocabulary, with_e
 
     def __str__(self) -> str:
         known = [*self.vocabulary.values, *(f"{key}(...)" for key in self.vocabulary.functions)]
-        start = f"The name {quoted(self.key)} is not known."
-        if near := difflib.get_close_matches(self.key[:60], known, n=3, cutoff=0.65):
+        key, *known = map(_with_e if self.with_e else str, [self.key, *known])
+        start = f"The name {quoted(key)} is not known."
+        if near := difflib.get_close_matches(key[:60], known, n=3, cutoff=0.65):
             return f"{start} Did you mean {' or '.join(near)}?"
         if not known:
             return f"{start} No names are declared."

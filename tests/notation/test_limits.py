@@ -18,6 +18,9 @@ RUNAWAY = {
     "sum": r"\sum_{i=1}^{10^9} i",
     "nested sums": r"\sum_{i=1}^{999} \sum_{j=1}^{999} \sum_{k=1}^{999} i j k",
     "dots": r"x_1 + \dots + x_{999999999}",
+    "many dots": r"x_1 + \dots + x_{999} + " * 1000 + "1",
+    "many roots": "+".join(f"sqrt(10^290 + {i})" for i in range(1000)),
+    "matrix power": "matrix(x, y, 1; 1, x, 2; y, 3, x)^999",
     "product": r"\prod_{i=1}^{999} 10^{3000}",
     "decimal": "1e999999999",
     "digits": "9" * 50_000,
@@ -42,15 +45,15 @@ def test_runaway_input_is_refused(text):
     assert len(str(error.value)) < 400
 
 
-PIECES = r"""
+SPELLED = r"""
     x p s k d E e 0 1 2 0.5 + - * / ^ _ ' ! | , = < ( ) [ ] { } \{ \} \frac \sqrt \bar \sum \prod
     \int \dots \ln \min \infty \rho \left. \right| \\ & G^* dF dp ² ₁ λ \text{a} matrix cases ;
-""".split()
+"""
 NAMES = {"x": symbol("x"), "k": 2, "rho_1": symbol("a"), "G^*": Function("G"), "dF": Function("F")}
 
 
 @settings(max_examples=400, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.sampled_from(PIECES) | st.characters(), max_size=10).map(" ".join))
+@given(st.lists(st.sampled_from(SPELLED.split()) | st.characters(), max_size=10).map(" ".join))
 def test_only_qsym_errors_escape(text):
     for reader in (read, read_chain, split_chain, canonical, symbol, parse_query):
         with contextlib.suppress(QsymError):

@@ -18,7 +18,7 @@ from qsym.notation import (
     to_text,
 )
 
-lam, mu, rho, s, p, alpha = map(symbol, "lambda mu rho s p alpha".split())
+lam, mu, rho, s, p, alpha = map(symbol, ["lambda", "mu", "rho", "s", "p", "alpha"])
 x1, x2, S2 = moment_symbol("x", 1), moment_symbol("x", 2), moment_symbol("S_1", 2)
 G = sp.Function("G^*")
 
@@ -163,8 +163,8 @@ def test_relations_read_back():
         assert read_chain(text) == ([rho, 1 - p], ["<="])
 
 
-def test_thousands_of_terms():
-    expr = sp.Add(*(rho**i * mu**j for i in range(50) for j in range(40)))
+def test_a_thousand_terms_read_back():
+    expr = sp.Add(*(rho**i * mu**j for i in range(40) for j in range(25)))
     assert read(r" \\ &\quad ".join(to_latex_lines(expr))) == expr
 
 

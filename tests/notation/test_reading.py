@@ -5,9 +5,10 @@ from sympy import Rational as R
 from qsym.errors import QsymError
 from qsym.notation import moment_symbol, read, read_chain, split_chain, symbol
 
-lam, mu, rho, s, p, t, x, a, b, n = map(symbol, "lambda mu rho s p t x a b n".split())
+lam, mu, rho = map(symbol, "λμρ")
+s, p, t, x, a, b, n = map(symbol, "sptxabn")
 x1, x2 = moment_symbol("x", 1), moment_symbol("x", 2)
-G, B, F, load, v, dv, against = map(sp.Function, "G B F load v dv against".split())
+G, B, F, load, v, dv, against = map(sp.Function, ["G", "B", "F", "load", "v", "dv", "against"])
 CLASSES = (1, 2, 3)
 rates, loads, cumulative, waits, weights = (
     {k: symbol(f"{name}_{k}") for k in (0, *CLASSES)} for name in ("lambda", "r", "c", "w", "p")
@@ -126,6 +127,8 @@ def test_without_names(text, expected):
         ("lambdap + e^{-st}", lam * p + sp.exp(-s * t)),
         (r"E(W \mid P = p) + Var[W_{st}] + p^{FCFS}_e", a + b + n),
         (r"\rho(t) + \rho [t] + \rho (1 - t)", load(t) + rho),
+        (r"\rho(1 - F(t))", rho * (1 - F(t))),
+        (r"{G^*(s)}^2 {E[x]}^2", G(s) ** 2 * x1**2),
         (r"F^2(t)", F(t) ** 2),
         (r"\int_{u=0}^1 \rho u du", sp.Integral(rho * symbol("u"), (symbol("u"), 0, 1))),
         (r"\int_0^t x^2 dF(x) + t", against(x**2, x, 0, t) + t),
@@ -158,6 +161,8 @@ def test_with_names(text, expected):
         (r"\sum_{j<k} \rho_j + \sum_{1 \le j \le k} p_j", loads[1] + weights[1] + weights[2]),
         (r"\sum_{j=1}^{i-1} \rho_j + \sum_{j>K} \rho_j", 0),
         (r"\sum_j A_{ij}", 36),
+        (r"\rho_i, \quad 1 \le i \le K.", loads[1]),
+        (r"\rho_k, \qquad \forall k = 1, 2, \ldots, K", loads[2]),
         (r"\sum_{j=1}^k \lambda_jm_j", rates[1] * S1[1] + rates[2] * S1[2]),
         (r"\prod_{j=1}^k p_j \prod_{j=1}^k \rho_j", weights[1] * weights[2] * loads[1] * loads[2]),
         (r"\rho_1 + \dots + \rho_K", loads[1] + loads[2] + loads[3]),
@@ -200,7 +205,16 @@ def test_a_bound_variable_does_not_capture_another_name():
         (r"2\frac{1}{3}", None, "mixed number", r"\frac"),
         (r"\ln 2\rho", None, "ambiguous", r"\rho"),
         (r"\mu{1-\rho}", None, "ambiguous", "{1"),
+        (r"{2\mu}^2", None, "ambiguous", "{2"),
+        (r"\mu{-\rho}", None, "ambiguous", "{-"),
         ("e^-st", ONE_CLASS, "ambiguous", "t"),
+        ("e^sp", ONE_CLASS, "ambiguous", "p"),
+        (r"\rho (t - s)", ONE_CLASS, "both a value and a function", "(t"),
+        (r"1 + \frac{dF}{dx}", None, "derivative", r"\frac"),
+        ("1 + E(x^3)", ONE_CLASS, "'E[x^3]' is not known. Did you mean E[x^2]", "E"),
+        (r"\rho_k, \quad k \ge 3", MANY_CLASSES, "outside this range", r"k \ge"),
+        (r"\rho_k, \quad k = 1, 3, \dots, 9", MANY_CLASSES, "outside this range", "k ="),
+        (r"\rho_k, \quad k \ge 3", None, "cannot be checked", r"k \ge"),
         (r"\rho(1-\rho)", ONE_CLASS, "both a value and a function", "(1"),
         (r"\prod_{j=1}^2 p_j s", MANY_CLASSES, "ambiguous", "s"),
         (r"a \frac{(1-b}{2}", None, "before it is closed", "(1-b"),
@@ -234,13 +248,15 @@ def test_errors_name_the_cause_and_point_at_the_place(text, names, cause, place)
 
 
 def test_chains():
-    text = r"\begin{aligned} \lim_{\rho \to 1} E(W|P=p) &= a \\ &\leq \left|b\right| ≈ x̄. \end{aligned}"
+    text = r"\begin{aligned} \lim_{\rho \to 1} E(W|P=p) &= a \\"
+    text += r" &\leq \left|b\right| ≈ x̄. \end{aligned}"
     sides = [r"\lim_{\rho \to 1} E(W|P=p)", "a", r"\left|b\right|", "x̄"]
     assert split_chain(text) == (sides, ["=", "<=", "~"])
     assert read_chain(r"a \stackrel{\text{def}}{=} b = \\ = 2 > 1") == (
         [a, b, 2, 1],
         ["=", "=", ">"],
     )
+    assert split_chain(r"W_i = a, \quad i = 1, 2.") == (["W_i", r"a, \quad i = 1, 2"], ["="])
     assert split_chain("= a") == (["", "a"], ["="])
 
 
