@@ -9,7 +9,7 @@ from typing import Any
 from sympy import Basic, Derivative, Expr, Integral, Product, Subs, Sum, Symbol
 from sympy.printing.latex import LatexPrinter
 
-from qsym.notation.arrangement import Factor, Term, name_parts
+from qsym.notation.arrangement import OPERATORS, Factor, Term, name_parts
 from qsym.notation.escaping import escape
 from qsym.notation.names import Name
 from qsym.notation.printing import AuthorPrinter, as_expression
@@ -76,12 +76,17 @@ class AuthorLatex(AuthorPrinter, LatexPrinter):
         return rf"\left({text}\right)" if _TALL.search(text) else f"({text})"
 
     def between(self, left: str, right: str) -> str:
+        if left.startswith(r"\overline") and right.startswith((r"\overline", r"\bar")):
+            return r" \, "  # Else the two bars run into one.
         glue = super().between(left, right)
         return glue or " " * (right[0] in "eE")
 
     def fraction(self, term: Term) -> str:
         if not term.bottom:
             return self.product(term.top)
+        if term.top and isinstance(term.top[-1].base, OPERATORS) and term.top[-1].exponent == 1:
+            lead = rf"\frac{{{self.level(term.top[:-1])}}}{{{self.level(term.bottom)}}}"
+            return f"{lead} {self.product(term.top[-1:])}"
         return rf"\frac{{{self.level(term.top)}}}{{{self.level(term.bottom)}}}"
 
     def level(self, factors: Sequence[Factor]) -> str:

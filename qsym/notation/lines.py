@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sympy import Basic, Expr, Rel, S, exp
+from sympy import Basic, Expr, Integral, Rel, S, exp
 
 from qsym.errors import QsymError
 from qsym.notation.arrangement import OPERATORS, Factor, Term
@@ -158,11 +158,12 @@ class _Breaker:
             wide = []
             for factor in factors:
                 level.append(factor)
-                if not self._fits(self.printer.product(level), margin + 3):
+                is_open = isinstance(factor.base, OPERATORS)
+                if is_open or not self._fits(self.printer.product(level), margin + 3):
                     wide.append(self._factor(level.pop(), sign, margin + _WIDTHS[r"\times"]))
             rest = wide + rest
         if lead.top and not lead.bottom:
-            rest.insert(0, [_Chunk(self.printer.product(lead.top, is_last=False))])
+            rest.insert(0, [_Chunk(self.printer.product(lead.top))])
         elif lead.bottom:
             rest.insert(0, [_Chunk(self.printer.fraction(lead))])
         chunks = rest[0]
@@ -178,7 +179,9 @@ class _Breaker:
         if self._fits(text, margin) or factor.base.is_Atom:
             return [_Chunk(text)]
         base, exponent = factor.base, factor.exponent * sign
-        if exponent is S.One and (call_of(base) or function_name(base)):
+        if exponent is S.One and (
+            call_of(base) or function_name(base) or isinstance(base, Integral)
+        ):
             return self.chunks(base, margin)
         power = "" if exponent is S.One else self.printer.raised("", exponent)
         return self._bracketed("", base, power, margin)

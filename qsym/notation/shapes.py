@@ -113,7 +113,23 @@ class _Builder:
     """One method for each rule of the grammar."""
 
     def row(self, items: list[Item]) -> Row:
-        return tuple(i for i in items if i.kind != "group" or i.rows[0] or i.has_scripts)
+        """Empty braces are layout, and hand their scripts to what stands before them."""
+        row: list[Item] = []
+        for item in items:
+            if item.kind != "group" or item.rows[0]:
+                row.append(item)
+            elif item.has_scripts:
+                last = row.pop() if row else None
+                if (
+                    not last
+                    or last.kind == "op"
+                    or item.primes
+                    or (last.sub and item.sub)
+                    or (last.sup and item.sup)
+                ):
+                    raise Mistake("This script has nothing to stand on.", item.at)
+                row.append(last._replace(sub=last.sub or item.sub, sup=last.sup or item.sup))
+        return tuple(row)
 
     def leaf(self, children: list[Any]) -> Item:
         return _item(children[0].value)

@@ -53,6 +53,8 @@ class Transform(sp.Function):
         (-x1 * sp.log(1 - rho) / rho, r"-\frac{\bar{x} \ln(1 - \rho)}{\rho}", "-E[x] ln(1 - ρ)/ρ"),
         (sp.exp(-s * lam), r"e^{-\lambda s}", "e^(-λ s)"),
         (mu * (1 + 1 / mu), r"\mu \left(1 + \frac{1}{\mu}\right)", "μ (1 + 1/μ)"),
+        (x1 * S2, r"\overline{S_1^2} \, \bar{x}", "E[S_1^2] E[x]"),
+        (sp.Integral(p, (p, 0, 1)) / mu, r"\frac{1}{\mu} \int_{0}^{1} p \, dp", "(∫_0^1 p dp)/μ"),
         (3 * 2**s, r"3 \cdot 2^{s}", "3·2^s"),
         (x2**2, r"(\overline{x^2})^{2}", "E[x^2]^2"),
         (Transform(s) * G(s), "G^*(s) B_p^*(s)", "G^*(s) B_p^*(s)"),

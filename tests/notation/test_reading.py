@@ -83,6 +83,7 @@ def same(left, right):
         ("√(1−ρ)·μ", sp.sqrt(1 - rho) * mu),
         ("x**mu_1 + x^mu_1", 2 * x ** symbol("mu_1")),
         (r"\mu(1-\rho)", mu * (1 - rho)),
+        (r"\rho_1{}^2", symbol("rho_1") ** 2),
         (r"\rho^2_1", symbol("rho_1") ** 2),
         (r"\frac12 \dfrac\lambda\mu", lam / mu / 2),
         (r"{1 \over 1-\rho}", 1 / (1 - rho)),
