@@ -1,0 +1,1 @@
+"""The bundled papers, one module each. They use the public API alone."""

@@ -19,10 +19,14 @@ from qsym.core.laws.phase_type import PhaseType
 from qsym.core.streams import busy_period, delay_cycle, workload
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
+from qsym.export.typesetting import latex
 from qsym.models.equilibrium import joining_probability
 from qsym.models.fcfs import FCFS
 from qsym.models.random_priority import RandomPriority
 from qsym.models.sharing import LCFS, ProcessorSharing
+from qsym.verify.claims import Erratum
+from qsym.verify.papers import Paper
+from qsym.verify.verdicts import Verdict
 
 __all__ = [
     "FCFS",
@@ -31,12 +35,14 @@ __all__ = [
     "Deterministic",
     "Discrete",
     "Erlang",
+    "Erratum",
     "Exponential",
     "Formula",
     "Gamma",
     "General",
     "Hyperexponential",
     "LogNormal",
+    "Paper",
     "Pareto",
     "PhaseType",
     "ProcessorSharing",
@@ -44,6 +50,7 @@ __all__ = [
     "RandomPriority",
     "RandomTime",
     "Uniform",
+    "Verdict",
     "Weibull",
     "average",
     "busy_period",
@@ -51,6 +58,7 @@ __all__ = [
     "from_equations",
     "from_lst",
     "joining_probability",
+    "latex",
     "mixture",
     "residual",
     "s",

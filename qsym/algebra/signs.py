@@ -180,6 +180,16 @@ class _Orthant:
     def _lowest_terms(self, expr: Expr) -> Expr:
         return in_ring(self._ring, lambda ring: ring.to_sympy(ring.cancel(ring.convert(expr))), 32)
 
+    def _squared_out(self, ring: Ring, poly: Poly) -> Poly:
+        """A polynomial with the sign of a + b·√r, where a and b have opposite signs."""
+        for index in ring.used(poly):
+            if ring.roots.get(index, (0,))[0] == 2:
+                a, b = ring.coefficients(poly, index)
+                first, second = self._of_poly(ring, a), self._of_poly(ring, b)
+                if first and second and first * second == Sign(-1):
+                    return ring.fraction(a**2 - b**2 * ring.roots[index][1])[0] * first.value
+        return poly
+
     def absorb(self, slack: Expr, strict: bool, avoid: list[Symbol]) -> dict[Symbol, Expr]:
         """A change of variables after which ``slack`` is positive, and no point is lost."""
 
@@ -192,7 +202,8 @@ class _Orthant:
                 return {}
             flips = sum(k for _, k, sign in signs if sign and sign.value < 0)
             flips += factored.constant < 0
-            return _rescaling(ring.to_sympy(unsettled[0][0]) * (-1) ** (flips % 2), strict, avoid)
+            factor = self._squared_out(ring, unsettled[0][0] * (-1) ** (flips % 2))
+            return _rescaling(ring.to_sympy(factor), strict, avoid)
 
         try:
             return in_ring(self._ring, work, 32)

@@ -34,8 +34,20 @@ class CanonicalRing(Ring):
             return self._gamma(self._normal(expr.args[0]))
         if isinstance(expr, sympy.Integral):
             return self._integral(expr)
+        if isinstance(expr, sympy.Min | sympy.Max) and (extreme := self._extreme(expr)) is not None:
+            return self.convert(extreme)
         rebuilt = expr.func(*map(self._normal, expr.args)) if expr.args else expr
         return self.generator(rebuilt) if rebuilt.func == expr.func else self.convert(rebuilt)
+
+    def _extreme(self, expr: Expr) -> Expr | None:
+        """The argument of a Min or Max that is the extreme one throughout."""
+        wanted = 1 if isinstance(expr, sympy.Max) else -1
+        for candidate in expr.args:
+            if all(
+                self.sign(candidate - other) == wanted for other in expr.args if other != candidate
+            ):
+                return candidate
+        return None
 
     def _normal(self, node: Basic) -> Basic:
         if isinstance(node, sympy.Tuple):
@@ -107,13 +119,13 @@ class CanonicalRing(Ring):
         limits = bound, self._normal(low), self._normal(high)
         return outside * self.generator(sympy.Integral(inside, limits))
 
-    def vanishes(self, poly: Poly) -> bool:
-        """Whether the polynomial is zero, given the equations of the solutions in it."""
+    def remainder(self, poly: Poly) -> Poly:
+        """What is left of the numerator, given the equations of the solutions in it."""
         above = self.fraction(poly)[0]
         for solution in [atom for atom in reversed(self.atoms) if isinstance(atom, Solution)]:
             if above:
                 above = self._modulo_equations(above, solution)
-        return not above
+        return above
 
     def _modulo_equations(self, poly: Poly, solution: Solution) -> Poly:
         try:
@@ -148,6 +160,16 @@ def is_zero(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: None) -> 
     False
     """
     try:
-        return in_ring(lambda n: CanonicalRing(n, sign), lambda r: r.vanishes(r.convert(expr)), 32)
+        return not obstacles(expr, sign)
     except ZeroDivisionError:
         return False
+
+
+def obstacles(expr: Expr, sign: Callable[[Expr], int | None]) -> list[Expr]:
+    """What keeps an expression from being provably zero: 1, and the generators left in it."""
+
+    def work(ring: CanonicalRing) -> list[Expr]:
+        rest = ring.remainder(ring.convert(expr))
+        return [sympy.S.One, *(ring.atoms[i] for i in ring.used(rest))] if rest else []
+
+    return in_ring(lambda size: CanonicalRing(size, sign), work, 32)

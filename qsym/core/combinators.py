@@ -142,7 +142,7 @@ class Average(RandomTime):
             moved = value.xreplace({x: point})
             return unfold(moved).xreplace({x: point}) if x in unfold(moved).free_symbols else moved
 
-        return self._law.expectation(at, Signs(domain.conditions))
+        return self._law.expectation(at, Signs(domain.conditions), x.name)
 
     def _derive(self, n: int) -> Moment:
         moment = self._time._raw(n)

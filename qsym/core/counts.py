@@ -25,7 +25,7 @@ class Count(RandomTime):
 
 def arrivals_during(time: RandomTime, rate: Expr, name: str, domain: Domain) -> RandomTime:
     """Little's law in distribution, E[z^N] = T*(λ - λz): for jobs that keep their order, and
-    whose times do not depend on later arrivals of their kind (Keilson and Servi, 1988)."""
+    whose times do not depend on later arrivals of their kind."""
     about = f"A job leaves behind those that arrived during its time {time._name}."
     return Count(name, about, lambda z: time._at(rate * (1 - z)), domain)
 

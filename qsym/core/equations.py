@@ -1,7 +1,7 @@
 """Random times from a user's own transform or functional equations."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sympy
@@ -133,16 +133,23 @@ def _assumed(domain: Domain, exprs: list[Expr], assume: Any) -> Domain:
     unsigned = sorted((x for x in symbols if not x.is_real or x.is_nonnegative), key=str)
     signs = [nonnegative(x, notation.to_text(x)) for x in unsigned]
     return _without(domain, []) & Domain.of(
-        [*signs, *conditions_from(assume, {x.name: x for x in symbols})]
+        [
+            *signs,
+            *conditions_from(
+                assume, lambda text: notation.read_chain(text, {x.name: x for x in symbols})
+            ),
+        ]
     )
 
 
-def conditions_from(assume: Any, names: dict[str, Any]) -> list[Condition]:
+def conditions_from(
+    assume: Any, read_chain: Callable[[str], tuple[list[Expr], list[str]]]
+) -> list[Condition]:
     """Inequalities, as text or from SymPy, one or a list."""
     conditions = []
     for item in [assume] if isinstance(assume, str | sympy.Basic) else _iterable(assume):
         if isinstance(item, str):
-            sides, relations = notation.read_chain(item, names)
+            sides, relations = read_chain(item)
         elif isinstance(item, sympy.Rel):
             sides, relations = [exact(side, "a side") for side in item.args], [item.rel_op]
         elif item is sympy.true:

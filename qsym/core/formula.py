@@ -32,6 +32,14 @@ class Step(NamedTuple):
         return f"{self.sentence}\n    {notation.to_text(self.equation)}"
 
 
+class Origin(NamedTuple):
+    """The RandomTime that a formula is about, and the method and arguments that gave it."""
+
+    time: Any
+    statistic: str
+    arguments: tuple[Any, ...]
+
+
 class Formula:
     """An expression, with its abbreviations, its domain and the steps that derived it.
 
@@ -64,6 +72,11 @@ class Formula:
             )
         self._folded, self._own_domain, self._elsewhere = folded, domain, elsewhere
         self._derivation = steps
+        self._origin: Origin | None = None
+
+    def _of(self, time: Any, statistic: str, *arguments: Any) -> "Formula":
+        self._origin = Origin(time, statistic, arguments)
+        return self
 
     @cached_property
     def expr(self) -> Expr:
@@ -73,7 +86,7 @@ class Formula:
     @property
     def abbreviations(self) -> dict[Symbol, Expr]:
         """The names that the printed formula uses, such as ρ, with their definitions."""
-        return dict(where_lines(displayed(self._folded)))
+        return dict(where_lines(self._shown))
 
     @property
     def domain(self) -> list[sympy.Rel]:
@@ -84,6 +97,10 @@ class Formula:
     def steps(self) -> list[Step]:
         """How it was derived: each step is a sentence and an equation."""
         return self._derivation()
+
+    @cached_property
+    def _shown(self) -> Expr:
+        return displayed(self._folded)
 
     @cached_property
     def _symbols(self) -> set[Symbol]:
@@ -260,7 +277,7 @@ class Formula:
         return self.expr
 
     def __str__(self) -> str:
-        return notation.to_text(displayed(self._folded))
+        return notation.to_text(self._shown)
 
     def __repr__(self) -> str:
         lines = (
@@ -274,7 +291,7 @@ class Formula:
             for a, d in self.abbreviations.items()
         )
         where = rf"\quad\text{{where }} {joined}" if (joined := r",\; ".join(lines)) else ""
-        return rf"$\displaystyle {notation.to_latex(displayed(self._folded))}{where}$"
+        return rf"$\displaystyle {notation.to_latex(self._shown)}{where}$"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self._folded, self._own_domain, self._elsewhere, self.steps.copy)

@@ -141,7 +141,7 @@ def _poles(mean: Expr, proper: list[Point], transform: Expr, domain: Domain) -> 
 def _as_load(slack: Expr, transform: Expr, domain: Domain) -> Condition:
     """0 < μ - λ as ρ < 1, if the name is free, so that results come out in ρ."""
     terms = sympy.Add.make_args(sympy.expand(slack))
-    gains, losses = sympy.sift(terms, lambda term: term.as_coeff_Mul()[0] > 0, binary=True)
+    gains, losses = sympy.sift(terms, lambda term: term.as_coeff_Mul()[0].is_positive, binary=True)
     names = {
         x.name
         for x in [*unfold(transform).free_symbols, *abbreviations_in(transform, *domain.sides)]

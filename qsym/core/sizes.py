@@ -48,9 +48,11 @@ class Sizes:
             terms.append(piece.weight * piece.below(n, inside))
         return sympy.Add(*terms)
 
-    def expectation(self, function: Callable[[Expr], Expr], signs: Signs | None = None) -> Expr:
+    def expectation(
+        self, function: Callable[[Expr], Expr], signs: Signs | None = None, name: str = "x"
+    ) -> Expr:
         """E[function(X)], for a function that is smooth on each piece."""
-        x = sympy.Dummy("x", positive=True)
+        x = sympy.Dummy(name, positive=True)
         terms = [p * function(value) for value, p in self.atoms]
         for piece in self.pieces:
             integrand = function(x) * piece.density(x)

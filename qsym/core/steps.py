@@ -81,6 +81,7 @@ class _Story:
                 self._name_laws(part, seen)
 
     def name(self, time: "RandomTime") -> str:
+        time = time._handle.time  # a model hands out copies
         if time not in self._names:
             name, taken = time._name, set(self._names.values())
             others = (
@@ -114,6 +115,7 @@ class _Story:
         ]
 
     def define(self, time: "RandomTime", with_laws: bool = False) -> None:
+        time = time._handle.time
         if time in self._defined:
             return
         self._defined.add(time)
@@ -123,6 +125,7 @@ class _Story:
             self.steps += [s for s in self.definitions(time) if s.equation.lhs != s.equation.rhs]
 
     def derive(self, time: "RandomTime", order: int) -> None:
+        time = time._handle.time
         if (time, order) in self._derived:
             return
         self._derived.add((time, order))

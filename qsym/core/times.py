@@ -15,7 +15,7 @@ from qsym.algebra.explicit import solved_explicitly
 from qsym.algebra.series import Series
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy, tidy_if_small
-from qsym.algebra.transforms import Transform, s
+from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core import steps
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Formula, Step
@@ -54,6 +54,7 @@ class RandomTime:
         self._parts = sorted({call.time for call in calls}, key=lambda time: time._handle.serial)
         self._domain: Domain = Domain.common([domain, *(part._domain for part in self._parts)])
         self._handle = _Handle(self)
+        self._question: Any = None  # the model's call that gave this time, if one did
         self._system = [self]  # the times that are solved for together
         self._moments: dict[int, Moment] = {}
 
@@ -63,14 +64,15 @@ class RandomTime:
         domain = self._domain & Domain.of([nonnegative(s, "The transform's argument")])
         explicit = sympy.nan if domain.unstable else self._explicit
         formula = resolved(explicit, domain, lambda: steps.of_transform(self), beyond=sympy.nan)
-        return formula if z == s else formula._substituted({s: z})
+        return (formula if z == s else formula._substituted({s: z}))._of(self, "lst", z)
 
     def moment(self, n: Parameter) -> Formula:
         """E[Xⁿ]: infinite for an overloaded queue, or where a heavy tail makes it so."""
         order = whole(n, "the order of a moment", 0, MAX_ORDER)
         if order == 0:
             return Formula(sympy.S.One, Domain(self._domain.valid))
-        return self._formula(self._raw(order), lambda: steps.of_moment(self, order))
+        formula = self._formula(self._raw(order), lambda: steps.of_moment(self, order))
+        return formula._of(self, "moment", order)
 
     @property
     def mean(self) -> Formula:
@@ -85,12 +87,12 @@ class RandomTime:
         products = products_in(*(self._domain & Domain(stable=stable)).sides)
         value = tidy(second.value - first.value**2, self._signs.weak, products)
         variance = self._formula(Moment(value, stable), lambda: steps.of_variance(self, variance))
-        return variance
+        return variance._of(self, "variance")
 
     @property
     def scv(self) -> Formula:
         """The squared coefficient of variation, Var[X]/E[X]²."""
-        return self.variance / self.mean**2
+        return (self.variance / self.mean**2)._of(self, "scv")
 
     def __add__(self, other: "RandomTime") -> "RandomTime":
         return Sum(self, as_time(other, "each term of a sum"))
@@ -176,10 +178,14 @@ class RandomTime:
     @cached_property
     def _explicit(self) -> Expr:
         """The transform with no other time named in it, solved where that can be done."""
-        explicit = solved_explicitly(_opened(self._transform), self._signs)
-        if explicit.is_rational_function(s) and not explicit.has(Transform):
-            return tidy_if_small(explicit, self._signs.weak)
-        return explicit
+        transform = _composed(self._transform)
+        if isinstance(transform, Solution):
+            return solved_explicitly(_opened(transform), self._signs)
+        if self._given is None:
+            return transform
+        explicit = _opened(tidy_if_small(transform, self._signs.weak))
+        rational = explicit.is_rational_function(s) and not explicit.has(Transform)
+        return tidy_if_small(explicit, self._signs.weak) if rational else explicit
 
 
 class _HeldLaw(RandomTime):
@@ -252,6 +258,23 @@ class Call(Transform):
 
     def opened(self) -> Expr:
         return self.time._explicit.xreplace({s: _opened(self.z)})
+
+
+def _composed(expr: Expr) -> Expr:
+    """Write out derived times down to laws and fixed points, and use B*(s) = G*(s + λ - λB*(s))."""
+    if isinstance(expr, Solution) or not (calls := expr.atoms(Call)):
+        return expr
+    derived = [
+        c for c in calls if c.time._given is not None and not isinstance(c.time._given, Solution)
+    ]
+    if derived:
+        return _composed(expr.xreplace({c: c.time._given.xreplace({s: c.z}) for c in derived}))
+    known = {}
+    for call in calls:
+        if isinstance(solution := call.time._given, Solution) and solution.is_least:
+            unknown, residual = solution.unknowns[0], solution.residuals[0]
+            known[(unknown - residual).xreplace({unknown: call, s: call.z})] = call
+    return expr.xreplace(known)
 
 
 def _opened(expr: Expr) -> Expr:

@@ -1,0 +1,1 @@
+"""Formulas as LaTeX, as fast functions and as source code."""

@@ -1,18 +1,52 @@
 """What all models share."""
 
-from typing import Any, ClassVar, Self
+import copy
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, ParamSpec, Self
 
 import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import Held, unfold
+from qsym.algebra.transforms import s
 from qsym.core.counts import arrivals_during, by_little
 from qsym.core.domain import Domain, below_one
 from qsym.core.laws.base import shown
 from qsym.core.parameters import Parameter, parameter
 from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, Sum
-from qsym.algebra.transforms import s
+from qsym.errors import QsymError
+
+P = ParamSpec("P")
+
+
+class Question(NamedTuple):
+    """A model's method, and the arguments by name, that gave a RandomTime."""
+
+    model: "Model"
+    quantity: str
+    arguments: dict[str, Any]
+
+
+def quantity(method: Callable[P, RandomTime]) -> Callable[P, RandomTime]:
+    """Mark a method as a question that the model answers, and let the answer remember it."""
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def asked(*args: P.args, **kwargs: P.kwargs) -> RandomTime:
+        try:
+            (_, model), *arguments = signature.bind(*args, **kwargs).arguments.items()
+        except TypeError as error:
+            usage = ", ".join(list(signature.parameters)[1:])
+            raise QsymError(f"{method.__name__}({usage}): {error}.") from None
+        time = copy.copy(method(*args, **kwargs))
+        time._question = Question(model, method.__name__, dict(arguments))
+        return time
+
+    asked.is_quantity = True  # type: ignore[attr-defined]
+    return asked
 
 
 class Model:
@@ -24,6 +58,12 @@ class Model:
     """
 
     _fields: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def _quantities(cls) -> list[str]:
+        """The names of the methods that give a RandomTime."""
+        names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
+        return [name for name in names if hasattr(getattr(cls, name), "is_quantity")]
 
     def _with(self, **changes: Any) -> Self:
         return type(self)(**{field: getattr(self, field) for field in self._fields} | changes)
@@ -46,29 +86,34 @@ class SingleClass(Model):
         self._stream = Stream.of(rate, service)
         self.rate, self.service = parameter(rate, "the arrival rate"), service
 
+    @quantity
     def wait(self) -> RandomTime:
         """From arrival to the first start of service."""
         raise NotImplementedError
 
+    @quantity
     def sojourn(self) -> RandomTime:
         """From arrival to departure."""
         return then_served(self.wait(), self._stream)
 
+    @quantity
     def time_in_queue(self) -> RandomTime:
         """The sojourn less the job's own service."""
         return self.wait()
 
+    @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
         return by_little(self.sojourn(), self.rate, "N", self._its("number"), self._stream.valid)
 
+    @quantity
     def number_waiting(self) -> RandomTime:
         """The number of jobs present, less those in service."""
         time, what = self.time_in_queue(), self._its("number waiting")
         return by_little(time, self.rate, "Q", what, self._stream.valid)
 
-    def _its(self, quantity: str) -> str:
-        return f"the {quantity} under {type(self).__name__}"
+    def _its(self, what: str) -> str:
+        return f"the {what} under {type(self).__name__}"
 
 
 def then_served(wait: RandomTime, stream: Stream) -> RandomTime:
@@ -99,7 +144,7 @@ def unless_overloaded(usual: Expr, load: Expr, overloaded: Expr) -> Expr:
 def blocking(served: Stream, ahead: Stream, name: str) -> RandomTime:
     """The rest of a lower-priority service, as it adds to the work of the classes ``ahead``.
 
-    This is the vacation term of Fuhrmann and Cooper's decomposition (Oper. Res. 33, 1985).
+    This is the vacation term of the Fuhrmann-Cooper decomposition.
     """
     lower = (served.exponent(s) - ahead.exponent(s)) / s - (served.load - ahead.load)
     about = "When these classes have no work, the server is idle or in a lower-priority service."

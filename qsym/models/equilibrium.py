@@ -1,4 +1,4 @@
-"""Whether to join: the equilibrium of an unobservable queue (Edelson and Hildebrand, 1975)."""
+"""Whether to join: the equilibrium of an unobservable queue."""
 
 import sympy
 from sympy import Expr

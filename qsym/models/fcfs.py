@@ -5,7 +5,7 @@ import sympy
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain, positive
 from qsym.core.times import RandomTime
-from qsym.models.base import SingleClass, number_in_any_order, unless_overloaded
+from qsym.models.base import SingleClass, number_in_any_order, quantity, unless_overloaded
 
 
 class FCFS(SingleClass):
@@ -17,24 +17,29 @@ class FCFS(SingleClass):
     (3/4, 12, 7/2)
     """
 
+    @quantity
     def workload(self) -> RandomTime:
         """The unfinished work at a random instant, without an arrival's own service."""
         return self._stream.workload
 
+    @quantity
     def wait(self) -> RandomTime:
         """From arrival to the start of service: the work that the arrival finds."""
         work = self.workload()
         return RandomTime("W", work._about, work._transform, work._domain)
 
+    @quantity
     def busy_period(self) -> RandomTime:
         """From an arrival at an empty queue until it is empty again."""
         return self._stream.busy_period
 
+    @quantity
     def standby(self) -> RandomTime:
         """The sojourn of one extra job that is served only when no other is present."""
         about = "A stand-by job leaves when the work it found, its own, and all later work is done."
         return self._stream.delay_cycle(self.sojourn(), "W_st", about)
 
+    @quantity
     def interdeparture(self) -> RandomTime:
         """The time between two successive departures."""
         stream = self._stream
@@ -47,10 +52,12 @@ class FCFS(SingleClass):
             "D", about, transform, stream.valid & Domain.of(stable=[positive(self.rate, "")])
         )
 
+    @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
         return number_in_any_order(self._stream, waiting=False)
 
+    @quantity
     def number_waiting(self) -> RandomTime:
         """The number of jobs that wait at a random instant."""
         return number_in_any_order(self._stream, waiting=True)

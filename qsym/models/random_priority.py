@@ -16,6 +16,7 @@ from qsym.models.base import (
     SingleClass,
     blocking,
     number_in_any_order,
+    quantity,
     then_served,
     unless_overloaded,
 )
@@ -38,22 +39,27 @@ class RandomPriority(SingleClass):
         super().__init__(rate, service)
         self.preemptive = flag(preemptive, "preemptive")
 
+    @quantity
     def wait(self, level: Parameter = None) -> RandomTime:
         """From arrival to the first start of service."""
         return self._at_level(self._wait, level, "W")
 
+    @quantity
     def sojourn(self, level: Parameter = None) -> RandomTime:
         """From arrival to departure."""
         return self._at_level(self._sojourn, level, "T")
 
+    @quantity
     def time_in_queue(self, level: Parameter = None) -> RandomTime:
         """The sojourn less the job's own service."""
         return self._at_level(self._time_in_queue, level, "U")
 
+    @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
         return super().number() if self.preemptive else number_in_any_order(self._stream, False)
 
+    @quantity
     def number_waiting(self) -> RandomTime:
         """The number of jobs present, less the one in service."""
         return (

@@ -7,11 +7,11 @@ from qsym.core.laws.light import Deterministic
 from qsym.core.parameters import Parameter, flag, parameter
 from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
-from qsym.models.base import SingleClass, no_wait, number_in_any_order
+from qsym.models.base import SingleClass, no_wait, number_in_any_order, quantity
 
 
 def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:
-    """In a symmetric queue P(N = n + 1) = ρ P(N = n), whatever the law (Kelly, 1979, §3.3)."""
+    """In a symmetric queue P(N = n + 1) = ρ P(N = n), whatever the law."""
     rho = stream.load
     about = "The queue is symmetric, so the number present is geometric for any law."
     if waiting:
@@ -35,6 +35,7 @@ class LCFS(SingleClass):
         super().__init__(rate, service)
         self.preemptive = flag(preemptive, "preemptive")
 
+    @quantity
     def wait(self) -> RandomTime:
         """From arrival to the first start of service."""
         stream = self._stream
@@ -44,19 +45,23 @@ class LCFS(SingleClass):
         found = RandomTime("R", about, 1 - stream.load + stream.exponent(s) / s, stream.stable)
         return stream.delay_cycle(found, "W", "The job waits for that, and for all later arrivals.")
 
+    @quantity
     def sojourn(self) -> RandomTime:
         """From arrival to departure: with preemption, a busy period."""
         return self._stream.busy_period if self.preemptive else super().sojourn()
 
+    @quantity
     def time_in_queue(self) -> RandomTime:
         """The sojourn less the job's own service."""
         stream = self._stream
         return stream.interruptions(stream.service, "I") if self.preemptive else self.wait()
 
+    @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
         return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, False)
 
+    @quantity
     def number_waiting(self) -> RandomTime:
         """The number of jobs present, less the one in service."""
         return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, True)
@@ -70,11 +75,13 @@ class ProcessorSharing(SingleClass):
     6
     """
 
+    @quantity
     def wait(self, size: Parameter = None) -> RandomTime:
         """Always 0: a job has its share from its arrival on."""
         self._job(size)
         return no_wait(self._stream)
 
+    @quantity
     def sojourn(self, size: Parameter = None) -> RandomTime:
         """From arrival to departure, overall or for a job of a given size."""
         about = "Each unit of the job's work takes as long as there are jobs: itself and N others."
@@ -83,6 +90,7 @@ class ProcessorSharing(SingleClass):
             "T", self._its("sojourn"), about, lambda x, n: x * (1 + n), times, Domain()
         )
 
+    @quantity
     def time_in_queue(self, size: Parameter = None) -> RandomTime:
         """The sojourn less the job's own service."""
         about = "Each unit of the job's work is delayed by one for each of the N others."
@@ -91,10 +99,12 @@ class ProcessorSharing(SingleClass):
             "I", self._its("time in queue"), about, lambda x, n: x * n, times, Domain()
         )
 
+    @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
         return _geometric_number(self._stream, waiting=False)
 
+    @quantity
     def number_waiting(self) -> RandomTime:
         """The number of jobs present, less one for the server's whole effort."""
         return _geometric_number(self._stream, waiting=True)

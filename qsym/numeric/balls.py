@@ -17,7 +17,6 @@ from qsym.numeric.roots import crossing
 
 Ball = Any  # flint.arb
 _PRECISIONS = (96, 192, 512, 2048, 8192)
-_PRECISIONS_WITH_INTEGRALS = (96, 192)
 
 
 class Enclosed(sympy.Function):
@@ -192,10 +191,14 @@ _RULES: dict[type, Callable[..., Ball]] = {
 }
 
 
+def is_slow(expr: Expr) -> bool:
+    """Whether the value needs quadrature or a search, so that high precision is out of reach."""
+    return expr.has(sympy.Integral) or any(f.needs_quadrature for f in expr.atoms(Enclosed))
+
+
 def sharpening(expr: Expr, bits: int = 0) -> Iterator[Ball]:
     """Balls that hold the value of a constant expression, at rising precision."""
-    slow = expr.has(sympy.Integral) or any(f.needs_quadrature for f in expr.atoms(Enclosed))
-    for precision in _PRECISIONS_WITH_INTEGRALS if slow else _PRECISIONS:
+    for precision in _PRECISIONS[: 2 if is_slow(expr) else 3 if expr.has(Enclosed) else None]:
         with flint.ctx.workprec(precision + max(bits - 60, 0)):
             ball = Evaluator()(expr)
         yield ball

@@ -73,7 +73,7 @@ def least_root(
 ) -> list[Ball]:
     """The least solution of u = F(u) at s = z, for F rising and convex, as a transform's is.
 
-    Newton's method from 0 rises to it (Etessami and Yannakakis, J. ACM 56, 2009).
+    Newton's method from 0 rises to it, and never passes it.
     """
     equations = _Equations(residuals, unknowns, at.where({s: z}))
     try:
@@ -104,20 +104,27 @@ def continued_root(
 
 
 def crossing(function: Callable[[Ball], Ball], low: Ball, high: Ball) -> Ball:
-    """Where a rising function passes 0 between two exact ends, by bisection; or the nearer end.
+    """Where a rising function passes 0 between two ends in [0, 1], by bisection; or the nearer end.
 
-    >>> float(crossing(lambda x: x * x - 2, flint.arb(0), flint.arb(2)))  # doctest: +ELLIPSIS
-    1.41421356237309...
+    >>> float(crossing(lambda x: 2 * x * x - 1, flint.arb(0), flint.arb(1)))
+    0.70710678118654...
     """
-    below, above = (
-        _bisect(lambda x: function(x) < 0, low, high)[0],
-        _bisect(lambda x: not function(x) > 0, low, high)[1],
-    )
-    return below.union(above)
+    low, high = _bisect(lambda x: _side(function(x)), low, high)
+    if high - low > flint.arb(2) ** (8 - flint.ctx.prec):
+        # The sign at the middle is unsure: close in on that zone from both sides.
+        low = _bisect(lambda x: -1 if function(x) < 0 else 1, low, high)[0]
+        high = _bisect(lambda x: 1 if function(x) > 0 else -1, low, high)[1]
+    return low.union(high)
 
 
-def _bisect(is_left: Callable[[Ball], bool], low: Ball, high: Ball) -> tuple[Ball, Ball]:
-    for _ in range(flint.ctx.prec):
+def _side(value: Ball) -> int:
+    return int(value > 0) - int(value < 0)
+
+
+def _bisect(side: Callable[[Ball], int], low: Ball, high: Ball) -> tuple[Ball, Ball]:
+    while high - low > flint.arb(2) ** (4 - flint.ctx.prec):
         middle = ((low + high) / 2).mid()
-        low, high = (middle, high) if is_left(middle) else (low, middle)
+        if not (sign := side(middle)):
+            break
+        low, high = (middle, high) if sign < 0 else (low, middle)
     return low, high

@@ -1,0 +1,1 @@
+"""Judge printed formulas against derived ones."""

@@ -13,10 +13,10 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.series import Series
 from qsym.algebra.transforms import Transform, s
+from qsym.algebra.zero import is_zero
 from qsym.core.domain import Domain, probability
 from qsym.core.moments import Moment
 from qsym.core.times import RandomTime
-from qsym.algebra.zero import is_zero
 from qsym.errors import QsymError
 from qsym.numeric.balls import Ball, Evaluator
 

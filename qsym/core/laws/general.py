@@ -142,7 +142,7 @@ class _GenericSizes(Sizes):
     def below(self, n: int, t: Expr, closed: bool) -> Expr:
         return PartialMoment(t, n, Str(self.name), int(closed))
 
-    def expectation(self, function: Any, signs: Any = None) -> Expr:
+    def expectation(self, function: Any, signs: Any = None, name: str = "x") -> Expr:
         raise NotKnown(
             f"An average over General({self.name}) is not known. Give a size, or a concrete law."
         )

@@ -31,7 +31,7 @@ def _power_piece(shape: Expr, edges: tuple[Expr, ...], scale: Expr) -> Piece:
 
 
 def _power_tail(shape: Expr, n: int, z: Expr, low: Expr) -> Expr:
-    """∫ x^(n - shape - 1) exp(-zx) dx from low to ∞ (DLMF 8.19.3)."""
+    """∫ x^(n - shape - 1) exp(-zx) dx from low to ∞."""
     return low ** (n - shape) * sympy.expint(shape + 1 - n, z * low, evaluate=False)
 
 

@@ -102,7 +102,8 @@ class Hyperexponential(Law):
         super().__init__([*valid, *distribution(self.probabilities)])
 
     def _moment(self, n: int) -> Expr:
-        return sympy.Add(*(p * sympy.factorial(n) / rate**n for p, rate in self._branches))
+        total = sympy.Add(*(p / rate**n for p, rate in self._branches))
+        return sympy.factor_terms(sympy.factorial(n) * total)
 
     @property
     def _transform(self) -> Expr:
@@ -171,7 +172,8 @@ class Uniform(Law):
         super().__init__([nonnegative(self.low, "A time"), ordered])
 
     def _moment(self, n: int) -> Expr:
-        return sympy.Add(*(self.low**k * self.high ** (n - k) for k in range(n + 1))) / (n + 1)
+        powers = sympy.Add(*(self.low**k * self.high ** (n - k) for k in range(n + 1)))
+        return sympy.factor_terms(powers / (n + 1), clear=True)
 
     @property
     def _transform(self) -> Expr:

@@ -24,7 +24,7 @@ _MAX_PHASES_IN_CLOSED_FORM = 8
 class PhaseType(Law):
     """Absorption time from the ``initial`` probabilities, under the transient ``generator`` T.
 
-    E[Xⁿ] = n! α(-T)⁻ⁿ1 (Neuts, 1981). What ``initial`` lacks of 1 is an atom at 0.
+    E[Xⁿ] = n! α(-T)⁻ⁿ1. What ``initial`` lacks of 1 is an atom at 0.
 
     >>> PhaseType([1, 0], [[-2, 2], [0, -2]]).moment(2)
     3/2

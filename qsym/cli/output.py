@@ -1,0 +1,65 @@
+"""What the commands share: options, exit codes and ways to print."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from sympy import Expr
+
+from qsym import notation
+from qsym.deadline import OutOfTime, deadline
+from qsym.errors import QsymError
+from qsym.files import write_file
+
+HOLDS, REFUTED, BAD_INPUT, UNDECIDED = range(4)
+_TIME_LIMIT = 300
+
+Query = Annotated[
+    str, typer.Argument(help='A call such as "FCFS(lambda, Exponential(mu)).wait().mean".')
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+At = Annotated[
+    list[str] | None,
+    typer.Option("--at", metavar="NAME=VALUE", help="A symbol's value; repeatable."),
+]
+Output = Annotated[Path | None, typer.Option("-o", "--output", help="Write to this file.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+
+
+def print_json(document: Any) -> None:
+    """Print a document as JSON."""
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def deliver(text: str, output: Path | None, force: bool) -> None:
+    """Print a text, or write it to the file that was asked for."""
+    if output is None:
+        print(text, end="" if text.endswith("\n") else "\n")
+    else:
+        write_file(output, text, overwrite=force)
+
+
+def assignments(items: list[str] | None) -> dict[str, Expr]:
+    """Values by name, from items such as ``lambda=1/2``."""
+    values = {}
+    for item in items or []:
+        name, equals, value = item.partition("=")
+        if not equals or name.strip() in values:
+            raise QsymError(f"{item!r}: write each value once, as name=value, like lambda=1/2.")
+        values[name.strip()] = notation.read(value)
+    return values
+
+
+@contextmanager
+def time_limit() -> Iterator[None]:
+    """Refuse a derivation that runs on and on."""
+    try:
+        with deadline(_TIME_LIMIT):
+            yield
+    except OutOfTime:
+        raise QsymError(
+            f"No result in {_TIME_LIMIT} s. Ask for a lower moment, or give the parameters as numbers."
+        ) from None

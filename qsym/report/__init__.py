@@ -1,0 +1,1 @@
+"""Reports and notebooks, written from papers."""

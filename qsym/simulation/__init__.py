@@ -1,0 +1,1 @@
+"""A simulator: the witness that knows no formula."""

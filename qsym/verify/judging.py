@@ -1,0 +1,197 @@
+"""Decide an identity, an inequality or a printed number.
+
+Only algebra proves. Points refute, in exact or ball arithmetic, or at best support.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, wraps
+from typing import ParamSpec
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.closed_forms import closed_form
+from qsym.algebra.conditions import Condition
+from qsym.algebra.ring import TooLarge
+from qsym.algebra.signs import Signs
+from qsym.algebra.zero import obstacles
+from qsym.core.domain import Domain, moment_conditions
+from qsym.core.points import Point, points
+from qsym.deadline import OutOfTime, deadline
+from qsym.errors import QsymError
+from qsym.numeric.balls import is_slow, sharpening, sign_of
+from qsym.verify.verdicts import Counterexample, Verdict, value_text
+
+P = ParamSpec("P")
+TIME_LIMIT = 20.0
+_QUICK_POINTS, _MANY_POINTS, _SLOW_POINTS = 2, 40, 6
+_LEAST_POINTS, _LEAST_DIGITS = 8, 15
+_KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.floor, sympy.ceiling)
+
+
+def _in_time(judge: Callable[P, Verdict]) -> Callable[P, Verdict]:
+    @wraps(judge)
+    def limited(*args: P.args, **kwargs: P.kwargs) -> Verdict:
+        try:
+            with deadline(TIME_LIMIT):
+                return judge(*args, **kwargs)
+        except OutOfTime:
+            return Verdict("undecided", f"no proof and no counterexample in {TIME_LIMIT:.0f} s")
+
+    return limited
+
+
+@dataclass
+class _Pair:
+    """Two expressions on a domain."""
+
+    left: Expr
+    right: Expr
+    conditions: list[Condition]
+    signs: Signs
+
+    @classmethod
+    def on(cls, left: Expr, right: Expr, domain: Domain) -> "_Pair":
+        left, right = unfold(left), unfold(right)
+        symbols = sympy.Tuple(left, right, *map(unfold, domain.sides)).free_symbols
+        conditions = [*domain.conditions, *moment_conditions(symbols)]
+        signs = Signs(conditions)
+        return cls(closed_form(left, signs), closed_form(right, signs), conditions, signs)
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not any(point.values or point.laws for point in self.points(1, 0))
+
+    def points(self, simple: int, scattered: int) -> Iterator[Point]:
+        return points([self.left, self.right], self.conditions, simple, scattered)
+
+    def all_points(self) -> Iterator[Point]:
+        count = _SLOW_POINTS if is_slow(self.left) or is_slow(self.right) else _MANY_POINTS
+        return self.points(count, count)
+
+    def refuted(self, point: Point, reason: str, relation: str = "=") -> Verdict:
+        symbols = sympy.Tuple(self.left, self.right).free_symbols
+        moments = {x for x in symbols if notation.moment_of(x)}
+        left = point.put(self.left)
+        left = sympy.nan if left.is_extended_real is False else left
+        example = Counterexample(point, moments, left, point.put(self.right), relation)
+        return Verdict("refuted", reason, counterexample=example)
+
+
+def _agreement(printed: Expr, true: Expr) -> float | None:
+    """To how many digits two constants agree: -1 if they provably differ; None if unknown."""
+    if any(value.has(sympy.nan, sympy.zoo) for value in (printed, true)):
+        return None
+    if printed.is_Number and true.is_Number:
+        return math.inf if printed == true else -1
+    try:
+        scale = next((ball for ball in sharpening(true) if ball.is_finite()), None)
+        if true.is_infinite:
+            return -1 if next(sharpening(printed)).is_finite() else None
+        if scale is None:
+            return None
+        if printed.is_infinite or (printed.has(sympy.I) and printed.is_extended_real is False):
+            return -1
+        for gap in sharpening(sympy.Add(printed, -true, evaluate=False)):
+            if gap > 0 or gap < 0:
+                return -1
+    except QsymError:
+        return None
+    if not gap.is_finite():
+        return None
+    ratio = gap.abs_upper() / (1 if scale.contains(0) else scale.abs_lower())
+    return math.inf if ratio.is_zero() else max(-float(ratio.log().upper()) / math.log(10), 0)
+
+
+@_in_time
+def judge_identity(printed: Expr, true: Expr, domain: Domain) -> Verdict:
+    """Whether printed = true on the whole domain."""
+    pair = _Pair.on(printed, true, domain)
+    try:
+        left_over = (
+            [] if pair.left == pair.right else obstacles(pair.left - pair.right, pair.signs.weak)
+        )
+    except (ZeroDivisionError, TooLarge):
+        left_over = [sympy.nan]
+    digits: list[float] = []
+    for point in pair.all_points() if left_over else pair.points(_QUICK_POINTS, 0):
+        agreement = _agreement(point.put(pair.left), point.put(pair.right))
+        if agreement == -1:
+            return pair.refuted(point, "the two sides differ")
+        digits += [] if agreement is None else [agreement]
+        if digits and not left_over:
+            break
+    if not left_over and (digits or _is_defined(pair)):
+        return Verdict("proved", "an exact identity on the whole domain")
+    if not digits:
+        return Verdict(
+            "undecided", "no point of the domain was found at which both sides have a value"
+        )
+    return _by_sampling(pair, left_over, digits)
+
+
+def _is_defined(pair: _Pair) -> bool:
+    """A formal proof needs a point of the domain at which neither side is 0/0."""
+    for point in pair.points(_MANY_POINTS, _MANY_POINTS):
+        values = point.put(pair.left), point.put(pair.right)
+        if values[0] == values[1] and not values[0].has(sympy.nan, sympy.zoo):
+            return True
+        if _agreement(*values) not in (None, -1):
+            return True
+    return False
+
+
+def _by_sampling(pair: _Pair, left_over: list[Expr], digits: list[float]) -> Verdict:
+    """Agreement at points is evidence only where the difference is smooth, and not algebraic."""
+    good = [count for count in digits if count >= _LEAST_DIGITS]
+    kinked = any(atom.has(*_KINKED) and atom.free_symbols for atom in left_over)
+    if all(atom.is_Atom for atom in left_over) or kinked:
+        return Verdict("undecided", f"no proof, though the sides agree at {len(good)} points")
+    if len(good) < (1 if pair.is_constant else _LEAST_POINTS):
+        return Verdict("undecided", "no proof, and too few points could be computed")
+    where = "" if pair.is_constant else f" at {len(good)} points"
+    return Verdict(
+        "supported", f"no proof, but the sides agree to {min(*good, 150):.0f} digits{where}"
+    )
+
+
+@_in_time
+def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> Verdict:
+    """Whether left < right, or the like, on the whole domain."""
+    pair = _Pair.on(left, right, domain)
+    claim = Condition.between((pair.left, pair.right), relation)
+    proved, held = not is_slow(claim.slack) and pair.signs.proves(claim), 0
+    for point in pair.points(_QUICK_POINTS, 0) if proved else pair.all_points():
+        at_point = claim.map(point.put)
+        holds = None if at_point.slack.has(sympy.nan, sympy.zoo) else at_point.decide()
+        if holds is False:
+            return pair.refuted(point, "the inequality fails", relation)
+        held += bool(holds)
+    if held and (proved or pair.is_constant):
+        return Verdict("proved", "the difference has this sign on the whole domain")
+    if held >= _LEAST_POINTS:
+        return Verdict("supported", f"no proof, but it holds at {held} points")
+    return Verdict("undecided", "no proof, and too few points could be computed")
+
+
+@_in_time
+def judge_number(printed: Decimal, true: Expr) -> Verdict:
+    """Whether a printed number is the true one, rounded or cut at its last digit."""
+    value, true = sympy.Rational(*printed.as_integer_ratio()), unfold(true)
+    if value == true:
+        return Verdict("proved", "the printed number is exact")
+    unit = sympy.Integer(10) ** int(printed.as_tuple().exponent)
+    excess = -(true - value) if printed.is_signed() else true - value
+    # Rounded: within half a unit. Cut: the true value is less than one unit further from 0.
+    signs = sign_of(excess + unit / 2), sign_of(unit - excess)
+    if None in signs:
+        return Verdict("undecided", "the true value is too close to a rounding boundary")
+    if signs[0] in (0, 1) and signs[1] == 1:
+        return Verdict("supported", f"it is the true {value_text(true)}, rounded or cut")
+    example = Counterexample(Point({}, {}), set(), value, true)
+    return Verdict("refuted", "it is not the true value, rounded or cut", counterexample=example)

@@ -1,0 +1,145 @@
+"""A paper: its notation and its claims."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, TypedDict, Unpack
+
+from qsym.core.formula import Formula, as_formula
+from qsym.core.parameters import Parameter, exact
+from qsym.errors import QsymError
+from qsym.verify.claims import Claim, Erratum, Finding, Kind
+from qsym.verify.limits import limit_of
+from qsym.verify.verdicts import Verdict
+from qsym.verify.vocabulary import Notation
+
+Derived = Formula | Parameter | Callable[[], Formula]
+
+
+class Details(TypedDict, total=False):
+    """What any claim may have.
+
+    ``about`` says what it states. ``notation`` adds names for this claim alone. ``assume`` is an
+    inequality, or a list of them, as text. ``erratum`` records that the claim is known to be
+    wrong. ``reading`` says how an unclear text was taken, and ``note`` is any other remark, such
+    as how far a proof reaches.
+    """
+
+    about: str
+    notation: Notation
+    assume: Any
+    erratum: Erratum
+    reading: str
+    note: str
+
+
+class Paper:
+    r"""The claims of one text, each held as printed and judged against what qsym derives.
+
+    ``notation`` maps names, in any spelling, to parameters, Formulas, RandomTimes (for their
+    transforms) or functions. A derived formula's own symbols need no declaring. ``source`` cites
+    the text, ``checked`` says which version was read, and ``model`` describes its queue.
+
+    >>> from qsym import FCFS, General
+    >>> paper = Paper("notes", "My notes")
+    >>> wait = FCFS("lambda", General("S")).wait().mean
+    >>> paper.identity("pk", wait, r"\frac{\lambda E[S^2]}{2(1-\rho)}")
+    >>> paper.verify()["pk"].status
+    'proved'
+    """
+
+    def __init__(
+        self,
+        id: str,
+        title: str = "",
+        *,
+        source: str = "",
+        checked: str = "",
+        model: str = "",
+        notation: Notation | None = None,
+    ) -> None:
+        self.id, self.title = _text(id, "A paper's id"), _text(title or id, "A title")
+        self.source, self.checked, self.model = source, checked, model
+        self._notations: tuple[Notation, ...] = (dict(notation or {}),)
+        self._sections: dict[str, str] = {}
+        self._section = ""
+        self._claims: dict[str, Claim] = {}
+
+    def section(self, title: str, text: str = "", notation: Notation | None = None) -> None:
+        """Start a section. Its notation is added to the paper's until the next one."""
+        self._section = _text(title, "A section's title")
+        self._sections[title] = text
+        self._notations = (self._notations[0], dict(notation or {}))
+
+    def identity(self, id: str, derived: Derived, printed: str, **details: Unpack[Details]) -> None:
+        """Claim that a printed formula, or each side of a chain a = b = c, is the derived one."""
+        self._add(id, "identity", printed, _lazy(derived), details)
+
+    def limit(
+        self,
+        id: str,
+        derived: Derived,
+        name: Any,
+        point: Parameter,
+        printed: str,
+        **details: Unpack[Details],
+    ) -> None:
+        """Claim that the derived formula tends to the printed one as ``name`` tends to ``point``."""
+        subject, value = _lazy(derived), exact(point, "the point of a limit")
+        self._add(id, "limit", printed, cache(lambda: limit_of(subject(), name, value)), details)
+
+    def inequality(self, id: str, printed: str, **details: Unpack[Details]) -> None:
+        """Claim a chain such as ``A < B <= C``, whose names the notation gives."""
+        self._add(id, "inequality", printed, None, details)
+
+    def number(self, id: str, derived: Derived, printed: str, **details: Unpack[Details]) -> None:
+        """Claim that a printed number is the derived one, rounded or cut at its last digit."""
+        self._add(id, "number", printed, _lazy(derived), details)
+
+    def verify(self) -> dict[str, Verdict]:
+        """The verdict on each claim, by id."""
+        verdicts = {}
+        for finding in self._findings():
+            if finding.error:
+                raise QsymError(f"Claim {finding.claim.id}: {finding.error}")
+            verdicts[finding.claim.id] = finding.verdict
+        return verdicts
+
+    def _findings(self) -> Iterator[Finding]:
+        return map(Finding.of, self._claims.values())
+
+    def _add(
+        self,
+        id: str,
+        kind: Kind,
+        printed: str,
+        subject: Callable[[], Formula] | None,
+        details: Details,
+    ) -> None:
+        if _text(id, "A claim's id") in self._claims:
+            raise QsymError(f"There are two claims {id!r} in {self.id}. Give each its own id.")
+        if unknown := details.keys() - Details.__annotations__.keys():
+            raise QsymError(
+                f"Claim {id} has no option {min(unknown)}. Use: {', '.join(Details.__annotations__)}."
+            )
+        if not isinstance(details.get("erratum"), Erratum | None):
+            raise QsymError(f"Claim {id}: write the erratum as Erratum('the right formula').")
+        options: dict[str, Any] = dict(details)
+        notations = (*self._notations, dict(options.pop("notation", {})))
+        printed = _text(printed, f"What claim {id} prints")
+        self._claims[id] = Claim(
+            id, kind, printed, subject, section=self._section, notations=notations, **options
+        )
+
+    def __repr__(self) -> str:
+        return f"<Paper {self.id}: {len(self._claims)} claims>"
+
+
+def _text(value: Any, what: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise QsymError(f"{what} must be text, in quotes, not {value!r}.")
+    return value
+
+
+def _lazy(derived: Derived) -> Callable[[], Formula]:
+    is_function = callable(derived) and not hasattr(derived, "free_symbols")
+    return cache(lambda: as_formula(derived() if is_function else derived))
