@@ -1,0 +1,53 @@
+"""``simulate``. The rest of the simulator, with NumPy and numba, is imported on first use."""
+
+from typing import TYPE_CHECKING, Any
+
+from qsym.errors import QsymError
+from qsym.simulation.inputs import whole
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from qsym.simulation.results import Simulation
+
+MIN_JOBS, MAX_JOBS = 100, 10**12
+
+
+def simulate(
+    model: Any, jobs: int = 10**6, seed: int = 1, executor: "Executor | None" = None
+) -> "Simulation":
+    """Run a model's queue, and answer the model's own questions with estimates.
+
+    An estimate has a ``value``, a 95% interval from ``low`` to ``high``, and a ``warning`` where
+    that interval is in doubt. The queue is run when a question is asked. The same seed gives the
+    same result, here or on any `concurrent.futures` ``executor``.
+
+    >>> from qsym import FCFS, Erlang
+    >>> wait = simulate(FCFS("1/2", Erlang(2, 2))).wait().mean
+    >>> wait.low < 3 / 4 < wait.high
+    True
+    """
+    from concurrent.futures import Executor
+
+    jobs, seed = checked_run(jobs, seed)
+    from qsym.simulation.queues import queue_of
+    from qsym.simulation.replications import Experiment
+    from qsym.simulation.results import Simulation
+
+    if executor is not None and not isinstance(executor, Executor):
+        raise QsymError(
+            f"The executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
+            "For Dask, give client.get_executor()."
+        )
+    return Simulation(model, Experiment(queue_of(model), jobs, seed, executor))
+
+
+def checked_run(jobs: Any, seed: Any) -> tuple[int, int]:
+    """The number of jobs and the seed, if they are valid and the compiler is installed."""
+    try:
+        import numba  # noqa: F401
+    except ImportError as error:
+        raise QsymError(
+            f"Simulation needs numba ({error}). In qsym's checkout, run: pip install '.[fast]'"
+        ) from None
+    return whole(jobs, "jobs", MIN_JOBS, MAX_JOBS), whole(seed, "the seed", 0, 2**128)

@@ -1,0 +1,132 @@
+"""An estimate, its interval, and the reasons to doubt that interval."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qsym.simulation.observations import warm_up
+from qsym.simulation.replications import BATCHES, Experiment
+
+Array = Any
+_STUDENT = 2.0395134463964077  # the 97.5% point of Student's t, with BATCHES - 1 degrees of freedom
+_CHANCE = 2  # half-widths; a true value lies further off about once in 3,000 runs
+_LEAST_MEMORIES, _LEAST_LARGE_JOBS = 200, 200
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated ``value``, with a 95% confidence interval from ``low`` to ``high``.
+
+    ``warning`` says why the interval may be too narrow, and is None if there is no such sign.
+    """
+
+    value: float
+    low: float
+    high: float
+    warning: str | None = None
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, specification: str) -> str:
+        return format(self.value, specification) if specification else str(self)
+
+    def __repr__(self) -> str:
+        return self._text() + (f"\nUnreliable: {self.warning}" if self.warning else "")
+
+    def _text(self) -> str:
+        """The numbers, to the second digit of the interval's width."""
+        numbers, width = (self.value, self.low, self.high), self.high - self.low
+        if 1e-6 < width < 1e6:
+            style = f".{max(1 - math.floor(math.log10(width)), 0)}f"
+        else:
+            style = ".6g"
+        value, low, high = (format(x, style) for x in numbers)
+        return f"{value} (95%: {low} to {high})"
+
+    def _holds(self, value: float, widened: float = 1) -> bool:
+        """Whether the interval holds a value, but for rounding."""
+        rounding = 1e-9 * abs(self.value) + 1e-300
+        low = self.value - widened * (self.value - self.low) - rounding
+        return low <= value <= self.value + widened * (self.high - self.value) + rounding
+
+    def _agrees(self, value: float) -> bool:
+        """Whether chance can explain the distance to a value."""
+        return self._holds(value, _CHANCE)
+
+    def _placing(self, value: float) -> str:
+        if self._holds(value):
+            return "inside the interval"
+        return "just outside the interval" if self._agrees(value) else "far outside the interval"
+
+    def _json(self) -> dict[str, Any]:
+        numbers = {"value": self.value, "low": self.low, "high": self.high}
+        return {name: json_number(x) for name, x in numbers.items()} | {"warning": self.warning}
+
+
+def json_number(value: float | None) -> float | str | None:
+    """JSON has no infinity."""
+    return value if value is None or math.isfinite(value) else str(value)
+
+
+def jackknife(sums: Array, statistic: Callable[[Array], Array]) -> tuple[float, float, str | None]:
+    """A function of means, its interval's half-width, and any doubt that the batches raise.
+
+    ``sums`` has a row for each independent batch: its weight, then its weighted sums.
+    """
+    total = sums.sum(axis=0)
+    rest = (total - sums).T
+    with np.errstate(all="ignore"):
+        value, without = float(statistic(total / total[0])), statistic(rest / rest[0])
+        shifts = np.abs(without - without.mean())
+    if not np.isfinite(shifts).all():
+        return value, math.inf, "Nearly all observations come from one batch. Use more jobs."
+    if shifts.max() <= 1e-13 * abs(value):
+        return value, 0.0, "The run saw no variation. If there is any, more jobs are needed."
+    squares = (shifts / shifts.max()) ** 2
+    half = _STUDENT * shifts.max() * math.sqrt(squares.sum() * (BATCHES - 1) / BATCHES)
+    empty = max((sums[:, 1:] == 0).sum(axis=0).min(), (sums[:, 1] == sums[:, 0]).sum())
+    rare = squares.sum() < 1.5 or empty > BATCHES / 2
+    return (
+        value,
+        float(half),
+        "A few rare events decide the result. Use more jobs." if rare else None,
+    )
+
+
+def doubt(experiment: Experiment, order: int) -> str | None:
+    """Why the queue itself makes a run too short, for a moment of this order (0: a probability).
+
+    A wait's n-th moment rests on the service time's moment n + 1, and its error on twice that.
+    """
+    queue, jobs = experiment.queue, experiment.jobs
+    mean, second = queue.service.moment(1), queue.service.moment(2)
+    needed, twice = (queue.service.moment(k * (order + 1)) for k in (1, 2))
+    if twice == math.inf:
+        return (
+            f"The service time's moment {2 * order + 2} is infinite or vast, so the interval may "
+            "be far too narrow however long the run, and the true value may be infinite."
+        )
+    if needed**2 == 0:
+        return None
+    if jobs < (enough := _LEAST_LARGE_JOBS * twice / needed**2):
+        return f"Rare long services decide the result. Use {_rounded_up(enough)} jobs or more."
+    memory = second / mean**2 * (queue.load / (1 - queue.load) ** 2 + queue.load * queue.servers)
+    if jobs < (enough := _LEAST_MEMORIES * memory * max(order, 1) ** 2):
+        return (
+            f"At load {queue.load:.6g} the queue forgets slowly, and the run is too short. "
+            f"Use {_rounded_up(enough)} jobs or more."
+        )
+    if 0 < warm_up(queue, experiment.jobs_each) < 4 * memory:
+        return "The warm-up is short for so many servers at this load. The value may be too low."
+    return None
+
+
+def _rounded_up(jobs: float) -> str:
+    if jobs > 1e12:
+        return "10^12"
+    unit = 10 ** math.floor(math.log10(jobs))
+    return f"{math.ceil(jobs / unit) * unit:,}"

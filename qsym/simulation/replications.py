@@ -1,0 +1,108 @@
+"""Split a run into replications, and run them here or on an executor.
+
+Each has a random stream of its own, so the result does not depend on where it runs. Each is
+short, so memory stays flat and Ctrl-C is felt at once.
+"""
+
+import math
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import Executor, Future
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qsym.simulation.observations import observe
+from qsym.simulation.questions import Question
+from qsym.simulation.queues import Queue
+
+BATCHES = 32
+_MOST_JOBS = 2**17
+_MOST_PENDING = 1024
+_QUIET_SECONDS = 1.0
+
+Summary = Callable[[Any, Any], Any]
+Results = Generator[Any, None, None]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A queue, and how it is run."""
+
+    queue: Queue
+    jobs: int
+    seed: int
+    executor: Executor | None
+
+    @property
+    def replications(self) -> int:
+        """How many there are: equally many in each batch."""
+        scrapping = min(1, 4 * self.queue.load) if self.queue.variant == 2 else 1
+        return BATCHES * math.ceil(self.jobs / (BATCHES * _MOST_JOBS * scrapping))
+
+    @property
+    def jobs_each(self) -> int:
+        """The least number of jobs in a replication."""
+        return math.ceil(self.jobs / self.replications)
+
+    def run(self, question: Question, summary: Summary, batches: int) -> tuple[list[Any], bool]:
+        """The summaries, added up in independent batches, and whether nothing was cut short."""
+        work = partial(_replicate, self.queue, question, summary, self.jobs_each, self.seed)
+        count = self.replications
+        totals: list[Any] = []
+        all_whole = True
+        with closing(_with_progress(self._results(work, count), count)) as results:
+            for index, (result, whole) in enumerate(results):
+                all_whole &= whole
+                if index < batches:
+                    totals.append(result)
+                else:
+                    totals[index % batches] += result
+        return totals, all_whole
+
+    def _results(self, work: Callable[[int], Any], count: int) -> Results:
+        if self.executor is None:
+            return (work(index) for index in range(count))
+        return _in_order(self.executor, work, count)
+
+
+def _replicate(
+    queue: Queue, question: Question, summary: Summary, jobs: int, seed: int, index: int
+) -> tuple[Any, bool]:
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+    sample = observe(queue, question, jobs, rng)
+    return summary(sample.values, sample.weights), bool(sample.whole)
+
+
+def _in_order(executor: Executor, work: Callable[[int], Any], count: int) -> Results:
+    """Like ``executor.map``, with a bounded number in hand. Closing it cancels those."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for index in range(count):
+            pending.append(executor.submit(work, index))
+            if len(pending) == _MOST_PENDING:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _with_progress(results: Results, count: int) -> Results:
+    """The results, with a bar on a terminal once the run turns out to be long."""
+    started = time.monotonic()
+    with closing(results):
+        for done, result in enumerate(results, 1):
+            yield result
+            if time.monotonic() - started > _QUIET_SECONDS and sys.stderr and sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import Progress
+
+                with Progress(console=Console(stderr=True), transient=True) as bar:
+                    yield from bar.track(results, count, done, description="Simulating")

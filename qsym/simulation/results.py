@@ -1,0 +1,225 @@
+"""The objects that answer a model's questions with estimates."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from qsym.errors import QsymError
+from qsym.simulation import summaries
+from qsym.simulation.estimates import Estimate, doubt, jackknife
+from qsym.simulation.inputs import real, whole
+from qsym.simulation.questions import Question, question_of
+from qsym.simulation.replications import BATCHES, Experiment, Summary
+
+Array = Any
+_MAX_ORDER, _MAX_POINTS = 30, 2_000
+_CUT_SHORT = "A busy period outlasted the run and was cut short, so the value is too low."
+
+
+class Simulation:
+    """Has the model's own methods, such as ``sojourn``. Each gives a `SimulatedTime`."""
+
+    def __init__(self, model: Any, experiment: Experiment) -> None:
+        self._model, self._experiment, self._warn = model, experiment, True
+        self._times: dict[Question, SimulatedTime] = {}
+
+    def _quietly(self) -> "Simulation":
+        """For callers that show each estimate's warning themselves."""
+        self._warn = False
+        return self
+
+    def __getattr__(self, name: str) -> Callable[..., "SimulatedTime"]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in (known := self._model._quantities()):
+            raise AttributeError(f"{self!r} has no {name}. It has {', '.join(known)}.")
+        return partial(self._time, name)
+
+    def __dir__(self) -> list[str]:
+        return self._model._quantities()
+
+    def __repr__(self) -> str:
+        run = self._experiment
+        return f"simulate({self._model!r}, jobs={run.jobs}, seed={run.seed})"
+
+    def _time(self, quantity: str, /, *args: Any, **keywords: Any) -> "SimulatedTime":
+        question = question_of(self._model, self._experiment.queue, quantity, *args, **keywords)
+        if question not in self._times:
+            self._times[question] = SimulatedTime(self._experiment, question, self._warn)
+        return self._times[question]
+
+
+class SimulatedTime:
+    """A quantity of a simulated queue. It has a RandomTime's methods, and they give an `Estimate`.
+
+    `lst`, `cdf`, `sf` and `quantile` also take a list, and then give a list.
+    """
+
+    def __init__(self, experiment: Experiment, question: Question, warn: bool) -> None:
+        self._experiment, self._question, self._warn = experiment, question, warn
+        self._power_sums: Array = np.empty((BATCHES, 0))
+        self._whole = True
+
+    def __repr__(self) -> str:
+        return f"<simulated {self._question.quantity}: ask for its mean, variance, cdf(t), …>"
+
+    def moment(self, n: Any) -> Estimate:
+        """E[Xⁿ]."""
+        order = whole(n, "the order of a simulated moment", 0, _MAX_ORDER)
+        if order == 0:
+            return Estimate(1.0, 1.0, 1.0)
+        return self._told(self._of_moments(order, lambda m: m[order]))
+
+    @property
+    def mean(self) -> Estimate:
+        """E[X]."""
+        return self._told(self._of_moments(1, lambda m: m[1]))
+
+    @property
+    def variance(self) -> Estimate:
+        """E[X²] - E[X]²."""
+        return self._told(self._of_moments(2, _variance))
+
+    @property
+    def scv(self) -> Estimate:
+        """The squared coefficient of variation, Var[X]/E[X]²."""
+        if not self._powers(2)[:, 1].any():
+            raise QsymError("Every observation is 0, so there is no scv. Ask for the variance.")
+        return self._told(self._of_moments(2, lambda m: _variance(m) / m[1] ** 2))
+
+    def lst(self, z: Any = None) -> Any:
+        """E[exp(-zX)], at a number z ≥ 0."""
+        points = _points(z, "the transform's argument", 0)
+        return self._told(_like(z, self._fractions(summaries.discounts, points)))
+
+    def sf(self, t: Any) -> Any:
+        """P(X > t)."""
+        return self._told(_like(t, self._fractions(summaries.tails, _points(t, "the time"))))
+
+    def cdf(self, t: Any) -> Any:
+        """P(X ≤ t)."""
+        above = self._fractions(summaries.tails, _points(t, "the time"))
+        below = [Estimate(1 - e.value, 1 - e.high, 1 - e.low, e.warning) for e in above]
+        return self._told(_like(t, below))
+
+    def pdf(self, t: Any) -> Estimate:
+        """Refused: an estimate of a density has a bias that its interval would not show."""
+        raise QsymError("A simulation gives no density. Ask for cdf(t) at two times.")
+
+    def quantile(self, p: Any) -> Any:
+        """The least t with P(X ≤ t) ≥ p. The interval inverts that of the cdf (Woodruff, 1952)."""
+        levels = _points(p, "the probability", 0, 1)
+        if {0, 1} & set(levels):
+            raise QsymError("A simulation cannot find a law's ends. Give p between 0 and 1.")
+        bins = [self._histogram.bin_at(level) for level in levels]
+        # At an atom the cdf jumps, and its error on either side can move the quantile.
+        edges = tuple(t for least, most in bins for t in (least * (1 - 1e-8), most))
+        tails = self._fractions(summaries.tails, edges)
+        estimates = map(self._quantile, levels, tails[::2], tails[1::2])
+        return self._told(_like(p, list(estimates)))
+
+    def _quantile(self, p: float, before: Estimate, after: Estimate) -> Estimate:
+        error = max(max(e.high - e.value, e.value - e.low) for e in (before, after))
+        bin_at = self._histogram.bin_at
+        low = bin_at(p - error)[0] if p > error else 0.0
+        high = bin_at(p + error)[1] if p + error < 1 else math.inf
+        return Estimate(sum(bin_at(p)) / 2, low, high, after.warning)
+
+    @cached_property
+    def _histogram(self) -> summaries.Histogram:
+        (histogram,) = self._run(summaries.Histogram.of, batches=1)
+        if not histogram:
+            raise self._nothing_seen()
+        return histogram
+
+    def _of_moments(self, order: int, statistic: Callable[[Array], Array]) -> Estimate:
+        sums = self._powers(order)[:, : order + 1]
+        if not np.isfinite(sums.sum()):
+            raise QsymError(f"Moment {order} is too large for a float. Use a larger unit of time.")
+        return self._estimate(sums, statistic, order, math.inf)
+
+    def _powers(self, order: int) -> Array:
+        if order >= self._power_sums.shape[1]:
+            self._power_sums = self._sums(partial(summaries.powers, max(order, 3)), order)
+        elif order > 1:
+            self._require_distribution()
+        return self._power_sums
+
+    def _fractions(
+        self, summary: Callable[..., Array], points: tuple[float, ...]
+    ) -> list[Estimate]:
+        sums = self._sums(partial(summary, points), 0)
+        columns = (sums[:, [0, k + 1]] for k in range(len(points)))
+        return [self._estimate(column, lambda m: m[1], 0, 1.0) for column in columns]
+
+    def _sums(self, summary: Summary, order: int) -> Array:
+        if order != 1:
+            self._require_distribution()
+        sums = np.array(self._run(summary, BATCHES))
+        if not sums[:, 0].any():
+            raise self._nothing_seen()
+        return sums
+
+    def _run(self, summary: Summary, batches: int) -> list[Any]:
+        totals, self._whole = self._experiment.run(self._question, summary, batches)
+        return totals
+
+    def _estimate(
+        self, sums: Array, statistic: Callable[[Array], Array], order: int, most: float
+    ) -> Estimate:
+        value, half, seen = jackknife(sums, statistic)
+        warning = doubt(self._experiment, order) or (seen if self._whole else _CUT_SHORT)
+        warning = None if self._question.is_never_a_wait(self._experiment.queue) else warning
+        return Estimate(value, max(value - half, 0.0), min(value + half, most), warning)
+
+    def _require_distribution(self) -> None:
+        queue = self._experiment.queue
+        shared = queue.serves == "all" and len(queue.rates) > 1
+        if shared and self._question.quantity == "number_waiting":
+            raise QsymError(
+                "Where classes share a server, a class's number waiting has a mean and no more. "
+                "Ask for its mean, or about number(k)."
+            )
+
+    def _nothing_seen(self) -> QsymError:
+        return QsymError(
+            f"No {self._question.quantity} was observed in {self._experiment.jobs:,} jobs. "
+            "Use more jobs."
+        )
+
+    def _told(self, result: Any) -> Any:
+        """Raise each warning too, for scripts that read only the value."""
+        estimates = result if isinstance(result, list) else [result]
+        for warning in dict.fromkeys(e.warning for e in estimates if e.warning and self._warn):
+            warnings.warn(f"Unreliable interval. {warning}", RuntimeWarning, stacklevel=3)
+        return result
+
+
+def statistic_of(time: Any, name: str, *args: Any, **keywords: Any) -> Any:
+    """A statistic of a time by its name, be it a property or a method."""
+    found = getattr(time, name)
+    return found(*args, **keywords) if callable(found) else found
+
+
+def _variance(moments: Array) -> Array:
+    difference = moments[2] - moments[1] ** 2
+    return np.where(difference > 1e-13 * moments[2], difference, 0.0)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _points(value: Any, what: str, *bounds: float) -> tuple[float, ...]:
+    values = value if _is_list(value) else [value]
+    if len(values) > _MAX_POINTS:
+        raise QsymError(f"A simulation takes at most {_MAX_POINTS:,} points at once. Give fewer.")
+    return tuple(real(x, what, *bounds) for x in values)
+
+
+def _like(asked: Any, estimates: list[Estimate]) -> Any:
+    return estimates if _is_list(asked) else estimates[0]

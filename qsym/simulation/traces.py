@@ -1,0 +1,107 @@
+"""Draw a sequence of jobs, and put it through the kernel."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qsym.simulation import kernel
+from qsym.simulation.kernel import Array, Record
+from qsym.simulation.queues import Queue
+from qsym.simulation.samplers import choose, draw_each
+
+MAX_MARGIN = 2**20
+_BY_CHANCE = ("lottery", "lottery for products", "lowest level")
+
+
+class Trace(NamedTuple):
+    """Jobs in order of arrival, at a system that starts empty."""
+
+    gap: Array  # the time since the previous arrival
+    kind: Array  # the class, from 0
+    size: Array
+    level: Array  # uniform on [0, 1), where chance decides the order
+    products: Array  # production times, where jobs wait for products and have no size
+
+    def picked(self, places: Array) -> "Trace":
+        """The jobs at these places, as copies."""
+        return Trace(*(column[places] for column in self[:-1]), self.products)
+
+    def followed_by(self, other: "Trace") -> "Trace":
+        """These jobs, then the others."""
+        return Trace(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+def jobs_of(queue: Queue, kind: Array, gap: Array, rng: Any) -> Trace:
+    """Jobs of given classes that arrive at given gaps."""
+    count = len(kind)
+    if queue.serves == "lottery for products":
+        size, products = np.zeros(count), _products(queue, gap, rng)
+    else:
+        size, products = draw_each(rng, queue.services, kind), np.empty(0)
+    level = rng.random(count) if queue.serves in _BY_CHANCE else np.zeros(count)
+    return Trace(gap, kind, size, level, products)
+
+
+def _products(queue: Queue, gap: Array, rng: Any) -> Array:
+    """One for each job and one to spare; and if they can be scrapped, enough to fill the time."""
+    blocks, unfilled = [], gap.sum() if queue.variant == 2 else 0
+    while unfilled > 0:
+        blocks.append(queue.services[0].draw(rng, len(gap)))
+        unfilled -= blocks[-1].sum()
+    return np.concatenate([*blocks, queue.services[0].draw(rng, len(gap) + 1)])
+
+
+def _arrivals(queue: Queue, count: int, rng: Any) -> Trace:
+    gap = rng.exponential(1 / queue.rate, count)
+    several = len(queue.rates) > 1
+    kind = choose(rng, queue.rates, count) if several else np.zeros(count, np.int8)
+    return jobs_of(queue, kind, gap, rng)
+
+
+def ever_longer(queue: Queue, jobs: int, rng: Any) -> Iterator[Trace]:
+    """One sequence of arrivals: so many jobs and a margin that grows, up to a limit."""
+    margin = jobs // 32 + 256
+    trace = _arrivals(queue, jobs + margin, rng)
+    yield trace
+    while margin < MAX_MARGIN:
+        more = min(7 * margin, MAX_MARGIN - margin)
+        trace, margin = trace.followed_by(_arrivals(queue, more, rng)), margin + more
+        yield trace
+
+
+def serve(queue: Queue, trace: Trace, watched: Array | None = None) -> Record:
+    """Run the jobs to the end. Events are recorded if some jobs are ``watched``."""
+    record = Record.blank(len(trace.gap), with_events=watched is not None)
+    watched = np.zeros(len(trace.gap), bool) if watched is None else watched
+    if queue.serves in ("all", "least served"):
+        weight, youngest_only = np.array(queue.weights)[trace.kind], queue.serves != "all"
+        kernel.share(trace.gap, trace.size, weight, watched, youngest_only, record)
+        return record
+    key, meaning = _keys(queue, trace)
+    if queue.serves == "lottery for products":
+        kernel.produce(trace.gap, trace.products, key, queue.variant, record)
+    else:
+        rule = meaning, queue.preemptive, queue.servers
+        kernel.take_turns(trace.gap, trace.size, key, watched, *rule, record)
+    return record
+
+
+def _keys(queue: Queue, trace: Trace) -> tuple[Array, int]:
+    """Each job's key, of which the least goes first, and what it means."""
+    match queue.serves:
+        case "earliest":
+            return np.zeros(len(trace.gap)), kernel.FIXED
+        case "latest":
+            return -np.arange(len(trace.gap), dtype=float), kernel.FIXED
+        case "lowest level":
+            return trace.level, kernel.FIXED
+        case "lowest class":
+            return trace.kind.astype(float), kernel.FIXED
+        case "smallest":
+            return trace.size, kernel.FIXED
+        case "least left":
+            return trace.size, kernel.REMAINING
+        case "lottery" | "lottery for products":
+            return -np.log1p(-trace.level) / np.array(queue.weights)[trace.kind], kernel.RACE
+    raise AssertionError(f"no key for {queue.serves}")
