@@ -12,8 +12,13 @@ from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.export.typesetting import latex as typeset
 from qsym.models.queries import answer_formula
+from qsym.report.derivation import derivation
+from qsym.report.formulas import Style, telling_conditions
+from qsym.report.tex import to_fragment
 
 _WIDTH = 70
+_ARTICLE_WIDTH = 84  # a line of the standard article class, with room for a label
+_MOST_ROWS = 30  # what fits on a page
 
 
 def derive(
@@ -24,7 +29,10 @@ def derive(
     ] = None,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
     steps: Annotated[bool, typer.Option("--steps", help="Print the derivation too.")] = False,
-    moments: Annotated[str, typer.Option(help="Moments in LaTeX: bar, E or m.")] = "bar",
+    moments: Annotated[
+        str | None,
+        typer.Option(help="Moments in LaTeX: bar, E or m. By default bar, and E in steps."),
+    ] = None,
     json: Json = False,
 ) -> None:
     """Print a formula or its value."""
@@ -32,6 +40,7 @@ def derive(
         raise QsymError(
             f"{more[0]!r} is left over. Put the query in quotes, and values after --at."
         )
+    moments = Style(moments or ("E" if steps and latex else "bar")).moments
     with time_limit():
         formula = answer_formula(query)
         if values := assignments([*(at or []), *(more or [])]):
@@ -48,12 +57,6 @@ def _value(formula: Formula) -> float | None:
     return None if formula._everywhere.free_symbols else float(formula)
 
 
-def _conditions(formula: Formula) -> list[sympy.Rel]:
-    """The domain, less the mere signs of symbols."""
-    telling = (c for c in formula._own_domain.conditions if not c.slack.is_nonnegative)
-    return [condition.relation for condition in telling]
-
-
 def _as_text(formula: Formula, steps: bool) -> str:
     lines = [f"{k}. {step}" for k, step in enumerate(formula.steps, 1)] + [""] if steps else []
     value, text = _value(formula), str(formula)
@@ -64,23 +67,15 @@ def _as_text(formula: Formula, steps: bool) -> str:
         f"  where {notation.to_text(a)} = {notation.to_text(d)}"
         for a, d in formula.abbreviations.items()
     ]
-    if conditions := _conditions(formula):
+    if conditions := telling_conditions(formula):
         lines.append(f"  for {', '.join(map(notation.to_text, conditions))}")
     return "\n".join(lines)
 
 
 def _as_latex(formula: Formula, steps: bool, moments: str) -> str:
-    result = typeset(formula, where=steps, moments=moments, width=_WIDTH)
     if not steps:
-        return result
-    blocks = [
-        (step.sentence, typeset(step.equation, moments=moments, width=_WIDTH))
-        for step in formula.steps
-    ]
-    return "\n".join(
-        f"{notation.escape(text)}\n\\[ {shown} \\]"
-        for text, shown in [*blocks, ("So the result is", result)]
-    )
+        return typeset(formula, moments=moments, width=_WIDTH)
+    return to_fragment(derivation(formula, Style(moments, _MOST_ROWS), _ARTICLE_WIDTH))
 
 
 def _document(query: str, formula: Formula, steps: bool, moments: str) -> dict[str, Any]:
@@ -92,7 +87,7 @@ def _document(query: str, formula: Formula, steps: bool, moments: str) -> dict[s
         "where": {
             notation.to_text(a): notation.to_text(d) for a, d in formula.abbreviations.items()
         },
-        "domain": [notation.to_text(relation) for relation in _conditions(formula)],
+        "domain": [notation.to_text(relation) for relation in telling_conditions(formula)],
         "value": value if value is None or math.isfinite(value) else str(value),
     }
     if steps:

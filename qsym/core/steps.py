@@ -4,14 +4,18 @@ The derivatives are taken by the same expansion as the results, with each other 
 left as symbols.
 """
 
+import hashlib
 import math
+from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, substitute, symbols_in
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.series import Series
@@ -22,6 +26,69 @@ from qsym.core.moments import products_in
 
 if TYPE_CHECKING:
     from qsym.core.times import RandomTime
+
+_ORDINALS = {2: "second", 3: "third", 4: "fourth"}
+_MOST_TERMS_TO_GROUP = 16
+
+
+class Linked(Step):
+    """A step with the earlier ones that it uses.
+
+    T*(s) = G*(s) W*(s) is a different step for each W, so equality takes those in.
+    """
+
+    needs: tuple["Linked", ...] = ()
+
+    @cached_property
+    def key(self) -> str:
+        """The same for steps that read the same and rest on the same."""
+        names = abbreviations_in(self.equation)
+        texts = map(notation.to_text, [self.equation, *(name.definition for name in names)])
+        parts = [*texts, *(step.key for step in self.needs)]
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        same = super().__eq__(other) is True
+        return same and (not isinstance(other, Linked) or self.key == other.key)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = Step.__hash__
+
+    def __repr__(self) -> str:
+        return f"Step({self.sentence!r}, {notation.to_text(self.equation)})"
+
+
+def linked(steps: Iterable[Step]) -> list[Linked]:
+    """The steps, each with the latest earlier ones that give the names in it."""
+    given: dict[str, Linked] = {}
+    result = []
+    for step in steps:
+        left = step.equation.lhs
+        name = _name_of(left)
+        if not isinstance(step, Linked):
+            used = _names_in(step.equation)
+            if (moment := notation.moment_of(left)) and name not in given:
+                used.add(f"{moment[0]}^*")
+            step = Linked(*step)
+            if result and result[-1].equation.lhs == left:
+                used = {name}
+            step.needs = tuple(given[x] for x in sorted(used) if x in given)
+        if name:
+            given[name] = step
+        result.append(step)
+    return result
+
+
+def _name_of(node: sympy.Basic) -> str:
+    if isinstance(node, AppliedUndef):
+        return str(node) if node.func.__name__ == "Var" else node.func.__name__
+    return node.name if node.is_Symbol else ""
+
+
+def _names_in(expr: sympy.Basic) -> set[str]:
+    return set(map(_name_of, expr.atoms(sympy.Symbol, AppliedUndef)))
 
 
 def equation(left: Expr, right: Expr) -> sympy.Eq:
@@ -35,10 +102,10 @@ def definition(time: "RandomTime") -> Step:
 
 
 def of_transform(time: "RandomTime") -> list[Step]:
-    """The equations that define a transform."""
+    """The equations that define a transform, and the transform that they give."""
     story = _Story(time)
-    story.define(time, with_laws=True)
-    return story.steps
+    story.write_out(time)
+    return story.told()
 
 
 def of_moment(time: "RandomTime", order: int) -> list[Step]:
@@ -46,7 +113,7 @@ def of_moment(time: "RandomTime", order: int) -> list[Step]:
     story = _Story(time)
     story.define(time)
     story.derive(time, order)
-    return story.steps
+    return story.told()
 
 
 def of_variance(time: "RandomTime", variance: Formula) -> list[Step]:
@@ -55,9 +122,29 @@ def of_variance(time: "RandomTime", variance: Formula) -> list[Step]:
     story.define(time)
     story.derive(time, 1)
     story.derive(time, 2)
-    difference = story.symbol(time, 2) - story.symbol(time, 1) ** 2
-    sentence = "The variance is the second moment less the squared mean."
-    return [*story.steps, Step(sentence, equation(difference, variance._folded))]
+    name = sympy.Function("Var")(notation.symbol(story.name(time)))
+    rule = equation(name, story.symbol(time, 2) - story.symbol(time, 1) ** 2)
+    story.steps.append(Step("The variance is the second moment less the squared mean.", rule))
+    if (result := equation(name, variance._folded)) != rule:
+        story.steps.append(Step("Put in the two moments.", result))
+    return story.told()
+
+
+def _original(time: "RandomTime") -> "RandomTime":
+    """The time itself: a model hands out copies, and a queue wraps its service time."""
+    inner = getattr(time, "_time", None)
+    wraps = inner is not None and vars(inner).get("_held_law") is time
+    return (inner if wraps and inner is not None else time)._handle.time
+
+
+def _moment_words(order: int) -> str:
+    if order == 1:
+        return "mean"
+    return f"{_ORDINALS[order]} moment" if order in _ORDINALS else f"moment of order {order}"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 class _Story:
@@ -71,9 +158,14 @@ class _Story:
         self._moments: dict[Abbreviation, tuple[RandomTime, int]] = {}
         self._name_laws(time, set())
 
+    def told(self) -> list[Step]:
+        """The steps, less repeats and those that say x = x, unless there is no other."""
+        telling = [step for step in self.steps if step.equation.lhs != step.equation.rhs]
+        return list(dict.fromkeys(linked(telling or self.steps[-1:])))
+
     def _name_laws(self, time: "RandomTime", seen: set["RandomTime"]) -> None:
         """Laws choose first, since a generic law's name is already in the formulas."""
-        if time not in seen:
+        if (time := _original(time)) not in seen:
             seen.add(time)
             if time._given is None:
                 self.name(time)
@@ -81,7 +173,7 @@ class _Story:
                 self._name_laws(part, seen)
 
     def name(self, time: "RandomTime") -> str:
-        time = time._handle.time  # a model hands out copies
+        time = _original(time)
         if time not in self._names:
             name, taken = time._name, set(self._names.values())
             others = (
@@ -115,43 +207,91 @@ class _Story:
         ]
 
     def define(self, time: "RandomTime", with_laws: bool = False) -> None:
-        time = time._handle.time
+        time = _original(time)
         if time in self._defined:
             return
-        self._defined.add(time)
-        for part in time._parts:
+        self._defined.update(time._system)
+        # Busy periods go first, so that a delay cycle follows the work that its sentence is about.
+        for part in sorted(time._parts, key=lambda part: not isinstance(part._given, Solution)):
             self.define(part, with_laws)
         if time._given is not None or with_laws:
-            self.steps += [s for s in self.definitions(time) if s.equation.lhs != s.equation.rhs]
+            self.steps += self.definitions(time)
+
+    def write_out(self, time: "RandomTime") -> None:
+        time = _original(time)
+        if hasattr(time, "_variable") and (conditional := getattr(time, "_time", None)):
+            self.write_out(conditional)
+        self.define(time, with_laws=True)
+        if time._given is None or time._domain.unstable:
+            return
+        explicit = equation(self._function(time)(s), time._explicit)
+        if isinstance(explicit.rhs, Solution) or _reads_alike(explicit, self.steps[-1].equation):
+            return
+        implicit = isinstance(time._given, Solution)
+        sentence = "Solve, and take the root that is 1 at s = 0." if implicit else ""
+        self.steps.append(Step(sentence or "Put in the transforms above.", explicit))
 
     def derive(self, time: "RandomTime", order: int) -> None:
-        time = time._handle.time
+        time = _original(time)
         if (time, order) in self._derived:
             return
         self._derived.add((time, order))
+        self.define(time)
         result = equation(self.symbol(time, order), time.moment(order)._folded)
         if time._domain.unstable or result.rhs is sympy.oo:
-            self.steps.append(Step("A load is 1 or more, or a tail is too heavy.", result))
-        elif time._given is None:
-            explained = time._explain(order)
-            self.steps += [*explained, Step("This gives:" if explained else time._about, result)]
-        else:
+            sentence = "A load is 1 or more, or a tail is too heavy, so this moment is infinite."
+            self.steps.append(Step(sentence, result))
+        elif time._given is not None:
             self._differentiate(time, order, result)
+        elif not (explained := time._explain(order)):
+            self.steps.append(Step(time._about, result))
+        else:
+            done = explained[-1].equation == result
+            self.steps += [*explained, *([] if done else [Step("This gives the result.", result)])]
 
     def _differentiate(self, time: "RandomTime", order: int, result: sympy.Eq) -> None:
         relations = in_ring(Ring, lambda ring: self._relations(ring, time, order), 24 + 2 * order)
         used = {x for relation in relations for x in symbols_in(relation)}
-        for name, (other, k) in list(self._moments.items()):
-            if name in used and (other is not time or k < order):
-                self.derive(other, k)
+        others = [
+            (other, k)
+            for name, (other, k) in self._moments.items()
+            if name in used and (_original(other) not in time._system or k < order)
+        ]
+        for other, k in others:
+            self.derive(other, k)
         plain = {name: self.symbol(*moment) for name, moment in self._moments.items()}
-        times = {1: "once", 2: "twice"}.get(order, f"{order} times")
-        sentence = f"Differentiate the equation for {self.name(time)} {times} at s = 0."
-        shown = [equation(r.lhs.xreplace(plain), r.rhs.xreplace(plain)) for r in relations]
-        self.steps += [Step(sentence, relation) for relation in shown]
-        if shown != [result]:
-            implicit = isinstance(time._given, Solution)
-            self.steps.append(Step("Solve." if implicit else "Put in what is known.", result))
+        shown = [
+            equation(r.lhs.xreplace(plain), _grouped(substitute(r.rhs.xreplace(plain), {})))
+            for r in relations
+        ]
+        implicit = isinstance(time._given, Solution)
+        if not others and not implicit:
+            shown = [result]
+        self.steps += [Step(self._how(time, order), relation) for relation in shown]
+        if shown == [result]:
+            return
+        names = list(dict.fromkeys(self.name(other) for other, _ in others))
+        sentence = f"Put in the moments of {_listed(names)}." if names else ""
+        if implicit:
+            sentence = f"This is linear in the {_moment_words(order)} of {self.name(time)}: solve."
+        self.steps.append(Step(sentence, result))
+
+    def _how(self, time: "RandomTime", order: int) -> str:
+        """The sentence for taking a moment from a transform."""
+        name, moment = self.name(time), _moment_words(order)
+        if isinstance(time._given, Solution):
+            times = {1: "once", 2: "twice"}.get(order, f"{order} times")
+            return f"Differentiate both sides of the equation for {name} {times}, and set s = 0."
+        minus = "minus " * (order % 2)
+        if _is_indeterminate(time._transform):
+            power = "s" if order == 1 else f"s^{order}"
+            factor = f"{math.factorial(order)} times " * (order > 1)
+            return (
+                f"The transform of {name} is 0/0 at s = 0, so expand it in powers of s. "
+                f"The {moment} is {minus}{factor}the coefficient of {power}."
+            )
+        derivative = "slope" if order == 1 else _moment_words(order).replace("moment", "derivative")
+        return f"The {moment} of {name} is {minus}the {derivative} of its transform at s = 0."
 
     def _relations(self, ring: Ring, time: "RandomTime", order: int) -> list[sympy.Eq]:
         expansion, transform = _Stepwise(ring, self), time._transform
@@ -185,7 +325,7 @@ class _Story:
 
 
 class _Stepwise(Expansion):
-    """An expansion that stops at the other derived times, and names their moments."""
+    """An expansion that stops at the other times, and names their moments."""
 
     def __init__(self, ring: Ring, story: _Story) -> None:
         super().__init__(ring)
@@ -193,15 +333,44 @@ class _Stepwise(Expansion):
 
     def by_symbols(self, time: "RandomTime") -> Series:
         return self.from_coefficients(
-            lambda n: (
-                (-1) ** n * self._story.moment(time, n) / sympy.factorial(n) if n else sympy.S.One
-            )
+            lambda n: (-1) ** n * self._moment(time, n) / sympy.factorial(n) if n else sympy.S.One
         )
 
+    def _moment(self, time: "RandomTime", order: int) -> Expr:
+        """A service time's mean goes by its value, which the load ρ is made of."""
+        value = time._held(order)
+        generic = value == self._story.symbol(time, order)
+        by_value = time._given is None and (order == 1 or generic)
+        return value if by_value else self._story.moment(time, order)
+
     def _origin(self, node: Transform) -> Series:
-        if node.transparent and node.time._given is not None:
-            return self.by_symbols(node.time)
-        return super()._origin(node)
+        return self.by_symbols(node.time) if node.transparent else super()._origin(node)
+
+
+def _is_indeterminate(transform: Expr) -> bool:
+    """Whether it is 0/0 at s = 0, where the transforms in it are 1."""
+    ones = dict.fromkeys(transform.atoms(Transform), sympy.S.One)
+    below = [p.base.xreplace(ones) for p in transform.atoms(sympy.Pow) if p.exp.is_negative]
+    return any(divisor.xreplace({s: sympy.S.Zero}) == 0 for divisor in below)
+
+
+def _reads_alike(one: sympy.Eq, other: sympy.Eq) -> bool:
+    return notation.to_text(one) == notation.to_text(other)
+
+
+def _grouped(expr: Expr) -> Expr:
+    """A short polynomial as the chain rule gives it: E[X²](1 + λE[B])², not its three terms."""
+    moments = sorted(filter(notation.moment_of, expr.free_symbols), key=str)
+    if sympy.count_ops(expr) > 6 * _MOST_TERMS_TO_GROUP or not expr.is_polynomial(*moments):
+        return expr
+    terms = sympy.expand(expr)
+    if len(terms.args) > _MOST_TERMS_TO_GROUP or not terms.is_Add:
+        return expr
+    laws: dict[str, list[sympy.Symbol]] = {}
+    for moment in moments:
+        laws.setdefault((notation.moment_of(moment) or ("",))[0], []).append(moment)
+    forms = [sympy.collect(terms, symbols, sympy.factor) for symbols in laws.values()]
+    return min([expr, *forms], key=sympy.count_ops)
 
 
 def _as_fixed_point(unknown: Expr, residual: Expr) -> sympy.Eq:

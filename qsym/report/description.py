@@ -1,0 +1,188 @@
+"""Describe a paper: its model, the derivations, the verdicts, the readings and the errata."""
+
+import shlex
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+
+from qsym.errors import QsymError
+from qsym.report.blocks import (
+    Block,
+    Code,
+    Heading,
+    Items,
+    Math,
+    Paragraph,
+    Rerun,
+    Span,
+    Strong,
+    Table,
+    Text,
+    joined,
+)
+from qsym.report.derivation import Narrator
+from qsym.report.findings import KINDS, Evidence, Judged, derived_for, is_erratum, kind_of
+from qsym.report.formulas import Style
+from qsym.report.glossary import glossary, of
+from qsym.report.prose import counted, prose, sentence
+from qsym.verify.claims import Finding
+from qsym.verify.papers import Paper
+
+_VERDICTS = {
+    "proved": "an exact identity or inequality on the whole domain",
+    "supported": "numerical agreement at the stated points, or a number that is the true one "
+    "rounded or cut",
+    "refuted": "there is a counterexample, computed in exact or ball arithmetic",
+    "undecided": "neither a proof nor a counterexample was found, or the text could not be read",
+}
+
+
+def describe(
+    paper: Paper,
+    findings: Sequence[Finding],
+    name: str,
+    style: Style,
+    evidence: Evidence | None = None,
+) -> list[Block]:
+    """A paper's report. ``name`` is what ``qsym verify`` knows the paper by."""
+    narrator, tags = Narrator(style), dict[str, str]()
+    found = ((f.claim.id, evidence(f)) for f in findings) if evidence else ()
+    judged = Judged(style, tags, {id: str(result) for id, result in found if result is not None})
+    blocks = [Heading([paper.title], 0), *provenance(paper), *_summary(findings)]
+    blocks += _model(paper, style)
+    for title, run in groupby(findings, key=lambda finding: finding.claim.section):
+        section = list(run)
+        blocks += _opening(paper, title, section, style)
+        steps = _derivations(narrator, section, tags)
+        blocks += [Heading(["Derivation"], 2), *steps, Heading(["Claims"], 2)] if steps else []
+        blocks += judged.verdicts(section)
+    blocks += [*_readings(findings), Heading(["Errata"]), *_kinds(findings)]
+    return [*blocks, *judged.errata(findings, 2), *_rerun(name)]
+
+
+def provenance(paper: Paper) -> list[Block]:
+    """Which text this is, and which version of it was checked."""
+    lines = {"Source.": paper.source, "Text checked.": paper.checked}
+    return [Paragraph([Strong(label), " ", _closed(text)]) for label, text in lines.items() if text]
+
+
+def _closed(text: object) -> str:
+    text = " ".join(str(text).split())
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def _summary(findings: Sequence[Finding]) -> list[Block]:
+    counts = Counter(finding.verdict.status for finding in findings)
+    rows = [[[status], [str(counts[status])], [meaning]] for status, meaning in _VERDICTS.items()]
+    intro = (
+        "qsym derives each quantity from the model's defining equations, and compares what is "
+        f"printed with the result. It judged {counted(len(findings), 'claim')}."
+    )
+    kinds: dict[str, list[Text]] = {}
+    for finding in filter(is_erratum, findings):
+        kinds.setdefault(kind_of(finding), []).append([Code(finding.claim.id)])
+    items = [[f"{kind.capitalize()}: ", *joined(ids), "."] for kind, ids in kinds.items()]
+    refuted = [Paragraph(["The refuted claims are corrected under Errata."]), Items(items)]
+    table = Table(["Verdict", "Claims", "Meaning"], rows, [0.14, 0.1, 0.76])
+    return [Heading(["Summary"]), Paragraph([intro]), table, *(refuted if items else [])]
+
+
+def _model(paper: Paper, style: Style) -> list[Block]:
+    blocks: list[Block] = [Heading(["Model and notation"])]
+    blocks += [Paragraph(prose(paper.model))] if paper.model else []
+    moment = {"E": "E[X^n]", "bar": r"\overline{X^n}", "m": "m_n"}[style.moments]
+    ours: list[Span] = [
+        "Printed formulas keep the text's own letters. The derivations use qsym's: ",
+        *prose("W is the wait until service first starts, and T the sojourn, until departure."),
+        " A time ",
+        Math("X"),
+        " has the Laplace–Stieltjes transform ",
+        Math(r"X^*(s) = E[e^{-sX}]"),
+        " and the moments ",
+        Math(rf"{moment} = (-1)^n X^{{*(n)}}(0)"),
+        ". A letter is used again for the like time in another queue, so each step cites the "
+        "equations that it rests on. These are numbered (D1), (D2), …; other numbers are the "
+        "text's.",
+    ]
+    return [*blocks, *glossary(paper._notations[0], style), Paragraph(ours)]
+
+
+def _opening(paper: Paper, title: str, section: Sequence[Finding], style: Style) -> list[Block]:
+    blocks: list[Block] = [Heading([title or "Results"])]
+    blocks += [Paragraph(prose(text))] if (text := paper._sections.get(title)) else []
+    notations = section[0].claim.notations
+    return [*blocks, *glossary(notations[1] if len(notations) > 2 else {}, style)]
+
+
+def _derivations(
+    narrator: Narrator, section: Sequence[Finding], tags: dict[str, str]
+) -> list[Block]:
+    """The steps to a section's results. It notes in ``tags`` where each is stated."""
+    narrator.new_section()
+    blocks: list[Block] = []
+    for finding in section:
+        claim = finding.claim
+        if (derived := derived_for(claim)) is None:
+            continue
+        lead: list[Span] = [Strong("For "), Code(claim.id), Strong(".")]
+        question = derived._origin and derived._origin.time._question
+        lead += [" The queue is ", *of(question.model), "."] if question else []
+        try:
+            told = narrator.tell(derived, lead, state_repeats=claim.kind != "number")
+        except QsymError as error:
+            blocks.append(Paragraph([*lead, " The steps cannot be shown. ", *sentence(error)]))
+            continue
+        blocks += told.blocks
+        tags[claim.id] = told.tag
+    return blocks
+
+
+def _readings(findings: Sequence[Finding]) -> list[Block]:
+    readings: dict[str, list[Text]] = {}
+    for claim in (finding.claim for finding in findings if finding.claim.reading):
+        readings.setdefault(claim.reading, []).append([Code(claim.id)])
+    intro = "Where the text is unclear, the verdict is on this reading of it."
+    items = [[*joined(ids), ": ", *sentence(reading)] for reading, ids in readings.items()]
+    if not items:
+        return [Heading(["Readings"]), Paragraph(["No reading had to be chosen."])]
+    return [Heading(["Readings"]), Paragraph([intro]), Items(items)]
+
+
+def _kinds(findings: Sequence[Finding]) -> list[Block]:
+    present = {kind_of(finding) for finding in findings if is_erratum(finding)}
+    meanings = [[f"In a {kind}, {text}."] for kind, text in KINDS.items() if kind in present]
+    if present - KINDS.keys():
+        meanings.append(["A refuted claim for which no erratum is recorded is not classified."])
+    return [Paragraph(joined(meanings, " ") or ["No claim was refuted."])]
+
+
+def _rerun(name: str) -> list[Block]:
+    python = (
+        "from qsym.report import show\nfrom qsym.verify.loading import load\n\n"
+        f"for paper in load({name!r}):\n    display(show(paper))"
+    )
+    return [
+        Heading(["Checking again"]),
+        Paragraph(["No verdict is stored. This computes them all anew:"]),
+        Rerun(f"qsym verify {shlex.quote(name)}", python),
+    ]
+
+
+def errata_page(papers: Sequence[tuple[Paper, Sequence[Finding]]]) -> list[Block]:
+    """The errata of several papers, without the derivations."""
+    intro: list[Span] = [
+        "What qsym refutes in the bundled papers. This page is written from the computed verdicts "
+        "by ",
+        Code("python notebooks/build.py"),
+        ". For the derivations, run ",
+        Code("qsym report PAPER"),
+        ".",
+    ]
+    kinds = [[[kind], [meaning]] for kind, meaning in KINDS.items()]
+    blocks: list[Block] = [Heading(["Errata"], 0), Paragraph(intro)]
+    blocks.append(Table(["Kind", "Meaning"], kinds, [0.2, 0.8]))
+    for paper, findings in papers:
+        if any(map(is_erratum, findings)):
+            blocks += [Heading([Code(paper.id), ": ", paper.title]), *provenance(paper)]
+            blocks += Judged().errata(findings, 2)
+    return blocks

@@ -1,0 +1,282 @@
+"""Verdicts and errata as blocks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+
+import sympy
+
+from qsym.core.formula import Formula as Derived
+from qsym.errors import QsymError
+from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.report.blocks import (
+    PAGE_WIDTH,
+    Block,
+    Code,
+    Formula,
+    Heading,
+    Items,
+    Math,
+    Paragraph,
+    Span,
+    Strong,
+    Table,
+    Text,
+    joined,
+)
+from qsym.report.formulas import Style, names_of
+from qsym.report.glossary import meaning_of, name_span, of
+from qsym.report.prose import prose, sentence
+from qsym.verify.claims import Claim, Finding
+from qsym.verify.verdicts import Counterexample, value_text
+
+KINDS = {
+    "rounding slip": "the method is right, and the last digits of a number are off",
+    "misprint": "the formula is wrong as it stands, and the argument around it has it right",
+    "wrong result": "the statement itself does not hold",
+}
+_RELATIONS = {"<=": r"\le", ">=": r"\ge"}
+_CLAIM_SHARES = [0.2, 0.67, 0.13]
+_CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.63, 0.47, 0.83))
+_MOST_NAMES = 4
+
+Evidence = Callable[[Finding], object]
+
+
+def derived_for(claim: Claim) -> Derived | None:
+    """What qsym derives for a claim, if it has one subject and that can be derived."""
+    try:
+        return claim.subject() if claim.subject else None
+    except QsymError:
+        return None
+
+
+def is_erratum(finding: Finding) -> bool:
+    """Whether what is printed is refuted, recorded as an erratum or not."""
+    return finding.verdict.status == "refuted"
+
+
+def kind_of(finding: Finding) -> str:
+    """The kind is the paper's module's to give: no calculation tells a slip from a mistake."""
+    return finding.claim.erratum.kind if finding.claim.erratum else "not classified"
+
+
+@dataclass
+class Judged:
+    """Writes findings. ``tags`` label the equations that state the claims' derived formulas."""
+
+    style: Style = field(default_factory=Style)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    simulated: Mapping[str, str] = field(default_factory=dict)
+    show_derived: bool = False
+
+    def verdicts(self, findings: Sequence[Finding]) -> list[Block]:
+        """Tables of claims, each with its verdict."""
+        blocks: list[Block] = []
+        for numbers, run in groupby(findings, key=_is_number):
+            if numbers:
+                rows = [self._number_row(f, self._verdict(f), self._remarks(f)) for f in run]
+                blocks.append(_numbers_table(rows, "Verdict"))
+            else:
+                rows = [[[Code(f.claim.id)], self._statement(f), self._verdict(f)] for f in run]
+                blocks.append(Table(["Claim", "As printed", "Verdict"], rows, _CLAIM_SHARES))
+        return blocks
+
+    def _verdict(self, finding: Finding) -> Text:
+        status = "not read" if finding.error else finding.verdict.status
+        return [status if finding.verdict.holds else Strong(status)]
+
+    def _statement(self, finding: Finding) -> Text:
+        claim, derived = finding.claim, derived_for(finding.claim)
+        names = names_of(claim, derived)
+        printed = self.style.quoted(claim.printed, names, _CLAIM_WIDTH)
+        remarks = [self._assumed(claim, names), self._own_names(claim), self._remarks(finding)]
+        if self.show_derived and derived is not None:
+            remarks.insert(0, ["Derived: ", self.style.display(derived._shown)])
+        parts = [sentence(claim.about), [printed], *remarks]
+        return joined([part for part in parts if part], " ")
+
+    def _assumed(self, claim: Claim, names: list[str]) -> Text:
+        given = claim.assume
+        items = [given] if isinstance(given, str | sympy.Basic) else list(given or ())
+        spans = [
+            _inline(self.style.quoted(x, names, 50))
+            if isinstance(x, str)
+            else self.style.inline(sympy.S(x))
+            for x in items
+            if isinstance(x, str | sympy.Rel)
+        ]
+        return ["For ", *joined([[x] for x in spans], last=" and "), "."] if spans else []
+
+    def _own_names(self, claim: Claim) -> Text:
+        names = claim.notations[-1] if len(claim.notations) > 2 and not claim.reading else {}
+        meanings = [
+            [name_span(name), " is ", *meaning]
+            for name, value in list(names.items())[: _MOST_NAMES + 1]
+            if (meaning := meaning_of(name, value, self.style))
+        ]
+        if not meanings or len(names) > _MOST_NAMES:
+            return []
+        return ["Here ", *joined(meanings, last=" and "), "."]
+
+    def _remarks(self, finding: Finding) -> Text:
+        claim, verdict = finding.claim, finding.verdict
+        parts = [sentence(claim.note)]
+        if tag := self.tags.get(claim.id):
+            parts.insert(0, [f"Compared with ({tag})."])
+        if finding.error:
+            parts.append(sentence(finding.error.split("\n")[0]))
+        elif verdict.status == "undecided" or (
+            verdict.status == "supported" and claim.kind != "number"
+        ):
+            parts.append(sentence(verdict.reason))
+        if self.show_derived and verdict.counterexample and claim.kind != "number":
+            parts.append(self._counterexample(verdict.counterexample))
+        if claim.reading:
+            parts.append(sentence(claim.reading) if self.show_derived else ["See the readings."])
+        if claim.erratum and verdict.holds:
+            parts.append([Strong("It is recorded as an erratum, which this run does not confirm.")])
+        if not is_erratum(finding):
+            parts.append(self._simulated(finding))
+        return joined([part for part in parts if part], " ")
+
+    def _simulated(self, finding: Finding) -> Text:
+        text = self.simulated.get(finding.claim.id)
+        return ["By simulation: ", *prose(text.rstrip(".")), "."] if text else []
+
+    def _number_row(self, finding: Finding, last: Text, remarks: Text) -> list[Text]:
+        claim, derived = finding.claim, derived_for(finding.claim)
+        digits = max(6, sum(map(str.isdigit, claim.printed[:40])) + 2)
+        value = _value(_digits(derived, digits)) if derived is not None else ""
+        about = joined([part for part in (sentence(claim.about), remarks) if part], " ")
+        return [[Code(claim.id)], about, [_value(claim.printed.strip())], [value], last]
+
+    def errata(self, findings: Sequence[Finding], level: int) -> list[Block]:
+        """Each refuted formula beside the right one, and then one table of the refuted numbers."""
+        refuted = list(filter(is_erratum, findings))
+        blocks = [b for f in refuted if not _is_number(f) for b in self._erratum(f, level)]
+        if numbers := list(filter(_is_number, refuted)):
+            notes: dict[str, list[Text]] = {}
+            for finding in numbers:
+                if (erratum := finding.claim.erratum) and erratum.note:
+                    notes.setdefault(erratum.note, []).append([Code(finding.claim.id)])
+            rows = [
+                self._number_row(f, [kind_of(f)], [*self._unconfirmed(f), *self._simulated(f)])
+                for f in numbers
+            ]
+            blocks += [Heading(["Numbers"], level), _numbers_table(rows, "Kind")]
+            remarks = [
+                [*(joined(ids) if len(ids) < len(numbers) or len(ids) < 3 else ["All"]), ": "]
+                + sentence(note)
+                for note, ids in notes.items()
+            ]
+            blocks += [Items(remarks)] * bool(remarks)
+        return blocks
+
+    def _erratum(self, finding: Finding, level: int) -> list[Block]:
+        claim, example = finding.claim, finding.verdict.counterexample
+        text: list[Text] = [sentence(claim.about)]
+        if claim.erratum:
+            text.append(sentence(claim.erratum.note))
+        after = [
+            self._assumed(claim, names_of(claim, derived_for(claim))),
+            self._standing(finding),
+            [Strong("Counterexample."), " ", *self._counterexample(example)] if example else [],
+            self._simulated(finding),
+        ]
+        before = joined([part for part in text if part], " ")
+        return [
+            Heading([Code(claim.id), f": {kind_of(finding)}"], level),
+            *([Paragraph(before)] if before else []),
+            self._side_by_side(finding),
+            Paragraph(joined([part for part in after if part], " ")),
+        ]
+
+    def _side_by_side(self, finding: Finding) -> Table:
+        """Two columns where both forms fit; else one above the other."""
+        printed, correct = self._forms(finding, _HALF_WIDTH)
+        if all(_fits(form, _HALF_WIDTH) for form in (printed, correct)):
+            return Table(["Printed", "Correct"], [[[printed], [correct]]], [0.5, 0.5])
+        printed, correct = self._forms(finding, _FULL_WIDTH)
+        return Table([], [[["Printed"], [printed]], [["Correct"], [correct]]], [0.12, 0.88])
+
+    def _forms(self, finding: Finding, width: int) -> tuple[Span, Span]:
+        claim, correction = finding.claim, finding.verdict.correction
+        names = names_of(claim, derived_for(claim))
+        printed = self.style.quoted(claim.printed, names, width)
+        if claim.erratum and finding.correction:
+            return printed, self.style.quoted(claim.erratum.correction, names, width)
+        if isinstance(correction, Derived):
+            return printed, self.style.display(correction._shown, width)
+        return printed, "none is known"
+
+    def _standing(self, finding: Finding) -> Text:
+        """On what grounds the correct form is called so."""
+        recorded, derived = finding.correction, finding.verdict.correction
+        tag = self.tags.get(finding.claim.id)
+        if recorded is not None and recorded.status == "proved":
+            return [f"The correct form is proved{f' to equal ({tag})' if tag else ''}."]
+        if recorded is not None and recorded.holds:
+            return ["The correct form is supported: ", *prose(recorded.reason), "."]
+        text = list(self._unconfirmed(finding))
+        if isinstance(derived, Derived):
+            where = self.style.where(derived._shown)
+            text += ["The correct form is the derived one", f", ({tag})" if tag else ""]
+            text += [", where ", *where, "."] if where else ["."]
+        return text
+
+    def _unconfirmed(self, finding: Finding) -> Text:
+        if finding.correction is None or finding.correction.holds:
+            return []
+        return [Strong(f"The recorded correction is {finding.correction.status}."), " "]
+
+    def _counterexample(self, example: Counterexample) -> Text:
+        values = [[self.style.inline(x, value)] for x, value in example._values.items()]
+        values += [[*prose(name), " distributed as ", *of(x)] for name, x in example.laws.items()]
+        printed, true = map(_value, example._texts())
+        text: list[Span] = ["With ", *joined(values, last=" and "), ", the"] if values else ["The"]
+        if example._relation != "=":
+            relation = Math(_RELATIONS.get(example._relation, example._relation))
+            return [*text, " printed inequality says ", printed, " ", relation, " ", true, "."]
+        verb = "is" if example.printed is sympy.nan else "gives"
+        return [*text, f" printed form {verb} ", printed, ", and the true value is ", true, "."]
+
+
+def _is_number(finding: Finding) -> bool:
+    return finding.claim.kind == "number" and not finding.error
+
+
+def _numbers_table(rows: Sequence[Sequence[Text]], last: str) -> Table:
+    head = ["Claim", "Quantity", "Printed", "Computed", last]
+    return Table(
+        head,
+        rows,
+        [0.2, 0.41 - 0.03 * (last == "Kind"), 0.11, 0.15, 0.13 + 0.03 * (last == "Kind")],
+    )
+
+
+def _digits(derived: Derived, digits: int) -> str:
+    value = derived._number
+    if value.is_Integer or not value.is_finite:
+        return value_text(value, digits)
+    decimal = value_text(value if not value.is_Rational else sympy.Float(value, 60), digits)
+    return (
+        decimal.rstrip("0") if value.is_Rational and sympy.Rational(decimal) == value else decimal
+    )
+
+
+def _value(text: str) -> Span:
+    """A number as it is written, with a true minus sign."""
+    is_plain = len(text) <= 14 and text and not text.strip("-+0123456789./")
+    return Math(text) if is_plain else text
+
+
+def _inline(span: Span) -> Span:
+    return Math(span.lines[0]) if isinstance(span, Formula) and len(span.lines) == 1 else span
+
+
+def _fits(form: Span, width: int) -> bool:
+    if not isinstance(form, Formula):
+        return True
+    widest = max(map(typeset_width, form.lines))
+    return len(form.lines) <= 2 and widest <= 1.05 * width * POINTS_PER_UNIT

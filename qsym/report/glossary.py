@@ -1,0 +1,87 @@
+"""Say what a paper's names stand for."""
+
+from typing import Any
+
+import sympy
+
+from qsym import notation
+from qsym.core.formula import Formula, as_formula
+from qsym.core.laws.base import Law, shown
+from qsym.core.times import RandomTime
+from qsym.errors import QsymError
+from qsym.report.blocks import Block, Code, Math, Span, Table, Text
+from qsym.report.formulas import Style
+from qsym.report.printed import as_printed
+from qsym.report.prose import prose
+from qsym.verify.vocabulary import Notation
+
+_STATISTICS = {"variance": "variance", "scv": "squared coefficient of variation"}
+_MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
+_QUANTITIES = {
+    "standby": "stand-by time",
+    "number": "number present",
+    "completion": "completion time",
+    "interdeparture": "interdeparture time",
+}
+
+
+def glossary(names: Notation, style: Style) -> list[Block]:
+    """A table of the names that are more than a parameter's own."""
+    rows = [
+        [[name_span(name)], meaning]
+        for name, value in names.items()
+        if (meaning := meaning_of(name, value, style))
+    ]
+    return [Table(["Name", "Meaning"], rows, [0.2, 0.8])] if rows else []
+
+
+def name_span(name: str) -> Span:
+    """A declared name as mathematics."""
+    lines = as_printed(name, [name], 20)
+    return Math(lines[0]) if lines and len(lines) == 1 and len(name) < 40 else Code(name)
+
+
+def meaning_of(name: str, value: Any, style: Style) -> Text:
+    """What a name stands for; nothing if it stands for itself, or for a function."""
+    if isinstance(value, RandomTime):
+        return ["the transform of ", *_time(value)]
+    if callable(value) and not hasattr(value, "free_symbols"):
+        return []
+    try:
+        formula = as_formula(value)
+    except QsymError:
+        return []
+    if formula._origin and not formula.expr.is_number:
+        return quantity(formula)
+    if isinstance(formula._shown, sympy.Symbol) and formula._shown.name == notation.canonical(name):
+        definition = formula.abbreviations.get(formula._shown)
+        return [] if definition is None else [style.inline(definition)]
+    if isinstance(span := style.inline(formula._shown), Math):
+        return [span]
+    return ["a quantity that qsym derives"]
+
+
+def quantity(formula: Formula) -> list[Span]:
+    """What a formula is of, if it is a statistic of one time."""
+    if formula._origin is None:
+        return []
+    time, statistic, arguments = formula._origin
+    if statistic == "moment":
+        words = _MOMENTS.get(arguments[0], f"moment of order {arguments[0]}")
+    else:
+        words = _STATISTICS.get(statistic, "transform")
+    return [f"the {words} of ", *_time(time)]
+
+
+def _time(time: RandomTime) -> list[Span]:
+    if time._question is not None:
+        model, asked, arguments = time._question
+        given = ", ".join(f"{name} = {shown(value)}" for name, value in arguments.items())
+        words = _QUANTITIES.get(asked, asked.replace("_", " "))
+        return [f"the {words}", *([" (", *prose(given), ")"] if given else []), " in ", *of(model)]
+    return ["the law ", *of(time)] if isinstance(time, Law) else ["the time ", *prose(time._name)]
+
+
+def of(model: object) -> list[Span]:
+    """A model or a law, as it is made."""
+    return prose(repr(model))

@@ -1,0 +1,64 @@
+"""Sentences, with the symbols in them set as mathematics."""
+
+import re
+import unicodedata
+
+from qsym.notation.names import GREEK
+from qsym.report.blocks import Math, Span
+
+_COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
+_GREEK = "".join(_COMMANDS)
+_LETTER = f"[A-Za-z{_GREEK}]"
+_SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2})?"
+_SYMBOL = re.compile(
+    rf"""(?<![\w'’\\./-])(?<!\d\ )(?:
+        E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?
+        |(?:[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS}
+    )(?![\w'’/\u0300-\u036f]|\.\w|\^)""",
+    re.VERBOSE,
+)
+_WORDS = ("a", "A", "I")
+_NAMED_BY_LETTER = re.compile(r"(Appendix|Case|Table|Figure|Part|Erlang|Lemma|Section) $", re.I)
+
+
+def prose(text: object) -> list[Span]:
+    r"""Plain text, in which a lone letter with its scripts is a symbol. The rest stays text.
+
+    >>> prose("A job of 50% of B_p")
+    ['A job of 50% of ', Math(latex='B_{p}')]
+    """
+    text = unicodedata.normalize("NFC", " ".join(str(text).split()))
+    spans: list[Span] = []
+    end = 0
+    for match in _SYMBOL.finditer(text):
+        before, after = text[: match.start()], text[match.end() :]
+        is_initial = match[0].isupper() and re.match(r"\. [A-Z]", after) and len(match[0]) == 1
+        starts = not before or before.endswith((". ", ", ", "and ")) or before[-2:-1] == "."
+        if match[0] in _WORDS or _NAMED_BY_LETTER.search(before) or (is_initial and starts):
+            continue
+        spans += [text[end : match.start()], Math(_symbol(match[0]))]
+        end = match.end()
+    return [span for span in [*spans, text[end:]] if span]
+
+
+def _symbol(text: str) -> str:
+    text = re.sub(r"([_^])([A-Za-z0-9]+)", r"\1{\2}", re.sub(r"\^?\*", "^*", text))
+    return "".join(_COMMANDS.get(char, char) for char in text).strip()
+
+
+def sentence(text: object) -> list[Span]:
+    """A remark as a sentence: with a capital, unless it starts with a symbol, and a full stop.
+
+    >>> sentence("mean wait"), sentence("")
+    (['Mean wait', '.'], [])
+    """
+    spans = prose(text)
+    if spans and isinstance(first := spans[0], str) and re.match(r"(?!qsym)[a-z]+\b", first):
+        spans[0] = first[0].upper() + first[1:]
+    closed = not spans or (isinstance(spans[-1], str) and spans[-1].endswith((".", "?", "!", ":")))
+    return spans if closed else [*spans, "."]
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """A number with its noun."""
+    return f"{count} {one if count == 1 else many or one + 's'}"

@@ -1,0 +1,175 @@
+"""Write blocks as LaTeX for plain pdflatex."""
+
+import re
+from collections.abc import Sequence
+
+from qsym import notation
+from qsym.export.typesetting import aligned
+from qsym.report.blocks import (
+    Block,
+    Code,
+    Equation,
+    Formula,
+    Heading,
+    Items,
+    Math,
+    Paragraph,
+    Rerun,
+    Span,
+    Strong,
+    Table,
+    Text,
+)
+
+# \fit scales down the rare formula that has no place to break.
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[textwidth=160mm, textheight=240mm, centering]{geometry}
+\usepackage{amsmath, amssymb, array, booktabs, graphicx, longtable}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{4pt plus 1pt}
+\setlength{\emergencystretch}{8em}
+\setlength{\LTpre}{6pt}
+\setlength{\LTpost}{6pt}
+\setcounter{secnumdepth}{0}
+\raggedbottom
+\newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{\dimexpr#1\linewidth-2\tabcolsep\relax}}
+\newsavebox{\fitbox}
+\newcommand{\fit}[2][0pt]{\sbox{\fitbox}{$\displaystyle #2$}%
+  \ifdim\wd\fitbox>\dimexpr\linewidth-#1\relax
+    \resizebox{\dimexpr\linewidth-#1-1pt\relax}{!}{\usebox{\fitbox}}%
+  \else\usebox{\fitbox}\fi}
+\newcommand{\formula}[1]{\ifhmode\par\vspace{3pt}\fi\noindent\strut\fit{#1}\par\vspace{3pt}}
+\newcommand{\room}[1]{\par\ifdim\pagetotal<\pagegoal
+  \ifdim\dimexpr\pagegoal-\pagetotal\relax<#1\baselineskip\newpage\fi\fi}
+"""
+_LONGEST_WORD = 14
+_CHARACTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
+_TYPEWRITER = {char: rf"\symbol{{{ord(char)}}}" for char in '\\_{}^~$<>|"'} | {"-": "{-}"}
+_BREAK = r"\allowbreak{}"
+
+
+def to_tex(blocks: Sequence[Block]) -> str:
+    """A whole document."""
+    body = "".join(
+        ("\n" if isinstance(block, Equation) else "\n\n") + _block(block, before)
+        for before, block in zip([None, *blocks], blocks, strict=False)
+    )
+    return f"{_PREAMBLE}\\begin{{document}}{body}\n\n\\end{{document}}\n"
+
+
+def to_fragment(blocks: Sequence[Block]) -> str:
+    """Paragraphs and equations for another document, which needs only amsmath."""
+    parts = [
+        _equation(block, aligned(block.rows)) if isinstance(block, Equation) else _bare(block)
+        for block in blocks
+    ]
+    return "\n".join(parts)
+
+
+def _bare(block: Block) -> str:
+    assert isinstance(block, Paragraph)
+    spans = (Math(" ".join(x.lines)) if isinstance(x, Formula) else x for x in block.text)
+    return _text(list(spans))
+
+
+def _block(block: Block, before: Block | None) -> str:
+    match block:
+        case Heading(text, 0):
+            title = _text(text, _LONGEST_WORD * 2)
+            note = "Derivations and verdicts by qsym"
+            return (
+                f"\\clearpage\n{{\\raggedright\\LARGE {title}\\par}}\n"
+                f"\\medskip{{\\large {note}\\par}}\\bigskip"
+            )
+        case Heading(text, level):
+            room = "" if isinstance(before, Heading) else rf"\room{{{12 - 2 * level}}}"
+            return rf"{room}\{'sub' * (level - 1)}section*{{\raggedright {_text(text)}}}"
+        case Paragraph(text):
+            return _text(text)
+        case Items(items):
+            lines = "\n".join(rf"\item{{}} {_text(item)}" for item in items)
+            return f"\\begin{{itemize}}\\raggedright\\itemsep0pt\n{lines}\n\\end{{itemize}}"
+        case Equation(rows):
+            return _equation(block, rf"\fit[3.5em]{{{aligned(rows)}}}")
+        case Table():
+            return _table(block)
+        case Rerun(command):
+            return rf"\begin{{flushleft}}{_span(Code(command))}\end{{flushleft}}"
+
+
+def _equation(block: Equation, formula: str) -> str:
+    tag = rf" \tag{{{block.tag}}}" if block.tag else ""
+    return f"\\begin{{equation*}}\n{formula}{tag}\n\\end{{equation*}}"
+
+
+def _table(table: Table) -> str:
+    columns = "".join(f"P{{{share - 0.0002:.4f}}}" for share in table.shares)
+    head = " & ".join(map(notation.escape, table.head)) + " \\\\ \\midrule\n" if table.head else ""
+    spaced = any(isinstance(x, Formula) for row in table.rows for cell in row for x in cell)
+    rows = (" \\\\ \\addlinespace\n" if spaced else " \\\\\n").join(
+        " & ".join(_cell(cell) for cell in row) for row in table.rows
+    )
+    if len(table.rows) <= 2:  # A comparison stays on one page.
+        return (
+            f"\\nopagebreak\\noindent\\begin{{tabular}}{{{columns}}}\n\\toprule\n{head}{rows} \\\\\n"
+            "\\bottomrule\n\\end{tabular}"
+        )
+    return (
+        f"\\begin{{longtable}}{{{columns}}}\n\\toprule\n{head}\\endhead\n"
+        f"\\bottomrule\n\\endfoot\n{rows} \\\\\n\\end{{longtable}}"
+    )
+
+
+def _cell(text: Text) -> str:
+    """A cell is narrow, so its long words may break. One that starts with [ is no option."""
+    if len(text) == 1 and isinstance(text[0], Formula):
+        return rf"\fit{{{_lines(text[0])}}}"
+    if text and isinstance(text[0], Formula):
+        return rf"\fit{{{_lines(text[0])}}}\par\vspace{{3pt}}" + _cell(text[1:])
+    if text and isinstance(text[-1], Formula):
+        return _cell(text[:-1]) + rf"\par\vspace{{3pt}}\fit{{{_lines(text[-1])}}}"
+    cell = _text(text, 9 if len(text) == 1 and " " not in str(text[0]) else _LONGEST_WORD).strip()
+    return "{}" * cell.startswith(("[", "*")) + cell
+
+
+def _text(text: Text, longest: int = _LONGEST_WORD * 2) -> str:
+    return "".join(_span(span, longest) for span in text)
+
+
+def _span(span: Span, longest: int = _LONGEST_WORD) -> str:
+    match span:
+        case Math(latex):
+            return f"${latex}$"
+        case Formula():
+            return rf"\formula{{{_lines(span)}}}"
+        case Strong(text):
+            return rf"\textbf{{{_words(text, longest)}}}"
+        case Code(text):
+            return rf"\texttt{{{_code(text)}}}"
+    return _words(span, longest)
+
+
+def _lines(formula: Formula) -> str:
+    first, *others = formula.lines
+    rows = [f"&{first}", *(rf"&\quad {line}" for line in others)]
+    return aligned(rows).replace(r"\begin{aligned}", r"\begin{aligned}[t]")
+
+
+def _words(text: str, longest: int) -> str:
+    def word(match: re.Match[str]) -> str:
+        characters = _CHARACTER.findall(match[0])
+        is_plain = match[0].strip(".,:;").isalpha() and len(characters) <= max(longest, 20)
+        if len(characters) <= longest or is_plain:
+            return notation.escape(match[0])
+        return r"\penalty500{}".join(map(notation.escape, characters))
+
+    return re.sub(r"\S+", word, re.sub(r"\s+", " ", text)).replace("!`", "!{}`")
+
+
+def _code(text: str) -> str:
+    """Letter for letter, with a break after each hyphen and within any long run."""
+    parts = []
+    for run in re.findall(r"[^-_/ ]+[-_/ ]?|.", re.sub(r"\s+", " ", text)):
+        letters = [_TYPEWRITER.get(c) or notation.escape(c) for c in _CHARACTER.findall(run)]
+        parts.append((_BREAK if len(letters) > _LONGEST_WORD else "").join(letters))
+    return _BREAK.join(parts)
