@@ -131,8 +131,8 @@ def _names(node: Any) -> set[str]:
         case notation.Attribute(value=owner):
             return _names(owner)
         case notation.Call(function=function, args=args, keywords=keywords):
-            owner = () if isinstance(function, notation.Name) else function
-            return _names((owner, *args, *(value for _, value in keywords)))
+            called = () if isinstance(function, notation.Name) else function
+            return _names((called, *args, *(value for _, value in keywords)))
         case notation.ListOf(items=parts) | notation.Operation(operands=parts) | tuple(parts):
             return set().union(*map(_names, parts))
     return set()

@@ -11,6 +11,7 @@ from sympy import Expr
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.core.combinators import Mixture
+from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.core.laws.base import Law, shown
 from qsym.core.laws.general import General
@@ -23,8 +24,8 @@ from qsym.errors import QsymError
 from qsym.models.base import Model
 from qsym.simulation.api import checked_run, simulate
 from qsym.verify.claims import Finding
+from qsym.verify.statements import Statement, printed_number
 from qsym.verify.verdicts import value_text
-from qsym.verify.vocabulary import Vocabulary, own_names
 
 if TYPE_CHECKING:
     from qsym.simulation.estimates import Estimate
@@ -175,21 +176,28 @@ def _points(
     finding: Finding, formula: Formula, model: Model, leaves: list[Any]
 ) -> Iterator[tuple[Point, Expr | None]]:
     """Points at which the queue can be run, best first, each with the printed value there."""
-    claim, verdict = finding.claim, finding.verdict
-    printed = None if verdict.reading is None else unfold(verdict.reading)
-    if claim.kind == "number":
-        printed = sympy.Rational(claim.printed.strip().replace("−", "-"))
-    assumed = claim._domain(Vocabulary(own_names(formula), *claim.notations))
-    conditions = [c.map(unfold) for c in (formula._domain & assumed).conditions]
+    printed, domain = _as_printed(finding, formula)
+    conditions = [condition.map(unfold) for condition in domain.conditions]
     exprs = [x for x in [*leaves, formula.expr, printed] if isinstance(x, Expr)]
     names = dict.fromkeys(x.name for x in leaves if isinstance(x, General))
     laws = {name: _stand_in(place) for place, name in enumerate(names)}
-    if example := verdict.counterexample:
+    if example := finding.verdict.counterexample:
         start = Point(example._values, laws | example.laws)
         for point in _completed(start, exprs, conditions, model)[:1]:
             yield point, example.printed
     for point in _completed(Point({}, laws), exprs, conditions, model)[:_TRIES]:
         yield point, None if printed is None else point.put(printed)
+
+
+def _as_printed(finding: Finding, formula: Formula) -> tuple[Expr | None, Domain]:
+    """The printed value, and where it is claimed to hold."""
+    claim, reading = finding.claim, finding.verdict.reading
+    if claim.kind == "number":
+        return exact(printed_number(claim.printed), "the printed number"), formula._domain
+    statement = Statement.of(claim.printed, formula, claim.notations, claim.assume)
+    formulas = (side.text for side in statement.sides if statement.number(side) is None)
+    domain = Domain.common([formula._domain, *(statement.read(text)[1] for text in formulas)])
+    return (unfold(reading) if isinstance(reading, Expr) else None), domain
 
 
 def _stand_in(place: int) -> Law:

@@ -25,7 +25,7 @@ class Trace(NamedTuple):
 
     def picked(self, places: Array) -> "Trace":
         """The jobs at these places, as copies."""
-        return Trace(*(column[places] for column in self[:-1]), self.products)
+        return Trace._make([*(column[places] for column in self[:-1]), self.products])
 
     def followed_by(self, other: "Trace") -> "Trace":
         """These jobs, then the others."""

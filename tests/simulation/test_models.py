@@ -1,0 +1,113 @@
+"""Every quantity of every model, derived and simulated. The two share no formula."""
+
+import inspect
+import math
+from contextlib import suppress
+
+import pytest
+
+from qsym import (
+    BoundedPareto,
+    Deterministic,
+    Discrete,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Uniform,
+    mixture,
+)
+from qsym.errors import NotKnown, QsymError
+from qsym.models.catalogue import MODELS
+from qsym.simulation.api import simulate
+
+pytestmark = pytest.mark.filterwarnings("ignore:Unreliable interval")
+
+ATOMS = Discrete(["1/2", 1, 2], ["1/2", "1/4", "1/4"])
+MIXED = mixture(["1/3", "2/3"], [Deterministic(1), Uniform(0, 2)])
+SHIFTED = Deterministic("1/2") + Exponential(2)
+RATES, SERVICES = ["1/4", "1/5", "3/20"], [Erlang(2, 2), Uniform(0, "3/2"), ATOMS]
+# With several servers, and under DiscriminatoryPS, only exponential service has a formula.
+SEVERAL_SERVERS = (["9/10", "7/10", "7/10"], [Exponential(1)] * 3, 3)
+BY_SIZE = [("3/5", ATOMS), ("3/5", Uniform(0, 2))]
+
+EXAMPLES = {
+    "FCFS": [("3/5", MIXED)],
+    "LCFS": [("3/5", SHIFTED, False), ("1/2", Gamma("5/2", "5/2"), True)],
+    "ProcessorSharing": [("1/2", Hyperexponential(["1/2", "1/2"], ["3/4", "3/2"]))],
+    "RandomOrder": [("3/5", BoundedPareto(2, "3/5", 3))],
+    "RandomPriority": [("3/5", Erlang(3, 3), True), ("3/5", ATOMS, False)],
+    "NonPreemptivePriority": [(RATES, SERVICES), SEVERAL_SERVERS],
+    "PreemptivePriority": [(RATES, SERVICES), SEVERAL_SERVERS],
+    "RelativePriority": [(RATES, SERVICES, [5, 1, 2])],
+    "ProductionLottery": [(["1/4", "1/3"], MIXED, [4, 1], variant) for variant in (1, 2, 3)],
+    "DiscriminatoryPS": [(["1/2", "1/3"], [Exponential(2), Exponential(1)], [1, 4])],
+    "SJF": BY_SIZE,
+    "PSJF": BY_SIZE,
+    "SRPT": BY_SIZE,
+    "FB": BY_SIZE,
+}
+NOT_ABOUT_THE_QUEUE = {"delay_recursion"}
+
+
+def ways_to_ask(model, quantity):
+    """The middle class has others on both sides; the first is a special case of its own."""
+    names = list(inspect.signature(getattr(model, quantity)).parameters)
+    return {
+        (): [{}],
+        ("k",): [{"k": 2}, {"k": 1}] if quantity in ("sojourn", "wait") else [{"k": 2}],
+        ("size",): [{}, {"size": 1}],
+        ("level",): [{}, {"level": "3/4"}],
+        ("i", "j"): [{"i": 2, "j": 1}],
+        ("i", "others"): [{"i": 3, "others": [1, 2, 1]}],
+    }[tuple(names)]
+
+
+def questions():
+    for family in MODELS:
+        for number, arguments in enumerate(EXAMPLES.get(family.__name__, [])):
+            model = family(*arguments)
+            for quantity in sorted(set(family._quantities()) - NOT_ABOUT_THE_QUEUE):
+                for asked in ways_to_ask(model, quantity):
+                    label = ",".join(f"{name}={value}" for name, value in asked.items())
+                    name = f"{family.__name__}{number}.{quantity}({label})"
+                    yield pytest.param(model, quantity, asked, id=name)
+
+
+def sharp_enough(model, quantity, asked):
+    """A run whose interval for the mean is at most 1.5% to either side."""
+    jobs = 50_000
+    time = getattr(simulate(model, jobs), quantity)(**asked)
+    while (excess := (time.mean.high - time.mean.value) / (0.015 * time.mean.value or 1)) > 1:
+        jobs = math.ceil(1.3 * jobs * excess**2)
+        time = getattr(simulate(model, jobs), quantity)(**asked)
+    return time
+
+
+def test_no_model_is_left_out():
+    assert {family.__name__ for family in MODELS} == set(EXAMPLES)
+
+
+@pytest.mark.parametrize(("model", "quantity", "asked"), list(questions()))
+def test_derived_moments_are_those_of_the_queue(model, quantity, asked):
+    if quantity == "interdeparture" and getattr(model, "servers", 1) != 1:
+        with pytest.raises(NotKnown):
+            model.interdeparture(**asked)
+        return
+    derived, simulated = getattr(model, quantity)(**asked), sharp_enough(model, quantity, asked)
+    mean = float(derived.mean)
+    assert simulated.mean._agrees(mean), (mean, simulated.mean)
+    if mean:
+        assert not simulated.mean._agrees(1.05 * mean)
+        assert not simulated.mean._agrees(0.95 * mean)
+    with suppress(NotKnown):
+        second = float(derived.moment(2))
+        assert simulated.moment(2)._agrees(second), (second, simulated.moment(2))
+
+
+def test_the_printed_recursion_is_refused():
+    from qsym.models.relative import RelativePriority
+
+    simulation = simulate(RelativePriority(["1/2"], [Exponential(1)], [1]))
+    with pytest.raises(QsymError, match="not a property of the queue"):
+        simulation.delay_recursion(1, 1)
