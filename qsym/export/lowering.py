@@ -1,0 +1,361 @@
+"""Turn an expression into a program that gives its value and its error: one rule for each node."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Basic, Expr, Symbol
+
+from qsym.algebra.abbreviations import Abbreviation, unfold
+from qsym.algebra.conditions import Condition
+from qsym.errors import QsymError
+from qsym.export import kernels
+from qsym.export.program import Node, Program, roundoff
+from qsym.export.remainders import Exprel, Remainder
+from qsym.export.rounding import (
+    ONE_ROUNDING,
+    Arithmetic,
+    Error,
+    Number,
+    Term,
+    combined,
+    larger,
+    scaled,
+)
+from qsym.numeric.balls import enclose, is_slow, midpoint
+
+_ONE_CALL: Error = {None: 4}  # an elementary function is good to two units in the last place
+_SPECIAL_VALUES = (sympy.oo, -sympy.oo, sympy.nan, sympy.zoo)
+
+Rule = Callable[["Lowering", Any], Number]
+RULES: dict[type, Rule] = {}
+
+
+def rule(*kinds: type) -> Callable[[Rule], Rule]:
+    """Register how some kinds of node are computed."""
+
+    def register(function: Rule) -> Rule:
+        RULES.update(dict.fromkeys(kinds, function))
+        return function
+
+    return register
+
+
+class Lowering(Arithmetic):
+    """Numbers for expressions in the symbols ``given``, where the ``facts`` hold.
+
+    Facts only tell signs, which spare work. Where they fail, results mean nothing.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        sharp: bool,
+        given: Mapping[Expr, Number],
+        facts: Iterable[Condition] = (),
+    ) -> None:
+        super().__init__(program, sharp)
+        self.facts = tuple(facts)
+        self.given = dict(given)
+        for _ in range(2):
+            for fact in self.facts:
+                if fact.high in self.given and self._plainly_unsigned(fact.low):
+                    self.given[fact.high] = self.positive(self.given[fact.high])
+        self._numbers = dict(self.given)
+        self._slacks = {fact.slack for fact in self.facts}
+        self._below_one = [unfold(fact.low) for fact in self.facts if fact.high == 1]
+
+    @classmethod
+    def of_inputs(
+        cls, program: Program, sharp: bool, symbols: Sequence[Symbol], facts: Iterable[Condition]
+    ) -> "Lowering":
+        """Inputs stand for the decimals that were typed, so each has been rounded once."""
+        given = {x: Number(place, ONE_ROUNDING) for place, x in enumerate(symbols)}
+        return cls(program, sharp, given, facts)
+
+    def where(self, more: Mapping[Expr, Number]) -> "Lowering":
+        """The same with some more, or other, symbols given."""
+        other = copy.copy(self)
+        other.given = {**self.given, **more}
+        other._numbers = dict(other.given)
+        return other
+
+    def _plainly_unsigned(self, expr: Expr) -> bool:
+        if expr in self.given:
+            return self.given[expr].sign == 1
+        return expr.is_Rational and expr >= 0
+
+    def positive(self, a: Number) -> Number:
+        """A number that is known not to be negative."""
+        return Number(self.value(a), a.error, True)
+
+    def __call__(self, expr: Expr) -> Number:
+        if (number := self._numbers.get(expr)) is None:
+            number = self._lower(expr)
+            if not number.unsigned and self._is_positive(expr):
+                number = self.positive(number)
+            self._numbers[expr] = number
+        return number
+
+    def _is_positive(self, expr: Expr) -> bool:
+        """A condition says so, or it is 1 less a part of a load that is below 1."""
+        if expr in self._slacks:
+            return True
+        if not (expr.is_Add and expr.args[0] == 1 and len(expr.args) < 30):
+            return False
+        part = set(sympy.Add.make_args(unfold(1 - expr)))
+        wholes = (set(sympy.Add.make_args(load)) for load in self._below_one)
+        return any(
+            part <= whole and all(x in self.given for t in whole for x in t.free_symbols)
+            for whole in wholes
+            if all(t.is_nonnegative for t in whole)
+        )
+
+    def _lower(self, expr: Expr) -> Number:
+        if expr.is_Rational:
+            return self.constant(Fraction(expr.p, expr.q))
+        if expr in _SPECIAL_VALUES:
+            return Number(self.do.constant(float(expr if expr.is_extended_real else "nan")), {})
+        if isinstance(expr, Abbreviation):
+            return self(expr.definition)
+        if not expr.free_symbols and not is_slow(expr) and not expr.has(*_SPECIAL_VALUES):
+            try:
+                return self(midpoint(enclose(expr, 80)))
+            except QsymError:
+                pass
+        for kind in type(expr).__mro__:
+            if kind in RULES:
+                return RULES[kind](self, expr)
+        return self.unknown()
+
+    def unknown(self) -> Number:
+        """A value that no program gives, so that it is left to ball arithmetic."""
+        return Number(self.do.constant(float("nan")), {})
+
+    def terms(self, expr: Expr) -> list[Term]:
+        """A sum of products, with each inverse as a factor of its own."""
+        terms = []
+        for term in sympy.Add.make_args(expr):
+            coefficient, factors = term.as_coeff_mul()
+            powers: dict[Number, int] = {}
+            for factor in factors:
+                base, exponent = factor.args if _is_whole_power(factor) else (factor, 1)
+                number = self(base) if exponent > 0 else self._inverse(base)
+                powers[number] = powers.get(number, 0) + abs(int(exponent))
+            terms.append((self(coefficient), powers))
+        return terms
+
+    def _inverse(self, base: Expr) -> Number:
+        if (key := sympy.Pow(base, -1, evaluate=False)) not in self._numbers:
+            self._numbers[key] = self.power(self(base), -1)
+        return self._numbers[key]
+
+    def tests(self, condition: Condition) -> tuple[Node, Node]:
+        """Whether the condition surely holds, and whether it may hold, within the rounding."""
+        sides = condition.low, condition.high
+        if all(side in self.given or _is_short_decimal(side) for side in sides):
+            holds = self.do(
+                "<" if condition.strict else "<=", *(self.value(self(x)) for x in sides)
+            )
+            return holds, holds
+        if condition.high == sympy.oo or condition.low == -sympy.oo:
+            return self.do.constant(True), self.do.constant(True)
+        return self.exceeds(self.grouped(self.terms(condition.slack)))
+
+    def truth(self, statement: Basic) -> tuple[Node, Node]:
+        """Like `tests`, for the condition of a Piecewise."""
+        if statement in (sympy.true, sympy.false):
+            return self.do.constant(bool(statement)), self.do.constant(bool(statement))
+        if isinstance(statement, sympy.And | sympy.Or):
+            join = self.every if isinstance(statement, sympy.And) else self.some
+            surely, possibly = zip(*map(self.truth, statement.args), strict=True)
+            return join(surely), join(possibly)
+        if isinstance(statement, sympy.Eq | sympy.Ne):
+            a, b = statement.args
+            relation, join = (
+                (sympy.Le, sympy.And) if statement.is_Equality else (sympy.Lt, sympy.Or)
+            )
+            return self.truth(join(relation(a, b, evaluate=False), relation(b, a, evaluate=False)))
+        if statement.is_Relational:
+            return self.tests(Condition.between(statement.args, statement.rel_op))
+        return self.do.constant(False), self.do.constant(True)
+
+    def every(self, tests: Iterable[Node]) -> Node:
+        """The conjunction."""
+        return self._joined("&", tests, True)
+
+    def some(self, tests: Iterable[Node]) -> Node:
+        """The disjunction."""
+        return self._joined("|", tests, False)
+
+    def _joined(self, operator: str, tests: Iterable[Node], neutral: bool) -> Node:
+        nodes = [node for node in dict.fromkeys(tests) if node != self.do.constant(neutral)]
+        return reduce(partial(self.do, operator), nodes or [self.do.constant(neutral)])
+
+    def in_double(self, roundings: float) -> Error:
+        """The error of a library function that has double precision only."""
+        return {None: roundings * float(roundoff(np.float64)) / self.roundoff}
+
+    def call(self, kernel: Callable[..., Any], *operands: Node, unsigned: bool = False) -> Number:
+        """The result of a kernel, which gives a value and its absolute error in roundings."""
+        both = self.do(kernel, *operands)
+        number = self.inexact(self.do.item(both, 0), {self.do.item(both, 1): 1})
+        return replace(number, unsigned=unsigned)
+
+
+def _is_whole_power(expr: Expr) -> bool:
+    return expr.is_Pow and expr.exp.is_Integer
+
+
+def _is_short_decimal(expr: Expr) -> bool:
+    """Rounding keeps the order of such numbers, so comparing their floats is exact."""
+    return expr.is_Rational and abs(expr) < 10**300 and sympy.Rational(repr(float(expr))) == expr
+
+
+@rule(sympy.Add, sympy.Mul)
+def _polynomial(lower: Lowering, expr: Expr) -> Number:
+    return lower.polynomial(lower.terms(expr))
+
+
+@rule(sympy.Pow)
+def _power(lower: Lowering, expr: Expr) -> Number:
+    if expr.exp.is_Integer:
+        return _polynomial(lower, expr)
+    base = lower(expr.base)
+    if (2 * expr.exp).is_Integer:
+        error = combined(scaled(base.error, 0.5), ONE_ROUNDING)
+        root = Number(lower.do("sqrt", lower.value(base)), error, True)
+        return lower.power(root, int(2 * expr.exp))
+    exponent, x = lower(expr.exp), lower.value(base)
+    least = lower.do.constant(Fraction(1, 2**1000))
+    logarithm = lower.do("abs", lower.do("log", lower.do("maximum", lower.size(base), least)))
+    inner = combined(base.error, lower.amplified(exponent.error, logarithm))
+    error = combined(lower.amplified(inner, lower.size(exponent)), _ONE_CALL)
+    return Number(lower.do("power", x, lower.value(exponent)), error, base.sign == 1)
+
+
+@rule(sympy.exp)
+def _exp(lower: Lowering, expr: Expr) -> Number:
+    x = lower(expr.args[0])
+    error = combined(lower.absolute_error(x), _ONE_CALL)
+    return Number(lower.do("exp", lower.value(x)), error, True)
+
+
+@rule(Exprel)
+def _exprel(lower: Lowering, expr: Expr) -> Number:
+    u = lower(expr.args[0])
+    x, zero = lower.value(u), lower.do.constant(0.0)
+    ratio = lower.do("/", lower.do("expm1", x), x)
+    value = lower.do("where", lower.do("==", x, zero), lower.one.node, ratio)
+    return Number(value, combined(lower.absolute_error(u), _ONE_CALL, ONE_ROUNDING), True)
+
+
+@rule(sympy.log)
+def _log(lower: Lowering, expr: Expr) -> Number:
+    whole = lower(expr.args[0])
+    if expr.args[0].is_Add and expr.args[0].args[0] == 1:
+        u = lower(expr.args[0] - 1)
+        # The gain of log1p is at most 1 + |u/(1 + u)|, and the error of 1 + u has that term.
+        error = combined(u.error, whole.error, _ONE_CALL)
+        node = lower.do("log1p", lower.value(u))
+        if u.sign == -1:
+            return Number(lower.do("abs", node), error, True, True)
+        return Number(node, error, u.sign == 1)
+    number = lower.inexact(lower.do("log", lower.value(whole)), whole.error)
+    return replace(number, error=combined(number.error, _ONE_CALL))
+
+
+@rule(Remainder)
+def _remainder(lower: Lowering, expr: Remainder) -> Number:
+    order, u = int(expr.args[0]), lower(expr.args[1])
+    coefficients = [expr.coefficient(order + n) for n in range(expr.terms)]
+    nodes = [lower.do.constant(c / coefficients[0]) for c in reversed(coefficients)]
+    x = lower.value(u)
+    node = reduce(lambda total, c: lower.do("+", lower.do("*", total, x), c), nodes)
+    series = Number(node, combined(scaled(lower.absolute_error(u), 2), {None: 6}), True)
+    return lower.multiply(lower.constant(coefficients[0]), series)
+
+
+@rule(sympy.gamma)
+def _gamma(lower: Lowering, expr: Expr) -> Number:
+    x = lower(expr.args[0])
+    node = lower.do("gamma", lower.value(x))
+    # |xψ(x)| ≤ 1 + x(1 + |log x|) for x > 0. The last term is nan where the value overflows.
+    growth = lower.do("+", lower.do("abs", lower.do("log", lower.value(x))), lower.one.node)
+    gain = lower.do("+", lower.do("*", growth, lower.size(x)), lower.do("/", node, node))
+    inner = combined(x.error, lower.in_double(1))
+    return Number(node, combined(lower.amplified(inner, gain), lower.in_double(30)), True)
+
+
+@rule(sympy.factorial)
+def _factorial(lower: Lowering, expr: Expr) -> Number:
+    return lower(sympy.gamma(expr.args[0] + 1))
+
+
+@rule(sympy.lowergamma, sympy.uppergamma)
+def _incomplete_gamma(lower: Lowering, expr: Expr) -> Number:
+    a, x = map(lower, expr.args)
+    errors = (lower.evaluated(combined(n.error, lower.in_double(2))) for n in (a, x))
+    kernel = partial(kernels.incomplete_gamma, isinstance(expr, sympy.uppergamma))
+    return lower.call(kernel, lower.value(a), lower.value(x), *errors, unsigned=True)
+
+
+@rule(sympy.erf, sympy.erfc)
+def _error_function(lower: Lowering, expr: Expr) -> Number:
+    x = lower(expr.args[0])
+    node = lower.do(type(expr).__name__, lower.value(x))
+    inner = combined(x.error, lower.in_double(1))
+    if isinstance(expr, sympy.erf):
+        return Number(node, combined(inner, lower.in_double(8)))
+    # The logarithmic slope of erfc is below 2·max(x, 0) + 2.
+    rise = lower.do(
+        "+", lower.do("maximum", lower.value(x), lower.do.constant(0.0)), lower.one.node
+    )
+    gain = lower.times(lower.do("*", rise, lower.size(x)), 2)
+    return Number(node, combined(lower.amplified(inner, gain), lower.in_double(20)), True)
+
+
+@rule(sympy.Abs)
+def _abs(lower: Lowering, expr: Expr) -> Number:
+    x = lower(expr.args[0])
+    return Number(lower.size(x), x.error, True)
+
+
+@rule(sympy.Min, sympy.Max)
+def _extreme(lower: Lowering, expr: Expr) -> Number:
+    least, numbers = isinstance(expr, sympy.Min), [lower(arg) for arg in expr.args]
+    node = reduce(partial(lower.do, "minimum" if least else "maximum"), map(lower.value, numbers))
+    unsigned = (all if least else any)(number.sign == 1 for number in numbers)
+    return Number(node, reduce(larger, (number.error for number in numbers)), unsigned)
+
+
+@rule(sympy.Piecewise)
+def _piecewise(lower: Lowering, expr: Expr) -> Number:
+    result = lower.unknown()
+    for value, condition in reversed(expr.args):
+        chosen = lower(value)
+        result = chosen if condition == sympy.true else _choice(lower, condition, chosen, result)
+    return result
+
+
+def _choice(lower: Lowering, condition: Basic, yes: Number, no: Number) -> Number:
+    """Where the condition is in doubt, the gap between the two values counts as an error."""
+    do = lower.do
+    surely, possibly = lower.truth(condition)
+    a, b = lower.value(yes), lower.value(no)
+    node = do("where", surely, a, b)
+    error = do("where", surely, lower.evaluated(yes.error), lower.evaluated(no.error))
+    if surely != possibly:
+        gap = do("abs", do("-", a, b))
+        widest = do("/", gap, do("maximum", do("abs", a), do("abs", b)))
+        doubt = do("&", possibly, do("logical_not", surely))
+        jump = do("where", doubt, lower.times(widest, 1 / lower.roundoff), do.constant(0.0))
+        error = do("+", error, jump)
+        # This makes the value nan if the doubt is between a finite one and an infinite one.
+        node = do("+", do("*", jump, do.constant(0.0)), node)
+    return Number(node, {error: 1}, yes.sign == no.sign == 1)

@@ -1,0 +1,105 @@
+"""One point at a time, in ball arithmetic, at whatever precision the point needs."""
+
+import threading
+from collections.abc import Mapping
+from functools import lru_cache
+
+import flint
+import sympy
+from sympy import Expr, Rational, Symbol
+
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.conditions import Condition
+from qsym.core.domain import Domain
+from qsym.core.formula import _continuously
+from qsym.errors import QsymError
+from qsym.export.quantities import Quantity
+from qsym.numeric.balls import Evaluator, enclose, is_slow, midpoint
+
+Point = Mapping[Symbol, Rational]
+
+_PRECISION_LOCK = threading.RLock()  # flint's working precision is shared by all threads
+_unfolded = lru_cache(maxsize=512)(unfold)
+_is_slow = lru_cache(maxsize=512)(is_slow)
+
+
+def is_valid(quantity: Quantity, point: Point, ties: bool = True) -> bool:
+    """Whether the point is possible. Without ``ties``, only strict conditions are tested."""
+    return all(_holds(c, quantity, point) for c in quantity.valid if ties or c.strict)
+
+
+def value_at(quantity: Quantity, point: Point, bits: int) -> Expr:
+    """A rational with that many correct bits, or an infinity; nan if there is no value."""
+    stable = all(_holds(condition, quantity, point) for condition in quantity.stable)
+    return _value(quantity.usual if stable else quantity.elsewhere, quantity, point, bits)
+
+
+def restricted(quantity: Quantity, symbol: Symbol, value: Rational) -> Quantity | None:
+    """The quantity with one value put in, taking limits; None if that cannot be done."""
+    try:
+        return quantity.map(lambda expr: _put(expr, quantity, {symbol: value}))
+    except (QsymError, ZeroDivisionError):
+        return None
+
+
+def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
+    if expr.is_number:
+        return expr
+    with _PRECISION_LOCK:
+        return _continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
+
+
+def _holds(condition: Condition, quantity: Quantity, point: Point) -> bool:
+    slack = _unfolded(condition.slack)
+    value = slack.xreplace(point)
+    if not value.is_Rational:
+        value = _value(slack, quantity, point, 4)
+    return value is not sympy.nan and bool(value > 0 or (value == 0 and not condition.strict))
+
+
+def _value(expr: Expr, quantity: Quantity, point: Point, bits: int) -> Expr:
+    if expr.is_Number:
+        return expr
+    with _PRECISION_LOCK:
+        if (value := _by_balls(_unfolded(expr), point, bits)) is not None:
+            return value
+        try:
+            number = unfold(_put(expr, quantity, point))
+            return number if number.is_Number else _accurate(number, bits)
+        except (QsymError, ZeroDivisionError):
+            return _by_approach(_unfolded(expr), point, bits)
+
+
+def _accurate(number: Expr, bits: int) -> Expr:
+    ball = enclose(number, bits)
+    if ball.contains(0):
+        return sympy.S.Zero
+    return midpoint(ball) if ball.rel_accuracy_bits() >= bits else sympy.nan
+
+
+def _by_balls(expr: Expr, point: Point, bits: int, spare: int = 0) -> Expr | None:
+    for guard in (40, 160) if _is_slow(expr) else (60, 300, 1500):
+        with flint.ctx.workprec(bits * 3 // 2 + guard + spare):
+            balls = {x: flint.arb(flint.fmpq(value.p, value.q)) for x, value in point.items()}
+            try:
+                ball = Evaluator(balls)(expr)
+            except (QsymError, ZeroDivisionError):
+                return None
+        if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
+            return midpoint(ball)
+        if not ball.is_finite() and guard > 100:
+            return None
+    return None
+
+
+def _by_approach(expr: Expr, point: Point, bits: int) -> Expr:
+    """The limit at a point that has zeros, if two points very near it agree; else nan."""
+    if 0 not in point.values():
+        return sympy.nan
+    values = []
+    for distance in (bits + 20, bits + 40):
+        near = {x: value or Rational(1, 2**distance) for x, value in point.items()}
+        if (value := _by_balls(expr, near, bits + 2, 2 * distance)) is None:
+            return sympy.nan
+        values.append(value)
+    return values[1] if abs(values[0] - values[1]) * 2**bits <= abs(values[1]) else sympy.nan
