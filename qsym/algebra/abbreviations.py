@@ -104,6 +104,13 @@ def unfold(expr: Expr) -> Expr:
     return expr.xreplace({a: unfold(a.definition) for a in names}) if names else expr
 
 
+def unfold_hiding(expr: Expr, x: Symbol) -> Expr:
+    """Write out just the abbreviations that have x in them, as before integrating over x."""
+    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
+    hiding = {a: unfold_hiding(a.definition, x) for a in names if x in unfold(a).free_symbols}
+    return expr.xreplace(hiding) if hiding else expr
+
+
 def unfold_cases(expr: Expr) -> Expr:
     """Like `unfold`, but right also where a held value takes its other, finite, value."""
     names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr, Symbol
 
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
+from qsym.algebra.abbreviations import unfold, unfold_hiding
 from qsym.algebra.expansion import LOG_S, Expansion, NoSeries
 from qsym.algebra.ring import Poly, Ring, in_ring
 from qsym.algebra.signs import Sign, Signs
@@ -66,16 +66,16 @@ def _logarithmic_growth(ring: Ring, coefficient: Poly) -> tuple[int, Expr]:
 
 
 def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, signs: Signs) -> Expr:
-    """∫ expr dx from low to high: by partial fractions if it is rational in x, with real simple
-    factors that provably stay off the range; else as an unevaluated Integral.
+    """∫ expr dx from low to high: by partial fractions if it is rational in x, with real
+    poles that provably stay off the range; else as an unevaluated Integral.
 
     >>> x = Symbol("x", positive=True)
     >>> integrate(x / (1 + x) ** 2, x, sympy.S.Zero, sympy.S.One, Signs())
     -1/2 + log(2)
     """
-    hiding = [a for a in abbreviations_in(expr) if x in unfold(a).free_symbols]
-    while hidden := expr.atoms(Abbreviation).intersection(hiding):
-        expr = expr.xreplace({a: a.definition for a in hidden})
+    expr = unfold_hiding(expr, x)
+    if low == high or expr == 0:
+        return sympy.S.Zero
     if expr.is_rational_function(x) and sympy.oo not in (low, high):
         closed = in_ring(Ring, lambda ring: _integrate_rational(ring, expr, x, low, high, signs))
         if closed is not None:
@@ -86,29 +86,40 @@ def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, signs: Signs) -> Exp
 def _integrate_rational(
     ring: Ring, expr: Expr, x: Symbol, low: Expr, high: Expr, signs: Signs
 ) -> Expr | None:
-    rest, place = ring.convert(expr), ring.index(x)
+    below = ring.fraction(ring.convert(expr))[1]
     products, terms = list(ring.products), []
-    for factor, power in ring.fraction(rest)[1]:
-        parts = [ring.to_sympy(part) for part in ring.coefficients(factor, place)]
-        if len(parts) == 1:
-            continue
-        if len(parts) > 2:
-            return None
-        pole = -parts[0] / parts[1]
-        ratio = tidy((high - pole) / (low - pole), signs.weak, products) if low != pole else None
-        if ratio is None or signs.of(ratio) != Sign(1):
-            return None
-        moved, restore = _near(expr, x, pole + s)
+
+    def coefficient(point: Expr) -> tuple[int, Callable[[int], Expr]]:
+        moved, restore = _near(expr, x, point)
         series = Expansion(ring).of(moved)
-        for k in range(1, power + 1):
-            residue = restore(ring.to_sympy(ring.cancel(series[-k])))
-            rest -= ring.convert(residue / (x - pole) ** k)
-            if k == 1:
-                terms.append(residue * sympy.log(ratio))
-            else:
-                terms.append(
-                    residue * ((high - pole) ** (1 - k) - (low - pole) ** (1 - k)) / (1 - k)
-                )
-    for k, part in enumerate(ring.coefficients(ring.cancel(rest), place), start=1):
-        terms.append(ring.to_sympy(part) * (high**k - low**k) / k)
+        return series.start, lambda n: restore(ring.to_sympy(ring.cancel(series[n])))
+
+    for factor, power in below:
+        poles = _real_roots(
+            [ring.to_sympy(c) for c in ring.coefficients(factor, ring.index(x))], signs
+        )
+        if poles is None or any(
+            signs.of((high - pole) * (low - pole)) != Sign(1) for pole in poles
+        ):
+            return None
+        for pole in poles:
+            residue = coefficient(pole + s)[1]
+            ratio = tidy((high - pole) / (low - pole), signs.weak, products)
+            terms.append(residue(-1) * sympy.log(ratio))
+            terms += [
+                residue(-k - 1) * ((low - pole) ** -k - (high - pole) ** -k) / k
+                for k in range(1, power)
+            ]
+    start, growth = coefficient(1 / s)
+    terms += [growth(1 - k) * (high**k - low**k) / k for k in range(1, 2 - start)]
     return tidy(sympy.Add(*terms), signs.weak, products)
+
+
+def _real_roots(coefficients: list[Expr], signs: Signs) -> list[Expr] | None:
+    """All roots of a polynomial of degree at most 2, if they are real and distinct."""
+    if len(coefficients) <= 2:
+        return [-coefficients[0] / slope for slope in coefficients[1:]]
+    c, b, a = coefficients[:3]
+    if len(coefficients) > 3 or signs.of(b**2 - 4 * a * c) != Sign(1):
+        return None
+    return [(-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]

@@ -1,12 +1,13 @@
 """Do the sums, integrals and case distinctions in an expression, where a domain allows it."""
 
+from collections.abc import Callable
+
 import sympy
 from sympy import Basic, Expr
 
 from qsym.algebra.calculus import integrate
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import tidy
 
 
 def closed_form(expr: Expr, signs: Signs) -> Expr:
@@ -16,7 +17,17 @@ def closed_form(expr: Expr, signs: Signs) -> Expr:
     >>> closed_form(sympy.Sum(x**n, (n, 0, sympy.oo)), Signs([Condition(x, sympy.S.One)]))
     1/(1 - x)
     """
-    rules = {sympy.Integral: _integral, sympy.Sum: _sum, sympy.Piecewise: _case}
+    return _rewritten(settled(expr, signs), {sympy.Integral: _integral, sympy.Sum: _sum}, signs)
+
+
+def settled(expr: Expr, signs: Signs) -> Expr:
+    """The expression without the case distinctions that the domain decides."""
+    return _rewritten(
+        expr, {sympy.Piecewise: _case, sympy.Min: _extreme, sympy.Max: _extreme}, signs
+    )
+
+
+def _rewritten(expr: Expr, rules: dict[type, Callable[[Expr, Signs], Expr]], signs: Signs) -> Expr:
     if not expr.has(*rules):
         return expr
     return expr.replace(lambda node: node.func in rules, lambda node: rules[node.func](node, signs))
@@ -34,16 +45,46 @@ def _integral(integral: sympy.Integral, signs: Signs) -> Expr:
 def _sum(series: sympy.Sum, signs: Signs) -> Expr:
     """A geometric or an exponential series, known by the ratio of its terms."""
     n, low, high = series.limits[0]
-    if len(series.limits) > 1 or high is not sympy.oo or not low.is_Integer:
+    if len(series.limits) > 1 or not low.is_Integer:
         return series
-    term = series.function
-    ratio = sympy.powsimp(sympy.expand_func(term.xreplace({n: n + 1}) / term), force=True)
-    first = term.xreplace({n: low})
+    first, ratio = series.function.xreplace({n: low}), _ratio(series.function, n)
+    if ratio is None:
+        return series
     if n not in ratio.free_symbols:
         bounds = Condition(ratio, sympy.S.One), Condition(sympy.S.NegativeOne, ratio)
-        return first / (1 - ratio) if all(map(signs.proves, bounds)) else series
-    rate = tidy(sympy.gammasimp(ratio) * (n + 1))
-    return first * sympy.exp(rate) if low == 0 and n not in rate.free_symbols else series
+        return (
+            first / (1 - ratio) if high is sympy.oo and all(map(signs.proves, bounds)) else series
+        )
+    x = ratio * (n + 1)
+    if low != 0 or n in x.free_symbols:
+        return series
+    share = 1 if high is sympy.oo else sympy.uppergamma(high + 1, x) / sympy.gamma(high + 1)
+    return first * sympy.exp(x) * share
+
+
+def _ratio(term: Expr, n: sympy.Symbol) -> Expr | None:
+    """term(n + 1)/term(n), for a product of powers and factorials."""
+    ratio = sympy.S.One
+    for factor in sympy.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if base == sympy.factorial(n) and exponent.is_Integer:
+            ratio *= (n + 1) ** exponent
+        elif n in base.free_symbols:
+            return None
+        else:
+            ratio *= base ** sympy.expand(exponent.xreplace({n: n + 1}) - exponent)
+    return ratio
+
+
+def _extreme(node: Expr, signs: Signs) -> Expr:
+    """The argument of a Min or Max that is the extreme one throughout."""
+    wanted = 1 if isinstance(node, sympy.Max) else -1
+    for candidate in node.args:
+        if all(
+            signs.weak(candidate - other) == wanted for other in node.args if other != candidate
+        ):
+            return candidate
+    return node
 
 
 def _case(cases: sympy.Piecewise, signs: Signs) -> Expr:

@@ -89,7 +89,20 @@ class Expansion:
             return self._transform(expr)
         if isinstance(expr, sympy.log):
             return self._logarithm(self.of(expr.args[0]))
+        if isinstance(expr, sympy.Integral) and s not in sympy.Tuple(*expr.limits).free_symbols:
+            return self._termwise(expr)
         return self._taylor(expr)
+
+    def _termwise(self, integral: sympy.Integral) -> Series:
+        inside = self.of(integral.function)
+
+        def rule(n: int) -> Poly:
+            value = self._value(inside[n])
+            result = sympy.Integral(value, *integral.limits)
+            constant = value.free_symbols.isdisjoint(integral.variables)
+            return self.ring.convert(result.doit(deep=False) if constant else result)
+
+        return Series(self.ring, rule, [inside], inside.start)
 
     def vanishes(self, poly: Poly) -> bool:
         """Whether a coefficient is zero, abbreviations and identities considered."""

@@ -31,7 +31,7 @@ def solved_explicitly(expr: Expr, signs: Signs) -> Expr:
         branch = None if slope.has(sympy.nan, sympy.zoo) else stable.weak(slope)
     if branch is None:
         return expr
-    return (-b + branch * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a)
+    return sympy.Mul(-b + branch * sympy.sqrt(b**2 - 4 * a * c), 1 / (2 * a))
 
 
 def _polynomial(solution: Solution) -> list[Expr]:

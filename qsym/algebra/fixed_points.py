@@ -10,7 +10,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from qsym.algebra.linear import cramer, solve_polys
+from qsym.algebra.linear import determinant, solve_polys
 from qsym.algebra.ring import Poly, Ring
 from qsym.algebra.series import Series, dependents
 from qsym.errors import QsymError
@@ -92,7 +92,7 @@ class _System:
         trial = {ring.atoms[i] for i in self._symbols.values()}
         entries = [entry for row in (*matrix, right) for entry in row]
         nonlinear = any(ring.atoms[i].has(*trial) for entry in entries for i in ring.used(entry))
-        if nonlinear or self._vanishes(cramer(ring, matrix, [ring.zero] * len(right))[0]):
+        if nonlinear or self._vanishes(determinant(ring, matrix)):
             raise QsymError(
                 f"The equations do not determine derivative {len(self._orders)} of {self._names} "
                 "at s = 0. An equation may be missing or repeated, or the load may be exactly 1."

@@ -35,15 +35,29 @@ def cramer(ring: Ring, matrix: Sequence[Sequence[Poly]], right: Sequence[Poly]) 
     return [minor(every[:-1]), *numerators]
 
 
+def _numbers(matrix: Sequence[Sequence[Poly]]) -> flint.fmpq_mat | None:
+    if not all(entry.is_constant() for row in matrix for entry in row):
+        return None
+    return flint.fmpq_mat([[e.leading_coefficient() if e else 0 for e in row] for row in matrix])
+
+
+def determinant(ring: Ring, matrix: Sequence[Sequence[Poly]]) -> Poly:
+    """The determinant."""
+    if (numbers := _numbers(matrix)) is not None:
+        return ring.one * numbers.det()
+    return cramer(ring, matrix, [ring.zero] * len(matrix))[0]
+
+
 def solve_polys(ring: Ring, matrix: Sequence[Sequence[Poly]], right: Sequence[Poly]) -> list[Poly]:
     """Solve matrix·x = right. Raises ZeroDivisionError if the matrix is singular."""
-    if all(entry.is_constant() for row in matrix for entry in row):
-        numbers = [[entry.leading_coefficient() if entry else 0 for entry in r] for r in matrix]
-        inverse = flint.fmpq_mat(numbers).inv().tolist()
-        return [ring.sum(b * a for a, b in zip(row, right, strict=True)) for row in inverse]
-    determinant, *numerators = cramer(ring, matrix, right)
-    scale = ring.inverse(determinant)
-    return [ring.times(numerator, scale) for numerator in numerators]
+    if (numbers := _numbers(matrix)) is None:
+        below, *numerators = cramer(ring, matrix, right)
+        scale = ring.inverse(below)
+        return [ring.times(numerator, scale) for numerator in numerators]
+    if (column := _numbers([[value] for value in right])) is not None:
+        return [ring.one * value for value in numbers.solve(column).entries()]
+    rows = numbers.inv().tolist()
+    return [ring.sum(b * a for a, b in zip(row, right, strict=True)) for row in rows]
 
 
 def solve(matrix: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> list[Expr]:
@@ -60,10 +74,10 @@ def solve(matrix: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> list[Expr]
 
     def work(ring: Ring) -> list[Expr]:
         rows = [[ring.convert(entry) for entry in row] for row in matrix]
-        determinant, *numerators = cramer(ring, rows, [ring.convert(value) for value in right])
-        if not ring.fraction(determinant)[0]:
+        divisor, *numerators = cramer(ring, rows, [ring.convert(value) for value in right])
+        if not ring.fraction(divisor)[0]:
             raise ZeroDivisionError
-        below = ring.to_sympy(determinant)
+        below = ring.to_sympy(divisor)
         return [ring.to_sympy(numerator) / below for numerator in numerators]
 
     return in_ring(Ring, work)

@@ -127,7 +127,8 @@ class _Orthant:
         if ring.roots.get(others[-1], (0,))[0] == 2:
             return self._with_root(ring, *parts, ring.roots[others[-1]][1])
         if all(isinstance(ring.atoms[i], sympy.log) for i in others):
-            return self._with_logarithms(expr, ring.to_sympy(parts[1]))
+            whole = self._with_logarithms(expr, ring.to_sympy(parts[1]))
+            return whole or self._by_powers(ring, factor, [ring.atoms[i] for i in others])
         if isinstance(atom, Transform) and atom.is_positive:
             return _common([self._of_poly(ring, p) for p in (parts[0], sum(parts))], strict=False)
         return None
@@ -153,6 +154,18 @@ class _Orthant:
         if atom.is_Pow and (base := self.sign(atom.base)) and base.value == 1:
             return base
         return Sign(1, False) if atom.is_nonnegative else None
+
+    def _by_powers(self, ring: Ring, poly: Poly, logarithms: list[Expr]) -> Sign | None:
+        """Take apart the powers of a variable that the logarithms do not have."""
+        for index in ring.used(poly):
+            x = ring.atoms[index]
+            if x.is_Symbol and not x.is_positive and not any(log.has(x) for log in logarithms):
+                parts = enumerate(ring.coefficients(poly, index))
+                generator = ring.context.gen(index)
+                return _common(
+                    [self._of_poly(ring, part * generator**k) for k, part in parts if part]
+                )
+        return None
 
     def _with_root(self, ring: Ring, a: Poly, b: Poly, radicand: Poly) -> Sign | None:
         """The sign of a + b·√radicand is that of its larger term."""
@@ -230,7 +243,7 @@ def _rescaling(slack: Expr, strict: bool, avoid: list[Symbol]) -> dict[Symbol, E
     options = []
     if gain.is_positive and (scaled := _linear_variables(loss, gain, avoid)):
         options.append({x: x * gain / (margin + loss) for x in scaled})
-    if gain.is_positive and (scaled := _linear_variables(gain, loss, avoid)):
+    if (strict or loss.is_positive) and (scaled := _linear_variables(gain, loss, avoid)):
         options.insert(0, {x: x / gain * (margin + loss) for x in scaled})
     return min(options, key=lambda change: sum(map(avoid.count, change)), default={})
 

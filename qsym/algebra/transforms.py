@@ -57,10 +57,6 @@ class Transform(Enclosed):
         """The Taylor series of f at 0."""
         raise NotImplementedError
 
-    def opened(self) -> Expr | None:
-        """The node in more elementary terms, if it has them."""
-        return None
-
     def _eval_derivative(self, symbol: Expr) -> Expr | None:
         if any(symbol in arg.free_symbols - self._bound() for arg in self.args[2:]):
             return None
@@ -139,6 +135,14 @@ class Solution(Transform):
                 "moments can be derived. Ask for a moment."
             )
         return values, residuals
+
+    def anonymous(self) -> "Solution":
+        """The same solution with standard names for the unknowns, so that equal ones match."""
+        names = {u: sympy.Function(f"_U{k}")(s) for k, u in enumerate(self.unknowns)}
+        residuals = self.args[4].xreplace(names)
+        if uses(residuals, [old for old, new in names.items() if old != new]):
+            return self
+        return self.func(*self.args[:3], sympy.Tuple(*names.values()), residuals, *self.args[5:])
 
     def relations(self) -> list[Expr]:
         """The residuals at this node's point: each is zero."""

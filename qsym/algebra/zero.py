@@ -12,8 +12,9 @@ from sympy import Basic, Expr
 
 from qsym.algebra.abbreviations import Abbreviation, unfold
 from qsym.algebra.ring import Poly, Ring, in_ring, rational
-from qsym.algebra.transforms import Solution, Transform
+from qsym.algebra.transforms import Solution
 from qsym.errors import QsymError
+from qsym.numeric.balls import Enclosed
 
 
 class CanonicalRing(Ring):
@@ -22,8 +23,12 @@ class CanonicalRing(Ring):
     def transcendental(self, expr: Expr) -> Poly:
         if isinstance(expr, Abbreviation):
             return self.convert(expr.definition)
-        if isinstance(expr, Transform) and (opened := expr.opened()) is not None:
+        if isinstance(expr, Enclosed) and (opened := expr.opened()) is not None:
             return self.convert(opened)
+        if isinstance(expr, Solution):
+            expr = expr.anonymous()
+        if isinstance(expr, sympy.factorial):
+            return self._gamma(self._normal(expr.args[0] + 1))
         if isinstance(expr, sympy.log):
             return self._logarithm(self.convert(expr.args[0]))
         if isinstance(expr, sympy.exp) or expr == sympy.E:
@@ -34,20 +39,8 @@ class CanonicalRing(Ring):
             return self._gamma(self._normal(expr.args[0]))
         if isinstance(expr, sympy.Integral):
             return self._integral(expr)
-        if isinstance(expr, sympy.Min | sympy.Max) and (extreme := self._extreme(expr)) is not None:
-            return self.convert(extreme)
         rebuilt = expr.func(*map(self._normal, expr.args)) if expr.args else expr
         return self.generator(rebuilt) if rebuilt.func == expr.func else self.convert(rebuilt)
-
-    def _extreme(self, expr: Expr) -> Expr | None:
-        """The argument of a Min or Max that is the extreme one throughout."""
-        wanted = 1 if isinstance(expr, sympy.Max) else -1
-        for candidate in expr.args:
-            if all(
-                self.sign(candidate - other) == wanted for other in expr.args if other != candidate
-            ):
-                return candidate
-        return None
 
     def _normal(self, node: Basic) -> Basic:
         if isinstance(node, sympy.Tuple):

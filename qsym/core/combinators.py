@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import substitute, unfold
+from qsym.algebra.abbreviations import substitute, unfold, unfold_hiding
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.transforms import s
@@ -108,9 +108,10 @@ class Average(RandomTime):
                     f"{self._variable}. Average over a parameter that it is linear in."
                 )
             edges = [piece.edges[end] for piece in self._law.pieces for end in (0, -1)]
-            result += [self._at_value(condition, value, True) for value, _ in self._law.atoms]
-            result += [self._at_value(condition, edge, at_edges_too) for edge in edges]
-        return [c for c in result if not unfold(c.slack).is_extended_positive]
+            moved = [self._at_value(condition, value, True) for value, _ in self._law.atoms]
+            moved += [self._at_value(condition, edge, at_edges_too) for edge in edges]
+            result += [c for c in moved if unfold(c.slack) is not sympy.oo]
+        return result
 
     def _at_value(self, condition: Condition, value: Expr, strict: bool) -> Condition:
         def moved(side: Expr) -> Expr:
@@ -135,14 +136,10 @@ class Average(RandomTime):
             raise NotKnown(
                 f"The moments are finite only for some {x}. Average over another symbol."
             )
-        hidden = {h: substitute(h, {}) for h in held_in(value) if x in unfold(h).free_symbols}
-        value = value.xreplace(hidden)
-
-        def at(point: Expr) -> Expr:
-            moved = value.xreplace({x: point})
-            return unfold(moved).xreplace({x: point}) if x in unfold(moved).free_symbols else moved
-
-        return self._law.expectation(at, Signs(domain.conditions), x.name)
+        value = unfold_hiding(value, x)
+        return self._law.expectation(
+            lambda point: value.xreplace({x: point}), Signs(domain.conditions), x.name
+        )
 
     def _derive(self, n: int) -> Moment:
         moment = self._time._raw(n)

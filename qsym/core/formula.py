@@ -152,7 +152,7 @@ class Formula:
     def _substituted(self, values: dict[Symbol, Expr]) -> "Formula":
         if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
             raise QsymError("A parameter cannot be infinite. Give a finite value.")
-        domain = self._domain.map(lambda side: substitute(side, values))
+        domain = self._domain.map(lambda side: _at_edge(side, values))
         plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
         folded = sympy.nan if domain.unstable else _continuously(self._folded, values, self._domain)
 
@@ -169,7 +169,7 @@ class Formula:
         folded = operation(self._folded, other._folded)
         if folded.has(sympy.zoo):
             raise QsymError("The formula divides by zero. Check the divisor.")
-        if s not in folded.free_symbols:
+        if s not in folded.free_symbols and not (folded.is_Pow and not folded.exp.is_Integer):
             folded = tidy_if_small(folded, Signs(domain.conditions).weak)
         elsewhere = (
             operation(self._outside(domain), other._outside(domain)) if domain.stable else sympy.nan
@@ -214,7 +214,7 @@ class Formula:
         exponent = as_formula(other)
         if exponent._folded.is_number and abs(exponent._folded) > 1000:
             raise QsymError("An exponent above 1,000 is refused. Use a smaller one.")
-        return self._combined(operator.pow, exponent)
+        return self._combined(_power, exponent)
 
     def __rpow__(self, other: Parameter) -> "Formula":
         return as_formula(other) ** self
@@ -302,6 +302,12 @@ def as_formula(value: Parameter) -> Formula:
     return value if isinstance(value, Formula) else Formula(exact(value, "an operand"))
 
 
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """A root stays one root: SymPy would split it over the factors."""
+    whole = exponent.is_Integer or base.is_number or not base.is_Mul
+    return sympy.Pow(base, exponent, evaluate=bool(whole))
+
+
 def _pairs(args: tuple[Any, ...]) -> list[tuple[Any, Any]]:
     try:
         if len(args) == 1:
@@ -326,6 +332,14 @@ def _with_pivots(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
             )
         plain[found[0]] = unfold(found[1].xreplace({name: values[name]})).xreplace(plain)
     return plain
+
+
+def _at_edge(side: Expr, values: dict[Symbol, Expr]) -> Expr:
+    """A condition's side at the values. At a pole it is nan, and the condition fails."""
+    try:
+        return _continuously(side, values, Domain())
+    except QsymError:
+        return sympy.nan
 
 
 def _continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:

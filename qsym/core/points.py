@@ -88,7 +88,7 @@ class Point:
                 continue
             law, z = self.laws[name], self._with_laws(node.args[0])
             if isinstance(node, PartialMoment):
-                changed[node] = law._sizes.below(int(node.args[1]), z, bool(node.args[3]))
+                changed[node] = law._sizes.below(int(node.args[1]), z, node.args[3].name != "<")
             else:
                 changed[node] = law._transform.diff(s, node.order).xreplace({s: z})
         return expr.xreplace(changed)
@@ -121,7 +121,12 @@ def points(
         if (n := _generic_name(f))
     }
 
+    partial = {node.args[2:] for part in parts for node in part.atoms(PartialMoment)}
+    continuous = {name.name for name, relation in partial if relation.name == "="}
+
     def inside(point: Point) -> bool:
+        if any(point.laws[name]._sizes.atoms for name in continuous):
+            return False
         return all(condition.map(point.put).decide() for condition in unfolded)
 
     yield from itertools.islice(filter(inside, _simple_points(symbols, sorted(names))), simple)

@@ -1,27 +1,48 @@
 """A distribution on [0, ∞) as atoms and pieces of density."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cmp_to_key
 from itertools import pairwise
 
 import sympy
 from sympy import Expr
 
+from qsym import notation
+from qsym.algebra.abbreviations import unfold_hiding
 from qsym.algebra.calculus import integrate
+from qsym.algebra.closed_forms import settled
+from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
+from qsym.errors import NotKnown
+
+Function = Callable[[Expr], Expr]
 
 
 @dataclass(frozen=True)
 class Piece:
     """A density that is smooth between its ``edges``; the inner ones mark its scale.
 
-    ``below(n, t)`` is ∫ xⁿ density(x) dx from the first edge up to a t inside the support.
+    For a t inside the support, ``below(n, t)`` is ∫ xⁿ density(x) dx from the first edge up to t,
+    and ``transform(z, t)`` is the same for exp(-zx), where that has a closed form.
     """
 
     edges: tuple[Expr, ...]
-    density: Callable[[Expr], Expr]
+    density: Function
     below: Callable[[int, Expr], Expr]
+    transform: Callable[[Expr, Expr], Expr] | None = None
     weight: Expr = sympy.S.One
+
+    def clipped(self, t: Expr) -> Expr:
+        """The point of the support that is nearest to t."""
+        return _clipped(t, self.edges[0], self.edges[-1])
+
+    def transform_below(self, z: Expr, t: Expr) -> Expr:
+        """∫ exp(-zx) density(x) dx up to t."""
+        if self.transform is not None:
+            return self.transform(z, t)
+        x = sympy.Dummy("y", positive=True)
+        return sympy.Integral(sympy.exp(-z * x) * self.density(x), (x, self.edges[0], t))
 
 
 @dataclass(frozen=True)
@@ -37,31 +58,55 @@ class Sizes:
 
     def below(self, n: int, t: Expr, closed: bool) -> Expr:
         """E[Xⁿ; X ≤ t] if closed, else E[Xⁿ; X < t]."""
-        terms = [
-            sympy.Piecewise((p * value**n, value <= t if closed else value < t), (0, True))
-            for value, p in self.atoms
-        ]
-        for piece in self.pieces:
-            low, high = piece.edges[0], piece.edges[-1]
-            inside = t if low == 0 else sympy.Max(low, t)
-            inside = inside if high is sympy.oo else sympy.Min(high, inside)
-            terms.append(piece.weight * piece.below(n, inside))
+        pieces = (
+            piece.weight * piece.below(n, piece.clipped(t)) for piece in self.pieces if t != 0
+        )
+        return sympy.Add(*self._atoms_below(lambda x: x**n, t, closed), *pieces)
+
+    def transform_below(self, z: Expr, t: Expr, closed: bool) -> Expr:
+        """E[exp(-zX); X ≤ t] if closed, else with X < t."""
+        pieces = (p.weight * p.transform_below(z, p.clipped(t)) for p in self.pieces if t != 0)
+        return sympy.Add(*self._atoms_below(lambda x: sympy.exp(-z * x), t, closed), *pieces)
+
+    def _atoms_below(self, function: Function, t: Expr, closed: bool) -> Iterator[Expr]:
+        for value, p in self.atoms:
+            yield sympy.Piecewise(
+                (p * function(value), value <= t if closed else value < t), (0, True)
+            )
+
+    def expectation(self, function: Function, signs: Signs | None = None, name: str = "x") -> Expr:
+        """E[function(X)], for a function that is smooth but at the law's own edges and atoms."""
+        signs, x = signs or Signs(), sympy.Dummy(name, positive=True)
+        terms = [p * function(value) for value, p in self.atoms]
+        value = unfold_hiding(function(x), x) if self.pieces else sympy.S.Zero
+        for low, high in pairwise(self._breaks(signs) if self.pieces else ()):
+            covering = [
+                p
+                for p in self.pieces
+                if _order(p.edges[0], low, signs) <= 0 < _order(p.edges[-1], low, signs)
+            ]
+            density = sympy.Add(*(piece.weight * piece.density(x) for piece in covering))
+            terms.append(_integral(value * density, x, low, high, high, signs))
         return sympy.Add(*terms)
 
-    def expectation(
-        self, function: Callable[[Expr], Expr], signs: Signs | None = None, name: str = "x"
-    ) -> Expr:
-        """E[function(X)], for a function that is smooth on each piece."""
-        x = sympy.Dummy(name, positive=True)
-        terms = [p * function(value) for value, p in self.atoms]
-        for piece in self.pieces:
-            integrand = function(x) * piece.density(x)
-            for low, high in pairwise(piece.edges):
-                terms.append(piece.weight * integrate(integrand, x, low, high, signs or Signs()))
-        return sympy.Add(*terms)
+    def accumulated(self, function: Function, end: Expr, signs: Signs) -> Expr:
+        """∫ function(t) dt from 0 to an end, for such a function."""
+        t = sympy.Dummy("t", positive=True)
+        value = unfold_hiding(function(t), t)
+        ranges = pairwise(dict.fromkeys([sympy.S.Zero, *self._breaks(signs), sympy.oo]))
+        return sympy.Add(
+            *(_integral(value, t, a, b, _clipped(end, a, b), signs) for a, b in ranges)
+        )
+
+    def _breaks(self, signs: Signs) -> list[Expr]:
+        points = [value for value, _ in self.atoms] + [
+            e for piece in self.pieces for e in piece.edges
+        ]
+        return sorted(dict.fromkeys(points), key=cmp_to_key(lambda a, b: _order(a, b, signs)))
 
     def integral_form(self, value: Expr, x: sympy.Symbol) -> Expr:
         """The expectation of an expression in x, written out and not evaluated."""
+        value = unfold_hiding(value, x)
         atoms = (p * value.xreplace({x: atom}) for atom, p in self.atoms)
         integrals = (
             sympy.Integral(
@@ -75,14 +120,38 @@ class Sizes:
     def mixed(cls, parts: list[tuple[Expr, "Sizes"]]) -> "Sizes":
         """The mixture of some distributions, each with its probability."""
         parts = [(p, sizes) for p, sizes in parts if p != 0]
+        if any(type(sizes) is not cls for _, sizes in parts):
+            raise NotKnown("A mixture's distribution needs concrete parts. Replace General.")
         atoms: dict[Expr, Expr] = {}
         for p, sizes in parts:
             for value, mass in sizes.atoms:
                 atoms[value] = atoms.get(value, 0) + p * mass
         pieces = [
-            Piece(piece.edges, piece.density, piece.below, p * piece.weight)
-            for p, sizes in parts
-            for piece in sizes.pieces
+            replace(piece, weight=p * piece.weight) for p, sizes in parts for piece in sizes.pieces
         ]
         index = sympy.Min(*(sizes.tail_index for _, sizes in parts))
         return cls(tuple(atoms.items()), tuple(pieces), index)
+
+
+def _clipped(t: Expr, low: Expr, high: Expr) -> Expr:
+    inside = t if low == 0 else sympy.Max(low, t)
+    return inside if high is sympy.oo else sympy.Min(high, inside)
+
+
+def _order(a: Expr, b: Expr, signs: Signs) -> int:
+    if a == b or sympy.oo in (a, b):
+        return int(a is sympy.oo) - int(b is sympy.oo)
+    if (sign := signs.of(a - b)) is None:
+        raise NotKnown(
+            f"The result depends on which of {notation.to_text(a)} and {notation.to_text(b)} is "
+            "larger. Give numbers, or write one as the other plus a symbol."
+        )
+    return sign.value
+
+
+def _integral(value: Expr, x: sympy.Symbol, low: Expr, high: Expr, end: Expr, signs: Signs) -> Expr:
+    """∫ value dx from low to an end, with the cases settled as they are between low and high."""
+    if end == low:
+        return sympy.S.Zero
+    inside = [Condition(low, x)] + ([] if high is sympy.oo else [Condition(x, high)])
+    return integrate(settled(value, Signs([*signs.conditions, *inside])), x, low, end, signs)

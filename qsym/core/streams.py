@@ -16,7 +16,7 @@ from qsym.algebra.transforms import Solution, s
 from qsym.core.domain import Domain, below_one, nonnegative
 from qsym.core.moments import held_in
 from qsym.core.parameters import Parameter, parameter
-from qsym.core.times import RandomTime, as_time
+from qsym.core.times import HeldLaw, RandomTime, as_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,9 @@ class Stream:
         load = rate * service._held(1)
         name = Product(subscripted("rho", tag), load)
         named = not load.is_Symbol and unfold(load).free_symbols and pivot(name)
-        return cls(rate, service._held_law, name if named else load, valid, tag)
+        renamed = tag and service._transform_name is None
+        law = HeldLaw(service, subscripted("S", tag)) if renamed else service._held_law
+        return cls(rate, law, name if named else load, valid, tag)
 
     def thinned(self, share: Expr, tag: str) -> "Stream":
         """The stream of a random share of the arrivals."""

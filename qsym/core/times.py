@@ -1,6 +1,7 @@
 """RandomTime: a random duration, known through its Laplace-Stieltjes transform."""
 
 import itertools
+import re
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -28,7 +29,7 @@ from qsym.core.moments import (
     products_in,
     resolved,
 )
-from qsym.core.parameters import Parameter, exact, whole
+from qsym.core.parameters import Parameter, exact, flag, parameter, whole
 from qsym.core.sizes import Sizes
 from qsym.errors import NotKnown, QsymError
 
@@ -94,6 +95,28 @@ class RandomTime:
         """The squared coefficient of variation, Var[X]/E[X]²."""
         return (self.variance / self.mean**2)._of(self, "scv")
 
+    def partial_moment(self, n: Parameter, t: Parameter, inclusive: bool = True) -> Formula:
+        """E[Xⁿ; X ≤ t] of a law, or with X < t if not inclusive. For n = 0 it is F(t)."""
+        order, t = whole(n, "the order of a moment", 0, MAX_ORDER), parameter(t, "the bound")
+        domain = Domain(self._domain.valid) & Domain.of([nonnegative(t, "The bound")])
+        return Formula(self._sizes.below(order, t, flag(inclusive, "inclusive")), domain)
+
+    def cdf(self, t: Any) -> Any:
+        """P(X ≤ t), for a number or an array. A symbolic t gives a closed form, if there is one."""
+        return _distributions().cdf(self, t)
+
+    def sf(self, t: Any) -> Any:
+        """P(X > t), for a number or an array."""
+        return _distributions().sf(self, t)
+
+    def pdf(self, t: Any) -> Any:
+        """The density at t, for a number or an array."""
+        return _distributions().pdf(self, t)
+
+    def quantile(self, p: Any) -> Any:
+        """The least t with P(X ≤ t) ≥ p, for a number or an array."""
+        return _distributions().quantile(self, p)
+
     def __add__(self, other: "RandomTime") -> "RandomTime":
         return Sum(self, as_time(other, "each term of a sum"))
 
@@ -103,11 +126,11 @@ class RandomTime:
     def __repr__(self) -> str:
         return f"<RandomTime {self._name}: {self._about}>"
 
-    def _repr_latex_(self) -> str | None:
+    def _repr_markdown_(self) -> str | None:
         if self._given is None:
             return None
-        equation = notation.to_latex(steps.definition(self).equation)
-        return rf"$\text{{{notation.escape(self._about)}}}\quad\displaystyle {equation}$"
+        about = re.sub(r"([\\`*_\[\]<>$#])", r"\\\1", self._about)
+        return f"{about}\n\n$${notation.to_latex(steps.definition(self).equation)}$$"
 
     def _formula(self, moment: Moment, derivation: Callable[[], list[Step]]) -> Formula:
         return resolved(moment.value, self._domain & Domain.of(stable=moment.stable), derivation)
@@ -135,7 +158,7 @@ class RandomTime:
     @cached_property
     def _held_law(self) -> "RandomTime":
         """This time as a law for others, whose series then has its moments as single symbols."""
-        return self if self._given is None else _HeldLaw(self)
+        return self if self._given is None else HeldLaw(self, self._name)
 
     def _series(self, expansion: Expansion) -> Series:
         """The transform's series: from its definition, or else from the moments."""
@@ -182,19 +205,34 @@ class RandomTime:
         if isinstance(transform, Solution):
             return solved_explicitly(_opened(transform), self._signs)
         if self._given is None:
-            return transform
+            return _opened(transform)
         explicit = _opened(tidy_if_small(transform, self._signs.weak))
         rational = explicit.is_rational_function(s) and not explicit.has(Transform)
         return tidy_if_small(explicit, self._signs.weak) if rational else explicit
 
 
-class _HeldLaw(RandomTime):
-    def __init__(self, time: RandomTime) -> None:
-        super().__init__(time._name, time._about, None, time._domain)
+def _distributions() -> Any:
+    """Imported late: it needs NumPy, and this module."""
+    from qsym.core.distributions import api
+
+    return api
+
+
+class HeldLaw(RandomTime):
+    """A time under a name, which others see only through its moments and its whole transform."""
+
+    def __init__(self, time: RandomTime, name: str) -> None:
+        super().__init__(name, time._about, None, time._domain)
         self._time = time
+
+    def _explain(self, n: int) -> list[Step]:
+        return [] if self._time._given is None else self._time.moment(n).steps
 
     def _derive(self, n: int) -> Moment:
         return self._time._raw(n)
+
+    def _held(self, n: int) -> Expr:
+        return self._time._held(n)
 
     @property
     def _transform(self) -> Expr:

@@ -3,21 +3,17 @@
 import copy
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, ParamSpec, Self
 
-import sympy
-from sympy import Expr
-
-from qsym.algebra.abbreviations import Held, unfold
-from qsym.algebra.transforms import s
+from qsym.core.classes import Classes
 from qsym.core.counts import arrivals_during, by_little
-from qsym.core.domain import Domain, below_one
 from qsym.core.laws.base import shown
-from qsym.core.parameters import Parameter, parameter
+from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length, whole
 from qsym.core.streams import Stream
-from qsym.core.times import RandomTime, Sum
+from qsym.core.times import RandomTime, as_time
 from qsym.errors import QsymError
+from qsym.models.parts import then_served
 
 P = ParamSpec("P")
 
@@ -64,6 +60,9 @@ class Model:
         """The names of the methods that give a RandomTime."""
         names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
         return [name for name in names if hasattr(getattr(cls, name), "is_quantity")]
+
+    def _its(self, what: str) -> str:
+        return f"the {what} under {type(self).__name__}"
 
     def _with(self, **changes: Any) -> Self:
         return type(self)(**{field: getattr(self, field) for field in self._fields} | changes)
@@ -112,42 +111,51 @@ class SingleClass(Model):
         time, what = self.time_in_queue(), self._its("number waiting")
         return by_little(time, self.rate, "Q", what, self._stream.valid)
 
-    def _its(self, what: str) -> str:
-        return f"the {what} under {type(self).__name__}"
 
+class MultiClass(Model):
+    """A queue with a Poisson stream for each class. Classes count from 1."""
 
-def then_served(wait: RandomTime, stream: Stream) -> RandomTime:
-    """The sojourn of a job that is served to the end once it starts."""
-    about = "The sojourn is the wait and the job's own service, which are independent."
-    return Sum(wait, stream.service, name=stream.named("T"), about=about)
+    def __init__(self, rates: Iterable[Parameter], services: Iterable[RandomTime]) -> None:
+        self.rates = parameters(rates, "the arrival rates")
+        self.services = tuple(
+            as_time(law, "each service time") for law in listed(services, "the services")
+        )
+        same_length(rates=self.rates, services=self.services)
+        self._classes = Classes.of(self.rates, self.services)
 
+    def _index(self, k: Parameter) -> int:
+        return whole(k, "a class", 1, len(self.rates))
 
-def no_wait(stream: Stream) -> RandomTime:
-    """The wait of a job that starts service on arrival."""
-    return RandomTime(stream.named("W"), "Service starts on arrival.", sympy.S.One, stream.valid)
+    def wait(self, k: Parameter) -> RandomTime:
+        """From arrival to the first start of service, for class k."""
+        raise NotImplementedError
 
+    @quantity
+    def sojourn(self, k: Parameter) -> RandomTime:
+        """From arrival to departure, for class k."""
+        return then_served(self.wait(k), self._classes[self._index(k)])
 
-def number_in_any_order(stream: Stream, waiting: bool) -> RandomTime:
-    """Without preemption, an order that ignores sizes leaves the numbers as under FCFS."""
-    time = stream.workload if waiting else then_served(stream.workload, stream)
-    return arrivals_during(time, stream.rate, "Q" if waiting else "N", stream.valid)
+    @quantity
+    def time_in_queue(self, k: Parameter) -> RandomTime:
+        """The sojourn less the job's own service, for class k."""
+        return self.wait(k)
 
+    @quantity
+    def number(self, k: Parameter) -> RandomTime:
+        """The number of class-k jobs present at a random instant."""
+        return self._count(self.sojourn, k, "N")
 
-def unless_overloaded(usual: Expr, load: Expr, overloaded: Expr) -> Expr:
-    """``usual`` while the load is below 1, and another finite value from there on."""
-    stable = below_one(load)
-    if (holds := stable.map(unfold).decide()) is not None:
-        return usual if holds else overloaded
-    return Held("usual", usual, (stable,), overloaded)
+    @quantity
+    def number_waiting(self, k: Parameter) -> RandomTime:
+        """The number of class-k jobs present, less those in service."""
+        return self._count(self.time_in_queue, k, "Q")
 
+    def _keeps_order(self, letter: str) -> bool:
+        """Whether a class's jobs end that time in order, unaffected by its later arrivals."""
+        return False
 
-def blocking(served: Stream, ahead: Stream, name: str) -> RandomTime:
-    """The rest of a lower-priority service, as it adds to the work of the classes ``ahead``.
-
-    This is the vacation term of the Fuhrmann-Cooper decomposition.
-    """
-    lower = (served.exponent(s) - ahead.exponent(s)) / s - (served.load - ahead.load)
-    about = "When these classes have no work, the server is idle or in a lower-priority service."
-    return RandomTime(
-        name, about, 1 + lower / (1 - ahead.load), ahead.stable & Domain(served.valid.valid)
-    )
+    def _count(self, time: Callable[[int], RandomTime], k: Parameter, letter: str) -> RandomTime:
+        own, spent = self._classes[self._index(k)], time(k)
+        if self._keeps_order(letter):
+            return arrivals_during(spent, own.rate, own.named(letter), own.valid)
+        return by_little(spent, own.rate, own.named(letter), self._its("number of jobs"), own.valid)

@@ -5,14 +5,33 @@ from typing import Any
 
 from qsym.core import combinators, equations, streams
 from qsym.core.laws import general, heavy, light, phase_type
-from qsym.models import equilibrium, fcfs, random_priority, sharing
+from qsym.models import (
+    design,
+    equilibrium,
+    fcfs,
+    priority,
+    random_priority,
+    relative,
+    sharing,
+    size_based,
+)
 from qsym.models.base import Model
 
 MODELS: tuple[type[Model], ...] = (
     fcfs.FCFS,
     sharing.LCFS,
     sharing.ProcessorSharing,
+    relative.RandomOrder,
     random_priority.RandomPriority,
+    priority.NonPreemptivePriority,
+    priority.PreemptivePriority,
+    relative.RelativePriority,
+    relative.ProductionLottery,
+    relative.DiscriminatoryPS,
+    size_based.SJF,
+    size_based.PSJF,
+    size_based.SRPT,
+    size_based.FB,
 )
 LAWS = (
     light.Exponential,
@@ -38,4 +57,5 @@ FUNCTIONS: tuple[Callable[..., Any], ...] = (
     streams.delay_cycle,
     equations.from_lst,
     equilibrium.joining_probability,
+    design.conservation_law,
 )

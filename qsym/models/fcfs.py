@@ -2,10 +2,9 @@
 
 import sympy
 
-from qsym.algebra.transforms import s
-from qsym.core.domain import Domain, positive
 from qsym.core.times import RandomTime
-from qsym.models.base import SingleClass, number_in_any_order, quantity, unless_overloaded
+from qsym.models.base import SingleClass, quantity
+from qsym.models.parts import interdeparture, number_in_any_order
 
 
 class FCFS(SingleClass):
@@ -43,14 +42,7 @@ class FCFS(SingleClass):
     def interdeparture(self) -> RandomTime:
         """The time between two successive departures."""
         stream = self._stream
-        busy = unless_overloaded(stream.load, stream.load, sympy.S.One)
-        transform = (busy + (1 - busy) * self.rate / (self.rate + s)) * stream.service._at(s)
-        about = (
-            "A departure that leaves the queue empty is followed by an idle time, then a service."
-        )
-        return RandomTime(
-            "D", about, transform, stream.valid & Domain.of(stable=[positive(self.rate, "")])
-        )
+        return interdeparture(stream, stream.thinned(sympy.S.Zero, ""), stream.load)
 
     @quantity
     def number(self) -> RandomTime:

@@ -11,14 +11,15 @@ from qsym.core.domain import Domain, probability
 from qsym.core.laws.light import Uniform
 from qsym.core.parameters import Parameter, flag, parameter
 from qsym.core.streams import Stream
-from qsym.core.times import RandomTime, Sum
-from qsym.models.base import (
-    SingleClass,
-    blocking,
+from qsym.core.times import RandomTime
+from qsym.models.base import SingleClass, quantity
+from qsym.models.parts import (
     number_in_any_order,
-    quantity,
+    sojourn_behind,
+    then_interrupted,
     then_served,
     unless_overloaded,
+    wait_behind,
 )
 
 
@@ -67,28 +68,16 @@ class RandomPriority(SingleClass):
         )
 
     def _wait(self, ahead: Stream) -> RandomTime:
-        work = ahead.workload
-        if not self.preemptive:
-            about = "The job finds the work of those ahead, and the rest of another's service."
-            work = Sum(work, blocking(self._served, ahead, "R_p"), name="Z_p", about=about)
-        return ahead.delay_cycle(
-            work, "W_p", "The job waits for that, and for later jobs ahead of it."
-        )
+        return wait_behind(ahead, ahead, None if self.preemptive else self._served, "W_p")
 
     def _sojourn(self, ahead: Stream) -> RandomTime:
-        if not self.preemptive:
-            return then_served(self._wait(ahead), ahead)
-        about = "The job needs the work of those ahead of it done, and its own."
-        work = Sum(ahead.workload, ahead.service, name="Z_p", about=about)
-        return ahead.delay_cycle(work, "T_p", "All later jobs ahead of it are served first.")
+        if self.preemptive:
+            return sojourn_behind(ahead, ahead, ahead.service, "T_p")
+        return then_served(self._wait(ahead), ahead)
 
     def _time_in_queue(self, ahead: Stream) -> RandomTime:
-        if not self.preemptive:
-            return self._wait(ahead)
-        about = "The time in queue is the wait and the interruptions, which are independent."
-        return Sum(
-            self._wait(ahead), ahead.interruptions(ahead.service, "I_p"), name="U_p", about=about
-        )
+        wait = self._wait(ahead)
+        return then_interrupted(wait, ahead, ahead.service, "p") if self.preemptive else wait
 
     @property
     def _served(self) -> Stream:

@@ -7,7 +7,8 @@ from qsym.core.laws.light import Deterministic
 from qsym.core.parameters import Parameter, flag, parameter
 from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
-from qsym.models.base import SingleClass, no_wait, number_in_any_order, quantity
+from qsym.models.base import SingleClass, quantity
+from qsym.models.parts import no_wait, number_in_any_order
 
 
 def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:

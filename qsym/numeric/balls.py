@@ -33,6 +33,10 @@ class Enclosed(sympy.Function):
         """A ball that holds the value."""
         raise NotImplementedError
 
+    def opened(self) -> Expr | None:
+        """The node in more elementary terms, if it has them."""
+        return None
+
     @property
     def needs_quadrature(self) -> bool:
         """Whether the value comes from an integral, so that high precision is slow."""

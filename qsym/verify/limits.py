@@ -45,8 +45,11 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
         raise QsymError(f"The formula has no one limit as {name} tends to {point} in its domain.")
     (value,) = values
     sentence = f"Let {notation.to_text(variable)} tend to {notation.to_text(point)}."
-    step = Step(sentence, sympy.Eq(notation.symbol("L"), value, evaluate=False))
-    return Formula(value, Domain.of(remaining), steps=lambda: [*formula.steps, step])
+    told = [
+        Step("The quantity is", sympy.Eq(notation.symbol("F"), formula._shown, evaluate=False)),
+        Step(sentence, sympy.Eq(notation.symbol("L"), value, evaluate=False)),
+    ]
+    return Formula(value, Domain.of(remaining), steps=lambda: formula.steps + told)
 
 
 def _approach(

@@ -27,7 +27,7 @@ class Details(TypedDict, total=False):
     about: str
     notation: Notation
     assume: Any
-    erratum: Erratum
+    erratum: Erratum | None
     reading: str
     note: str
 
@@ -95,17 +95,19 @@ class Paper:
         """Claim that a printed number is the derived one, rounded or cut at its last digit."""
         self._add(id, "number", printed, _lazy(derived), details)
 
-    def verify(self) -> dict[str, Verdict]:
-        """The verdict on each claim, by id."""
+    def verify(self, section: str | None = None) -> dict[str, Verdict]:
+        """The verdict on each claim, or on those of one section, by id."""
+        if section is not None and section not in self._sections:
+            raise QsymError(f"{self.id} has no section {section!r}. It has {list(self._sections)}.")
         verdicts = {}
-        for finding in self._findings():
+        for finding in self._findings(section):
             if finding.error:
                 raise QsymError(f"Claim {finding.claim.id}: {finding.error}")
             verdicts[finding.claim.id] = finding.verdict
         return verdicts
 
-    def _findings(self) -> Iterator[Finding]:
-        return map(Finding.of, self._claims.values())
+    def _findings(self, section: str | None = None) -> Iterator[Finding]:
+        return (Finding.of(c) for c in self._claims.values() if section in (None, c.section))
 
     def _add(
         self,

@@ -59,9 +59,6 @@ class Law(RandomTime):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(shown(getattr(self, f)) for f in self._fields)})"
 
-    def _repr_latex_(self) -> None:
-        return None
-
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(getattr(self, field) for field in self._fields)
 
@@ -85,6 +82,8 @@ def distribution(probabilities: tuple[Expr, ...]) -> list[Condition]:
 
 
 def _as_tree(value: Any) -> Basic:
+    if isinstance(value, bool):
+        return Str(f"?{value}")
     if isinstance(value, tuple):
         return sympy.Tuple(*map(_as_tree, value))
     return Str(value) if isinstance(value, str) else sympy.S(value)
@@ -93,7 +92,11 @@ def _as_tree(value: Any) -> Basic:
 def _from_tree(node: Basic) -> Any:
     if isinstance(node, sympy.Tuple):
         return tuple(map(_from_tree, node))
-    return node.name if isinstance(node, Str) else node
+    return (
+        {"?True": True, "?False": False}.get(node.name, node.name)
+        if isinstance(node, Str)
+        else node
+    )
 
 
 class LawTransform(Transform):

@@ -14,7 +14,7 @@ from qsym.algebra.conditions import Condition
 from qsym.core.domain import nonnegative
 from qsym.core.laws.base import Law, shown
 from qsym.core.moments import MAX_ORDER, infinite
-from qsym.core.parameters import Parameter, exact, listed, parameter
+from qsym.core.parameters import Parameter, exact, flag, listed, parameter
 from qsym.core.sizes import Sizes
 from qsym.errors import NotKnown, QsymError
 from qsym.numeric.balls import Ball, Enclosed, Evaluator, sign_of
@@ -24,6 +24,7 @@ class General(Law):
     """Any law. ``General("x")`` has symbols for all its moments, and an undefined transform.
 
     ``General(moments=[m1, m2])`` has those moments, which may be infinite, and no others.
+    ``continuous=True`` promises that there are no atoms, which matters to size-based models.
 
     >>> General("x").variance
     E[x^2] - E[x]^2
@@ -31,11 +32,17 @@ class General(Law):
     2
     """
 
-    _fields = ("name", "moments")
+    _fields = ("name", "moments", "continuous")
 
-    def __init__(self, name: str | sympy.Symbol = "x", moments: Iterable[Parameter] | None = None):
+    def __init__(
+        self,
+        name: str | sympy.Symbol = "x",
+        moments: Iterable[Parameter] | None = None,
+        continuous: bool = False,
+    ):
         if not isinstance(name, str | sympy.Symbol):
             raise QsymError("General takes a name, as in General('x'), or moments=[m1, m2].")
+        self.continuous = flag(continuous, "continuous")
         self.name = notation.symbol(str(name)).name
         if notation.moment_of(sympy.Symbol(self.name, positive=True)):
             raise QsymError(f"{name} is a moment. Name the law itself, as in General('x').")
@@ -63,7 +70,11 @@ class General(Law):
 
     @cached_property
     def _sizes(self) -> Sizes:
-        return super()._sizes if self.moments else _GenericSizes(name=self.name)
+        return (
+            super()._sizes
+            if self.moments
+            else _GenericSizes(name=self.name, continuous=self.continuous)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -122,14 +133,16 @@ def _is_semidefinite(rows: list[list[Expr]]) -> bool:
 
 
 class PartialMoment(Enclosed):
-    """E[Xⁿ; X ≤ t], or with X < t, of a generic law. Arguments: t, n, the name, and closed."""
+    """E[Xⁿ; X ≤ t], or with X < t, of a generic law. The arguments are t, n, the name, and
+    the relation: "<=", "<", or "=" for a continuous law, where both are the same.
+    """
 
     is_nonnegative = True
 
     @property
     def call(self) -> tuple[str, tuple[Expr, ...]]:
-        t, n, _, closed = self.args
-        return ("F" if n == 0 else f"m_{n}") + ("" if closed else "^-"), (t,)
+        t, n, _, relation = self.args
+        return ("F" if n == 0 else f"m_{n}") + ("^-" if relation.name == "<" else ""), (t,)
 
     def enclose(self, evaluate: Evaluator) -> Ball:
         raise QsymError("A generic law's distribution function has no value. Give a concrete law.")
@@ -138,9 +151,15 @@ class PartialMoment(Enclosed):
 @dataclass(frozen=True)
 class _GenericSizes(Sizes):
     name: str = "x"
+    continuous: bool = False
 
     def below(self, n: int, t: Expr, closed: bool) -> Expr:
-        return PartialMoment(t, n, Str(self.name), int(closed))
+        return PartialMoment(
+            t, n, Str(self.name), Str("=" if self.continuous else "<=" if closed else "<")
+        )
+
+    def transform_below(self, z: Expr, t: Expr, closed: bool) -> Expr:
+        raise NotKnown(f"This transform needs a concrete law, not General({self.name}).")
 
     def expectation(self, function: Any, signs: Any = None, name: str = "x") -> Expr:
         raise NotKnown(

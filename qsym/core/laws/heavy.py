@@ -27,6 +27,7 @@ def _power_piece(shape: Expr, edges: tuple[Expr, ...], scale: Expr) -> Piece:
         edges,
         lambda x: scale * x ** (-shape - 1),
         lambda n, t: scale * _power_integral(n - shape, edges[0], t),
+        lambda z, t: scale * (_power_tail(shape, 0, z, edges[0]) - _power_tail(shape, 0, z, t)),
     )
 
 

@@ -52,7 +52,14 @@ class Gamma(Law):
         def density(x: Expr) -> Expr:
             return rate * (rate * x) ** (a - 1) * sympy.exp(-rate * x) / whole
 
-        return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below),))
+        def transform(z: Expr, t: Expr) -> Expr:
+            return (
+                (rate / (rate + z)) ** a
+                * sympy.lowergamma(a, (rate + z) * t, evaluate=small)
+                / whole
+            )
+
+        return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
 
 
 class Erlang(Gamma):
@@ -186,4 +193,7 @@ class Uniform(Law):
         def below(n: int, t: Expr) -> Expr:
             return (t ** (n + 1) - low ** (n + 1)) / ((n + 1) * width)
 
-        return Sizes(pieces=(Piece((low, self.high), lambda _: 1 / width, below),))
+        def transform(z: Expr, t: Expr) -> Expr:
+            return (sympy.exp(-z * low) - sympy.exp(-z * t)) / (z * width)
+
+        return Sizes(pieces=(Piece((low, self.high), lambda _: 1 / width, below, transform),))

@@ -1,0 +1,203 @@
+"""The streams and times that the size-based disciplines are built from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.conditions import Condition
+from qsym.algebra.signs import Signs
+from qsym.algebra.transforms import s
+from qsym.core import steps
+from qsym.core.classes import named
+from qsym.core.domain import Domain, nonnegative
+from qsym.core.formula import Step
+from qsym.core.moments import Moment, hold, is_blocked
+from qsym.core.streams import Stream
+from qsym.core.times import RandomTime
+from qsym.errors import NotKnown
+from qsym.models.parts import unless_overloaded
+from qsym.numeric.balls import Crossing
+
+
+class _Part(RandomTime):
+    """The part of each job's size that counts. The rest counts as a job of size 0."""
+
+    def __init__(
+        self,
+        name: str,
+        about: str,
+        moment: Callable[[int], Expr],
+        transform: Callable[[], Expr],
+        valid: Domain,
+    ) -> None:
+        super().__init__(name, about, None, valid)
+        self._rule, self._transform_rule = moment, transform
+
+    def _derive(self, n: int) -> Moment:
+        return Moment(self._rule(n))
+
+    @property
+    def _transform(self) -> Expr:
+        return self._transform_rule()
+
+
+class BySize:
+    """A stream of jobs, cut at a size in several ways."""
+
+    def __init__(self, stream: Stream, law: RandomTime) -> None:
+        self.stream, self.sizes = stream, law._sizes
+        self._cut = cache(self._cut_stream)
+
+    def upto(self, x: Expr) -> Stream:
+        """The jobs of size at most x."""
+        return self._cut(x, True, False)
+
+    def under(self, x: Expr) -> Stream:
+        """The jobs of size less than x."""
+        same = self.sizes.below(0, x, True) == self.sizes.below(0, x, False)
+        return self._cut(x, same, False)
+
+    def capped(self, x: Expr) -> Stream:
+        """All jobs, each with at most x of its size."""
+        return self._cut(x, True, True)
+
+    def _cut_stream(self, x: Expr, closed: bool, capped: bool) -> Stream:
+        sizes, rate = self.sizes, self.stream.rate
+        larger, rest = 1 - sizes.below(0, x, closed), x if capped else sympy.S.Zero
+        tag = "c" if capped else "x" if closed else "u"
+        about = {
+            "x": "Only the jobs up to the size x count.",
+            "u": "Only the jobs under the size x count.",
+            "c": "Each job counts with at most x of its size.",
+        }[tag]
+        valid = self.stream.valid & Domain.of([nonnegative(x, "A size")])
+        law = _Part(
+            f"S_{tag}",
+            about,
+            lambda n: sizes.below(n, x, closed) + larger * rest**n,
+            lambda: sizes.transform_below(s, x, closed) + larger * sympy.exp(-s * rest),
+            valid,
+        )
+        return Stream(rate, law, named(f"rho_{tag}", rate * law._held(1)), valid, tag)
+
+    def served(self, cap: Expr | None = None) -> Stream:
+        """The jobs that get served, each with at most ``cap``. In overload the largest do not."""
+        stream = self.stream if cap is None else self.capped(cap)
+        stable = unless_overloaded(sympy.S.One, self.stream.load, sympy.nan)
+        if stable is not sympy.nan:
+            return replace(stream, rate=stable * stream.rate, load=stable * stream.load)
+
+        def moment(n: int) -> Expr:
+            last, sizes = self._largest_served, self.sizes
+            share = (1 / stream.rate - sizes.below(1, last, False)) / last
+            if cap is None:
+                return sizes.below(n, last, False) + share * last**n
+            larger = sizes.below(0, last, False) - sizes.below(0, cap, True) + share
+            return sizes.below(n, cap, True) + larger * cap**n
+
+        def transform() -> Expr:
+            raise NotKnown("In an overloaded queue, only this time's moments are known.")
+
+        law = _Part("S_s", "Only the jobs that get served count.", moment, transform, stream.valid)
+        return Stream(stream.rate, law, stream.rate * law._held(1), stream.valid)
+
+    @cached_property
+    def _largest_served(self) -> Expr:
+        """The size at which the load of the smaller jobs reaches 1."""
+        rate, sizes = self.stream.rate, self.sizes
+        for value, _ in sizes.atoms:
+            loads = [rate * sizes.below(1, value, closed) for closed in (False, True)]
+            if (
+                Condition(loads[0], sympy.S.One).decide()
+                and Condition(sympy.S.One, loads[1], False).decide()
+            ):
+                return value
+        if not Condition(sympy.S.One, unfold(self.stream.load)).decide():
+            raise NotKnown("At a load of exactly 1, or with symbols, this time is not known.")
+        u = sympy.Dummy("u", positive=True)
+        share = Crossing(rate * sizes.below(1, u / (1 - u) / rate, True) - 1, u)
+        return share / (1 - share) / rate
+
+
+class Residence(RandomTime):
+    """The interruptions of a job under SRPT: while t is left of it, the jobs under t preempt it.
+
+    The transform is exp(-∫ λ(1 - B_t*(s)) dt), so cumulant n is ∫ λE[B_tⁿ] dt, from 0 to x.
+    """
+
+    def __init__(self, jobs: BySize, size: Expr) -> None:
+        about = "While t of the job is left, each smaller arrival interrupts it for a busy period."
+        super().__init__("I_x", about, None, jobs.under(size).stable)
+        self._jobs, self._size = jobs, size
+        self._cumulant = cache(self._accumulated)
+
+    def _accumulated(self, n: int) -> Expr:
+        def density(t: Expr) -> Expr:
+            return self._jobs.stream.rate * self._jobs.under(t).busy_period._raw(n).value
+
+        value = self._jobs.sizes.accumulated(density, self._size, Signs(self._domain.conditions))
+        return hold(f"kappa_{n}", Moment(value))
+
+    def _derive(self, n: int) -> Moment:
+        lower = [sympy.S.One, *(self._raw(k).value for k in range(1, n))]
+        terms = (math.comb(n - 1, k) * lower[k] * self._cumulant(n - k) for k in range(n))
+        return Moment(sympy.Add(*terms))
+
+    @cached_property
+    def _transform(self) -> Expr:
+        def density(t: Expr) -> Expr:
+            return self._jobs.stream.rate * (1 - self._jobs.under(t).busy_period._explicit)
+
+        return sympy.exp(-self._jobs.sizes.accumulated(density, self._size, self._signs))
+
+
+class OverSizes(RandomTime):
+    """A time that is known given the job's size, averaged over the law.
+
+    Its moments are finite only below the order ``tail_index``: quadrature could not tell.
+    """
+
+    def __init__(
+        self, given: Callable[[Expr], RandomTime], jobs: BySize, name: str, tail_index: Expr
+    ):
+        self._given_size, self._sizes_of_jobs, self._tail_index = (
+            cache(given),
+            jobs.sizes,
+            tail_index,
+        )
+        self._x = sympy.Dummy("x", positive=True)
+        self._vanishes = self._given_size(self._x)._given == 1
+        domain = jobs.stream.valid if self._vanishes else jobs.stream.stable
+        super().__init__(name, "Average over the job's size x.", None, domain)
+
+    def _derive(self, n: int) -> Moment:
+        typical = self._given_size(self._x)._raw(n).value
+        if typical == 0 or is_blocked(typical):
+            return Moment(typical)
+        finite = Domain.of(stable=[Condition(sympy.Integer(n), self._tail_index)])
+        if finite.unstable:
+            return Moment(sympy.S.One, finite.stable)
+        value = self._sizes_of_jobs.expectation(
+            lambda x: self._given_size(x)._raw(n).value, self._signs
+        )
+        return Moment(value, finite.stable)
+
+    @cached_property
+    def _transform(self) -> Expr:
+        if self._vanishes:
+            return sympy.S.One
+        return self._sizes_of_jobs.expectation(lambda x: self._given_size(x)._explicit, self._signs)
+
+    def _explain(self, n: int) -> list[Step]:
+        given = self._given_size(self._x).moment(n)
+        integral = self._sizes_of_jobs.integral_form(given._folded, self._x)
+        return [
+            *given.steps,
+            Step(self._about, steps.equation(notation.moment_symbol(self._name, n), integral)),
+        ]

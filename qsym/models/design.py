@@ -1,0 +1,88 @@
+"""Choose priorities: what no order can change, and the cheapest order."""
+
+from collections.abc import Iterable
+from functools import cmp_to_key
+from typing import NamedTuple
+
+import sympy
+
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.signs import Signs
+from qsym.core.counts import from_means
+from qsym.core.domain import Domain, nonnegative
+from qsym.core.formula import Formula
+from qsym.core.parameters import Parameter, parameters, same_length
+from qsym.errors import QsymError
+from qsym.models.base import Model, MultiClass
+from qsym.models.fcfs import FCFS
+from qsym.models.priority import NonPreemptivePriority
+from qsym.models.relative import RandomOrder, RelativePriority
+from qsym.models.size_based import SJF
+
+
+def conservation_law(model: Model) -> Formula:
+    """The value of Σ ρ_k E[W_k], which is the same for every order of service without preemption.
+
+    It is the mean work in the queue, and the workload is the same as under FCFS.
+
+    >>> from qsym import Deterministic, Exponential
+    >>> conservation_law(NonPreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)]))
+    9/4
+    """
+    kinds = (FCFS, SJF, RandomOrder, RelativePriority, NonPreemptivePriority)
+    if not isinstance(model, kinds) and getattr(model, "preemptive", True):
+        raise QsymError("The conservation law needs a model without preemption, such as FCFS.")
+    if many := getattr(model, "_many", None):
+        stream = many.classes.all
+        wait = NonPreemptivePriority([unfold(stream.rate)], model.services[:1], model.servers).wait(
+            1
+        )  # type: ignore[attr-defined]
+    else:
+        stream = model._classes.all if isinstance(model, MultiClass) else model._stream  # type: ignore[attr-defined]
+        wait = stream.workload
+    about = "Under FCFS all classes have one mean wait, and the work in the queue is ρ times that."
+    return from_means(
+        "U", "the work in the queue", about, lambda w: stream.load * w, [wait], stream.stable
+    ).mean
+
+
+class Order(NamedTuple):
+    """The classes from the highest priority down, and the holding cost per unit of time."""
+
+    order: tuple[int, ...]
+    cost: Formula
+
+
+def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Order:
+    """The order that minimises Σ costs[k]·E[number of class k waiting]: by the cμ rule.
+
+    The cost is infinite if a class with a positive cost is overloaded.
+
+    >>> from qsym import Exponential
+    >>> best_order(NonPreemptivePriority([1, 1], [Exponential(2), Exponential(4)]), costs=[1, 1])
+    Order(order=(2, 1), cost=25/12)
+    """
+    if not isinstance(model, NonPreemptivePriority):
+        raise QsymError("best_order needs a NonPreemptivePriority model.")
+    prices = parameters(costs, "the costs")
+    same_length(rates=model.rates, costs=prices)
+    valid = model._classes.valid & Domain.of(nonnegative(c, "A cost") for c in prices)
+    signs, means = Signs(valid.conditions), [law.mean.expr for law in model.services]
+
+    def compare(i: int, j: int) -> int:
+        if (sign := signs.of(prices[j] * means[i] - prices[i] * means[j])) is None:
+            raise QsymError(
+                f"Which of classes {i + 1} and {j + 1} has the larger cμ depends on symbols. Give numbers."
+            )
+        return sign.value
+
+    order = sorted(range(len(prices)), key=cmp_to_key(compare))
+    best = model._with(
+        rates=[model.rates[k] for k in order], services=[model.services[k] for k in order]
+    )
+    terms = (
+        prices[k] * best.number_waiting(place).mean
+        for place, k in enumerate(order, start=1)
+        if prices[k] != 0
+    )
+    return Order(tuple(k + 1 for k in order), sum(terms, Formula(sympy.S.Zero, valid)))

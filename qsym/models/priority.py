@@ -1,0 +1,133 @@
+"""Absolute priorities, with and without preemption. Class 1 is the highest."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import sympy
+
+from qsym.algebra.abbreviations import unfold
+from qsym.core.classes import Classes
+from qsym.core.parameters import Parameter
+from qsym.core.streams import Stream
+from qsym.core.times import RandomTime
+from qsym.errors import NotKnown
+from qsym.models.base import MultiClass, quantity
+from qsym.models.parts import (
+    interdeparture,
+    sojourn_behind,
+    then_interrupted,
+    then_served,
+    unless_overloaded,
+    wait_behind,
+)
+from qsym.models.servers import ManyServers, server_count
+
+
+class _Priority(MultiClass):
+    _fields = ("rates", "services", "servers")
+
+    def __init__(
+        self, rates: Iterable[Parameter], services: Iterable[RandomTime], servers: Parameter = 1
+    ) -> None:
+        super().__init__(rates, services)
+        self.servers = server_count(servers)
+        self._many = (
+            None if self.servers == 1 else ManyServers(self.rates, self.services, self.servers)
+        )
+
+
+class NonPreemptivePriority(_Priority):
+    """Priority classes, first come first served within each; a service is never interrupted.
+
+    Several servers need exponential service at one rate. A stable class stays finite while a
+    lower one is overloaded.
+
+    >>> from qsym import Deterministic, Exponential
+    >>> queue = NonPreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)])
+    >>> queue.wait(1).mean, queue.wait(2).mean
+    (1, 4)
+    """
+
+    @quantity
+    def wait(self, k: Parameter) -> RandomTime:
+        """From arrival to the start of service, for class k."""
+        k, classes = self._index(k), self._classes
+        if self._many:
+            return self._many.wait(k, among=len(classes))
+        served = None if k == len(classes) else self._served
+        return wait_behind(classes.upto(k), classes.upto(k - 1), served, f"W_{k}")
+
+    def _keeps_order(self, letter: str) -> bool:
+        return letter == "Q" or not self._many
+
+    @cached_property
+    def _served(self) -> Stream:
+        """The jobs that get served. In overload, each class gets what the higher ones leave."""
+        classes = self._classes
+        streams = [classes[1]]
+        for k, stream in enumerate(classes.streams[1:], start=2):
+            mean, left = stream.service._held(1), sympy.Max(0, 1 - unfold(classes.upto(k - 1).load))
+            share = sympy.Min(unfold(stream.load), left)
+            cut = stream.rate if share == unfold(stream.load) else share / mean
+            rate = unless_overloaded(stream.rate, classes.all.load, cut)
+            streams.append(
+                stream if rate == stream.rate else replace(stream, rate=rate, load=rate * mean)
+            )
+        return Classes(streams).all
+
+
+class PreemptivePriority(_Priority):
+    """Priority classes, first come first served within each; preempted service is resumed.
+
+    Several servers need exponential service at one rate, and then give only means but for waits.
+
+    >>> from qsym import Deterministic, Exponential
+    >>> queue = PreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)])
+    >>> queue.sojourn(2).mean, queue.completion(2).mean
+    (20/3, 8/3)
+    """
+
+    @quantity
+    def wait(self, k: Parameter) -> RandomTime:
+        """From arrival to the first start of service, for class k."""
+        k = self._index(k)
+        if self._many:
+            return self._many.wait(k, among=k)
+        return wait_behind(self._classes.upto(k), self._classes.upto(k - 1), None, f"W_{k}")
+
+    @quantity
+    def sojourn(self, k: Parameter) -> RandomTime:
+        """From arrival to departure, for class k."""
+        k, classes = self._index(k), self._classes
+        if self._many:
+            return then_served(self.time_in_queue(k), classes[k])
+        return sojourn_behind(classes.upto(k), classes.upto(k - 1), classes[k].service, f"T_{k}")
+
+    @quantity
+    def time_in_queue(self, k: Parameter) -> RandomTime:
+        """The sojourn less the job's own service, for class k."""
+        k, classes = self._index(k), self._classes
+        if self._many:
+            return self.wait(1) if k == 1 else self._many.preempted_time_in_queue(k)
+        return then_interrupted(self.wait(k), classes.upto(k - 1), classes[k].service, str(k))
+
+    @quantity
+    def completion(self, k: Parameter) -> RandomTime:
+        """From the first start of service to departure, for class k."""
+        k, classes = self._index(k), self._classes
+        if self._many and k > 1:
+            return self._many.preempted_completion(k)
+        about = "The job's own service is stretched by a busy period for each higher arrival."
+        return classes.upto(k - 1).delay_cycle(classes[k].service, f"C_{k}", about)
+
+    @quantity
+    def interdeparture(self, k: Parameter) -> RandomTime:
+        """The time between two successive departures of class k (Nain, 1983)."""
+        k, classes = self._index(k), self._classes
+        if self._many:
+            raise NotKnown("Interdeparture times are known for one server only. Simulate them.")
+        return interdeparture(classes[k], classes.upto(k - 1), classes.upto(k).load)
+
+    def _keeps_order(self, letter: str) -> bool:
+        return letter == "N" and not self._many

@@ -1,0 +1,306 @@
+"""Relative priorities: jobs are chosen by a weighted lottery (Haviv and van der Wal, 2007)."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.ring import Poly, Ring, in_ring
+from qsym.algebra.tidy import tidy_poly
+from qsym.algebra.transforms import Solution, s
+from qsym.core import steps
+from qsym.core.counts import ByMoments, by_mean, from_means
+from qsym.core.domain import Domain, below_one, nonnegative, positive
+from qsym.core.formula import Step
+from qsym.core.moments import products_in
+from qsym.core.parameters import Parameter, parameters, same_length, whole
+from qsym.core.streams import Stream
+from qsym.core.times import RandomTime, as_time
+from qsym.errors import NotKnown, QsymError
+from qsym.models.base import MultiClass, SingleClass, quantity
+from qsym.models.lottery_means import LotteryMeans
+from qsym.models.lottery_moments import LotteryMoments
+from qsym.models.parts import no_wait, number_in_any_order, unless_overloaded
+from qsym.models.servers import exponential_rates
+
+
+class _Weighted(MultiClass):
+    _fields = ("rates", "services", "weights")
+
+    def __init__(
+        self,
+        rates: Iterable[Parameter],
+        services: Iterable[RandomTime],
+        weights: Iterable[Parameter],
+    ) -> None:
+        super().__init__(rates, services)
+        self.weights = parameters(weights, "the weights")
+        same_length(rates=self.rates, weights=self.weights)
+        self._valid = self._classes.valid & Domain.of(positive(p, "A weight") for p in self.weights)
+        self._stable = self._valid & self._classes.all.stable
+        self._loads = [stream.load for stream in self._classes.streams]
+
+    def _mean_only(self, k: Parameter, means: LotteryMeans) -> RandomTime:
+        k = self._index(k)
+        return by_mean(
+            f"T_{k}",
+            self._its("sojourn"),
+            lambda: means.solution[k - 1],
+            lambda: means.explain("T"),
+            self._stable,
+        )
+
+
+def _lottery_moment(
+    streams: list[Stream], weights: Iterable[Expr], moment: Callable[[LotteryMoments], Poly]
+) -> Expr:
+    def work(ring: Ring) -> Expr:
+        poly = moment(LotteryMoments(ring, streams, list(weights)))
+        return tidy_poly(ring, poly, products_in(*(stream.load for stream in streams)))
+
+    return in_ring(Ring, work, 32)
+
+
+def _by_lotteries(name: str, order: int, value: Expr) -> list[Step]:
+    sentence = (
+        "Condition on the next lottery. The moment is then a polynomial in the numbers of other "
+        "jobs, whose coefficients solve a linear system for each degree."
+    )
+    return [Step(sentence, steps.equation(notation.moment_symbol(name, order), value))]
+
+
+class RelativePriority(_Weighted):
+    """After each service, a waiting job is drawn with a chance in proportion to its class's weight.
+
+    Times have moments of any order, and no transform.
+
+    >>> from qsym import Exponential
+    >>> queue = RelativePriority(["1/2"], [Exponential(1)], [1])
+    >>> queue.delay(1, 1).moment(2), queue.delay_recursion(1, 1).moment(2)
+    (22/9, 64/27)
+    """
+
+    @cached_property
+    def _means(self) -> LotteryMeans:
+        residual_work = self._classes.work(2, len(self.rates)) / 2
+        return LotteryMeans(self._loads, self.weights, [residual_work] * len(self.rates))
+
+    def _moment(self, moment: Callable[[LotteryMoments], Poly]) -> Expr:
+        return _lottery_moment(self._classes.streams, self.weights, moment)
+
+    @quantity
+    def wait(self, k: Parameter) -> RandomTime:
+        """From arrival to the start of service, for class k."""
+        k = self._index(k)
+
+        def moment(n: int) -> Expr:
+            return (
+                self._means.solution[k - 1]
+                if n == 1
+                else self._moment(lambda m: m.on_arrival(k - 1, n))
+            )
+
+        def explain(n: int) -> list[Step]:
+            return self._means.explain("W") if n == 1 else _by_lotteries(f"W_{k}", n, moment(n))
+
+        return ByMoments(
+            f"W_{k}", "The wait under relative priorities.", moment, explain, self._stable
+        )
+
+    @quantity
+    def wait_given(self, i: Parameter, others: Iterable[Parameter]) -> RandomTime:
+        """The wait of a class-i job at a lottery with others[j - 1] other jobs of each class j."""
+        counts = parameters(others, "the numbers of other jobs")
+        same_length(classes=self.rates, numbers=counts)
+        if any(n.is_integer is False for n in counts):
+            raise QsymError("The numbers of other jobs must be whole numbers.")
+        return self._wait_given(self._index(i), counts, f"W_{self._index(i)}")
+
+    @quantity
+    def delay(self, i: Parameter, j: Parameter) -> RandomTime:
+        """D_ij: the wait of a class-i job at a lottery with one other job, of class j."""
+        i, j = self._index(i), self._index(j)
+        others = tuple(sympy.Integer(k == j) for k in range(1, len(self.rates) + 1))
+        return self._wait_given(i, others, _pair_name(i, j))
+
+    def _wait_given(self, i: int, others: tuple[Expr, ...], name: str) -> RandomTime:
+        valid = self._valid & Domain.of(nonnegative(n, "A number of jobs") for n in others)
+        if not any(others):
+            return RandomTime(name, "A job that is alone wins the lottery.", sympy.S.One, valid)
+
+        def moment(n: int) -> Expr:
+            known = (
+                unless_overloaded(sympy.S.One, self._classes.all.load, sympy.nan) if n > 1 else 1
+            )
+            if known is sympy.nan:
+                raise NotKnown("In an overloaded queue, only the mean of this delay is known.")
+            return known * self._moment(lambda m: m.given(i - 1, others, n))
+
+        domain = valid & Domain.of(stable=[below_one(self._means.overtaking(i))])
+        return ByMoments(
+            name,
+            "The wait from a lottery on.",
+            moment,
+            lambda n: _by_lotteries(name, n, moment(n)),
+            domain,
+        )
+
+    @quantity
+    def delay_recursion(self, i: Parameter, j: Parameter) -> RandomTime:
+        """The solution of the paper's recursion (3) for D_ij. Only its mean is the queue's.
+
+        The recursion takes overtakings to be independent, and they are not: two jobs both
+        overtake a third of equal weight with probability 1/3, not 1/4. `delay` is the truth.
+        """
+        i, j, streams = self._index(i), self._index(j), self._classes.streams
+        names = [_pair_name(i, k) for k in range(1, len(streams) + 1)]
+        delays = [sympy.Function(f"{name}^*")(s) for name in names]
+        z = s + sympy.Add(
+            *(stream.rate * (1 - d) for stream, d in zip(streams, delays, strict=True))
+        )
+        shares = [self._means.share(i, k) for k in range(1, len(streams) + 1)]
+        residuals = [
+            d - (1 - q) - q * c.service._at(z)
+            for d, q, c in zip(delays, shares, streams, strict=True)
+        ]
+        about = (
+            "The other job goes first or not. If it does, each arrival during its service adds a "
+            "like delay. These are taken as independent, so only the mean is the queue's."
+        )
+        solutions = Solution.of(delays, residuals, [self._means.overtaking(i)], branch="least")
+        system = [
+            RandomTime(n, about, x, self._valid) for n, x in zip(names, solutions, strict=True)
+        ]
+        for time in system:
+            time._system = system
+        return system[j - 1]
+
+
+def _pair_name(i: int, j: int) -> str:
+    return f"D_{i}{j}" if max(i, j) < 10 else notation.symbol(f"D_{{{i},{j}}}").name
+
+
+class RandomOrder(SingleClass):
+    """The M/G/1 queue in which a waiting job is drawn at random: one class of `RelativePriority`.
+
+    >>> from qsym import Erlang
+    >>> RandomOrder("1/2", Erlang(2, 2)).wait().moment(2)
+    17/6
+    """
+
+    @quantity
+    def wait(self) -> RandomTime:
+        """From arrival to the start of service. It has moments of any order, and no transform."""
+
+        def moment(n: int) -> Expr:
+            return _lottery_moment([self._stream], [sympy.S.One], lambda m: m.on_arrival(0, n))
+
+        about = "The wait under random order."
+        return ByMoments(
+            "W", about, moment, lambda n: _by_lotteries("W", n, moment(n)), self._stream.stable
+        )
+
+    @quantity
+    def number(self) -> RandomTime:
+        """The number of jobs present at a random instant."""
+        return number_in_any_order(self._stream, waiting=False)
+
+    @quantity
+    def number_waiting(self) -> RandomTime:
+        """The number of jobs that wait at a random instant."""
+        return number_in_any_order(self._stream, waiting=True)
+
+
+class ProductionLottery(_Weighted):
+    """A product is made first, and a weighted lottery then decides who gets it. Means only.
+
+    In an empty system the server stops (variant 1), goes on and scraps what it makes (2), or
+    makes one product and keeps it (3).
+
+    >>> from qsym import Deterministic
+    >>> ProductionLottery(["1/2"], Deterministic(1), [1], variant=3).sojourn(1).mean
+    1/2
+    """
+
+    _fields = ("rates", "service", "weights", "variant")
+
+    def __init__(
+        self,
+        rates: Iterable[Parameter],
+        service: RandomTime,
+        weights: Iterable[Parameter],
+        variant: Parameter,
+    ) -> None:
+        rates, self.service = (
+            parameters(rates, "the arrival rates"),
+            as_time(service, "the production time"),
+        )
+        super().__init__(rates, [service] * len(rates), weights)
+        self.variant = whole(variant, "the variant", 1, 3)
+
+    @cached_property
+    def _means(self) -> LotteryMeans:
+        """The time to the first product is a residual if the server is working."""
+        mean, second = self.service._held(1), self.service._held(2)
+        working = sympy.S.One if self.variant == 2 else self._classes.all.load
+        fresh = mean if self.variant == 1 else 0
+        first = working * second / (2 * mean) + (1 - working) * fresh if mean != 0 else mean
+        return LotteryMeans(self._loads, self.weights, [first] * len(self.rates))
+
+    @quantity
+    def sojourn(self, k: Parameter) -> RandomTime:
+        """From arrival until the job wins a product, for class k."""
+        return self._mean_only(k, self._means)
+
+    def wait(self, k: Parameter) -> RandomTime:
+        """Not defined: no service is a job's own until it has won it."""
+        raise QsymError("Under ProductionLottery a job has no service of its own. Ask for sojourn.")
+
+    time_in_queue = number_waiting = wait
+
+
+class DiscriminatoryPS(_Weighted):
+    """Jobs share the server in proportion to their weights. Exponential service; means only.
+
+    Of two jobs present, each finishes first in proportion to its weight times its service rate,
+    so the means solve the lottery's system (Fayolle, Mitrani and Iasnogorodski's).
+
+    >>> from qsym import Exponential
+    >>> DiscriminatoryPS(["1/4", "1/4"], [Exponential(1)] * 2, [2, 1]).sojourn(1).mean
+    16/9
+    """
+
+    def __init__(
+        self,
+        rates: Iterable[Parameter],
+        services: Iterable[RandomTime],
+        weights: Iterable[Parameter],
+    ) -> None:
+        super().__init__(rates, services, weights)
+        speeds = exponential_rates(self.services, "DiscriminatoryPS needs")
+        races = [p * mu for p, mu in zip(self.weights, speeds, strict=True)]
+        self._means = LotteryMeans(self._loads, races, [1 / mu for mu in speeds])
+
+    @quantity
+    def wait(self, k: Parameter) -> RandomTime:
+        """Always 0: a job has its share from its arrival on."""
+        return no_wait(self._classes[self._index(k)])
+
+    @quantity
+    def sojourn(self, k: Parameter) -> RandomTime:
+        """From arrival to departure, for class k."""
+        return self._mean_only(k, self._means)
+
+    @quantity
+    def time_in_queue(self, k: Parameter) -> RandomTime:
+        """The sojourn less the job's own service, for class k."""
+        k = self._index(k)
+        times, about = (
+            [self.sojourn(k), self._classes[k].service],
+            "Take off the job's own service.",
+        )
+        return from_means(
+            f"U_{k}", self._its("time in queue"), about, lambda t, x: t - x, times, Domain()
+        )
