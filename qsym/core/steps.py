@@ -27,8 +27,13 @@ from qsym.core.moments import products_in
 if TYPE_CHECKING:
     from qsym.core.times import RandomTime
 
+WORK_OUT = "Work this out."
 _ORDINALS = {2: "second", 3: "third", 4: "fourth"}
 _MOST_TERMS_TO_GROUP = 16
+
+
+class _Routine(Step):
+    """A step of calculus or algebra, which adds nothing about the queue."""
 
 
 class Linked(Step):
@@ -38,6 +43,7 @@ class Linked(Step):
     """
 
     needs: tuple["Linked", ...] = ()
+    is_routine = False
 
     @cached_property
     def key(self) -> str:
@@ -71,7 +77,8 @@ def linked(steps: Iterable[Step]) -> list[Linked]:
             used = _names_in(step.equation)
             if (moment := notation.moment_of(left)) and name not in given:
                 used.add(f"{moment[0]}^*")
-            step = Linked(*step)
+            is_routine, step = isinstance(step, _Routine), Linked(*step)
+            step.is_routine = is_routine
             if result and result[-1].equation.lhs == left:
                 used = {name}
             step.needs = tuple(given[x] for x in sorted(used) if x in given)
@@ -124,10 +131,21 @@ def of_variance(time: "RandomTime", variance: Formula) -> list[Step]:
     story.derive(time, 2)
     name = sympy.Function("Var")(notation.symbol(story.name(time)))
     rule = equation(name, story.symbol(time, 2) - story.symbol(time, 1) ** 2)
-    story.steps.append(Step("The variance is the second moment less the squared mean.", rule))
+    story.steps.append(_Routine("The variance is the second moment less the squared mean.", rule))
     if (result := equation(name, variance._folded)) != rule:
-        story.steps.append(Step("Put in the two moments.", result))
+        story.steps.append(_Routine("Put in the two moments.", result))
     return story.told()
+
+
+def is_empty(step: Step) -> bool:
+    """Whether it says x = x."""
+    left, right = step.equation.args
+    return left == right or getattr(right, "call", None) == (_name_of(left), left.args)
+
+
+def _has_closed_form(time: "RandomTime") -> bool:
+    """Whether it is a named law, whose transform can be written down."""
+    return hasattr(time, "_fields") and not isinstance(time._transform, Transform)
 
 
 def _original(time: "RandomTime") -> "RandomTime":
@@ -160,7 +178,7 @@ class _Story:
 
     def told(self) -> list[Step]:
         """The steps, less repeats and those that say x = x, unless there is no other."""
-        telling = [step for step in self.steps if step.equation.lhs != step.equation.rhs]
+        telling = [step for step in self.steps if not is_empty(step)]
         return list(dict.fromkeys(linked(telling or self.steps[-1:])))
 
     def _name_laws(self, time: "RandomTime", seen: set["RandomTime"]) -> None:
@@ -206,27 +224,30 @@ class _Story:
             for u, r in zip(unknowns, residuals, strict=True)
         ]
 
-    def define(self, time: "RandomTime", with_laws: bool = False) -> None:
+    def define(self, time: "RandomTime", stated: bool = False) -> None:
         time = _original(time)
         if time in self._defined:
             return
         self._defined.update(time._system)
         # Busy periods go first, so that a delay cycle follows the work that its sentence is about.
         for part in sorted(time._parts, key=lambda part: not isinstance(part._given, Solution)):
-            self.define(part, with_laws)
-        if time._given is not None or with_laws:
+            self.define(part, stated=_has_closed_form(_original(part)))
+        if time._given is not None or stated:
             self.steps += self.definitions(time)
 
     def write_out(self, time: "RandomTime") -> None:
         time = _original(time)
         if hasattr(time, "_variable") and (conditional := getattr(time, "_time", None)):
             self.write_out(conditional)
-        self.define(time, with_laws=True)
+        self.define(time, stated=True)
         if time._given is None or time._domain.unstable:
             return
         explicit = equation(self._function(time)(s), time._explicit)
-        if isinstance(explicit.rhs, Solution) or _reads_alike(explicit, self.steps[-1].equation):
+        stated = self.steps[-1].equation
+        if isinstance(explicit.rhs, Solution) or _reads_alike(explicit, stated):
             return
+        if all(_original(part)._given is None for part in time._parts) and explicit.has(Transform):
+            return  # It would only be the definition in another order.
         implicit = isinstance(time._given, Solution)
         sentence = "Solve, and take the root that is 1 at s = 0." if implicit else ""
         self.steps.append(Step(sentence or "Put in the transforms above.", explicit))
@@ -244,10 +265,11 @@ class _Story:
         elif time._given is not None:
             self._differentiate(time, order, result)
         elif not (explained := time._explain(order)):
-            self.steps.append(Step(time._about, result))
+            kind = _Routine if _has_closed_form(time) else Step
+            self.steps.append(kind(time._about, result))
         else:
             done = explained[-1].equation == result
-            self.steps += [*explained, *([] if done else [Step("This gives the result.", result)])]
+            self.steps += [*explained, *([] if done else [_Routine(WORK_OUT, result)])]
 
     def _differentiate(self, time: "RandomTime", order: int, result: sympy.Eq) -> None:
         relations = in_ring(Ring, lambda ring: self._relations(ring, time, order), 24 + 2 * order)
@@ -267,14 +289,14 @@ class _Story:
         implicit = isinstance(time._given, Solution)
         if not others and not implicit:
             shown = [result]
-        self.steps += [Step(self._how(time, order), relation) for relation in shown]
+        self.steps += [_Routine(self._how(time, order), relation) for relation in shown]
         if shown == [result]:
             return
         names = list(dict.fromkeys(self.name(other) for other, _ in others))
         sentence = f"Put in the moments of {_listed(names)}." if names else ""
         if implicit:
             sentence = f"This is linear in the {_moment_words(order)} of {self.name(time)}: solve."
-        self.steps.append(Step(sentence, result))
+        self.steps.append(_Routine(sentence, result))
 
     def _how(self, time: "RandomTime", order: int) -> str:
         """The sentence for taking a moment from a transform."""

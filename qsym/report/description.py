@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
 
+from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.report.blocks import (
     Block,
@@ -20,14 +21,15 @@ from qsym.report.blocks import (
     Text,
     joined,
 )
-from qsym.report.derivation import Narrator
+from qsym.report.derivation import Narrator, Told
 from qsym.report.findings import KINDS, Evidence, Judged, derived_for, is_erratum, kind_of
 from qsym.report.formulas import Style
-from qsym.report.glossary import glossary, of
+from qsym.report.glossary import glossary, in_words, name_span
 from qsym.report.prose import counted, prose, sentence
 from qsym.verify.claims import Finding
 from qsym.verify.papers import Paper
 
+_SUBTITLE = "Derivations, verdicts and errata, computed by qsym."
 _VERDICTS = {
     "proved": "an exact identity or inequality on the whole domain",
     "supported": "numerical agreement at the stated points, or a number that is the true one "
@@ -48,13 +50,12 @@ def describe(
     narrator, tags = Narrator(style), dict[str, str]()
     found = ((f.claim.id, evidence(f)) for f in findings) if evidence else ()
     judged = Judged(style, tags, {id: str(result) for id, result in found if result is not None})
-    blocks = [Heading([paper.title], 0), *provenance(paper), *_summary(findings)]
+    blocks = [Heading([paper.title], 0), Paragraph([_SUBTITLE]), *provenance(paper)]
+    blocks += _summary(findings)
     blocks += _model(paper, style)
-    for title, run in groupby(findings, key=lambda finding: finding.claim.section):
+    for _, run in groupby(findings, key=lambda finding: finding.claim.section):
         section = list(run)
-        blocks += _opening(paper, title, section, style)
-        steps = _derivations(narrator, section, tags)
-        blocks += [Heading(["Derivation"], 2), *steps, Heading(["Claims"], 2)] if steps else []
+        blocks += _section(paper, section, narrator, tags)
         blocks += judged.verdicts(section)
     blocks += [*_readings(findings), Heading(["Errata"]), *_kinds(findings)]
     return [*blocks, *judged.errata(findings, 2), *_rerun(name)]
@@ -102,39 +103,44 @@ def _model(paper: Paper, style: Style) -> list[Block]:
         Math(rf"{moment} = (-1)^n X^{{*(n)}}(0)"),
         ". A letter is used again for the like time in another queue, so each step cites the "
         "equations that it rests on. These are numbered (D1), (D2), …; other numbers are the "
-        "text's.",
+        "text's. Beside a verdict stands the equation that the claim was compared with.",
     ]
     return [*blocks, *glossary(paper._notations[0], style), Paragraph(ours)]
 
 
-def _opening(paper: Paper, title: str, section: Sequence[Finding], style: Style) -> list[Block]:
-    blocks: list[Block] = [Heading([title or "Results"])]
-    blocks += [Paragraph(prose(text))] if (text := paper._sections.get(title)) else []
-    notations = section[0].claim.notations
-    return [*blocks, *glossary(notations[1] if len(notations) > 2 else {}, style)]
-
-
-def _derivations(
-    narrator: Narrator, section: Sequence[Finding], tags: dict[str, str]
+def _section(
+    paper: Paper, section: Sequence[Finding], narrator: Narrator, tags: dict[str, str]
 ) -> list[Block]:
-    """The steps to a section's results. It notes in ``tags`` where each is stated."""
+    """A section up to its verdicts. It notes in ``tags`` where each claim's result is stated."""
+    title, notations = section[0].claim.section, section[0].claim.notations
+    names = dict(notations[1]) if len(notations) > 2 else {}
     narrator.new_section()
-    blocks: list[Block] = []
-    for finding in section:
-        claim = finding.claim
-        if (derived := derived_for(claim)) is None:
-            continue
-        lead: list[Span] = [Strong("For "), Code(claim.id), Strong(".")]
-        question = derived._origin and derived._origin.time._question
-        lead += [" The queue is ", *of(question.model), "."] if question else []
-        try:
-            told = narrator.tell(derived, lead, state_repeats=claim.kind != "number")
-        except QsymError as error:
-            blocks.append(Paragraph([*lead, " The steps cannot be shown. ", *sentence(error)]))
-            continue
-        blocks += told.blocks
-        tags[claim.id] = told.tag
-    return blocks
+    steps: list[Block] = []
+    # An inequality has no subject of its own: what it compares has names.
+    if any(finding.claim.subject is None for finding in section):
+        for name, value in list(names.items()):
+            if isinstance(value, Formula) and value._origin is None and value.steps:
+                steps += _told(narrator, value, [Strong("For "), name_span(name), "."]).blocks
+                del names[name]
+    for claim in (finding.claim for finding in section):
+        if (derived := derived_for(claim)) is not None:
+            about = [Strong(x) if isinstance(x, str) else x for x in sentence(claim.about, "")]
+            lead = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
+            told = _told(narrator, derived, lead, state_repeats=claim.kind != "number")
+            steps += told.blocks
+            tags[claim.id] = told.tag
+    meanings = in_words(names, narrator.style)
+    text = joined([x for x in (prose(paper._sections.get(title, "")), meanings) if x], " ")
+    blocks: list[Block] = [Heading([title or "Results"]), *([Paragraph(text)] if text else [])]
+    blocks += [] if meanings else glossary(names, narrator.style)
+    return [*blocks, *steps, *([Heading(["Verdicts"], 2)] if steps else [])]
+
+
+def _told(narrator: Narrator, formula: Formula, lead: Text, state_repeats: bool = True) -> Told:
+    try:
+        return narrator.tell(formula, lead, state_repeats)
+    except QsymError as error:
+        return Told([Paragraph([*lead, " The steps cannot be shown. ", *sentence(error)])], "")
 
 
 def _readings(findings: Sequence[Finding]) -> list[Block]:

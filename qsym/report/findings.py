@@ -25,7 +25,7 @@ from qsym.report.blocks import (
     joined,
 )
 from qsym.report.formulas import Style, names_of
-from qsym.report.glossary import meaning_of, name_span, of
+from qsym.report.glossary import in_words, of
 from qsym.report.prose import prose, sentence
 from qsym.verify.claims import Claim, Finding
 from qsym.verify.verdicts import Counterexample, value_text
@@ -36,9 +36,8 @@ KINDS = {
     "wrong result": "the statement itself does not hold",
 }
 _RELATIONS = {"<=": r"\le", ">=": r"\ge"}
-_CLAIM_SHARES = [0.2, 0.67, 0.13]
-_CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.63, 0.47, 0.83))
-_MOST_NAMES = 4
+_CLAIM_SHARES = [0.2, 0.63, 0.17]
+_CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.6, 0.47, 0.83))
 
 Evidence = Callable[[Finding], object]
 
@@ -84,16 +83,19 @@ class Judged:
 
     def _verdict(self, finding: Finding) -> Text:
         status = "not read" if finding.error else finding.verdict.status
-        return [status if finding.verdict.holds else Strong(status)]
+        tag = self.tags.get(finding.claim.id) if status != "undecided" else ""
+        return [status if finding.verdict.holds else Strong(status), f" ({tag})" if tag else ""]
 
     def _statement(self, finding: Finding) -> Text:
         claim, derived = finding.claim, derived_for(finding.claim)
         names = names_of(claim, derived)
         printed = self.style.quoted(claim.printed, names, _CLAIM_WIDTH)
         remarks = [self._assumed(claim, names), self._own_names(claim), self._remarks(finding)]
+        parts = [sentence(claim.about), *remarks, [printed]]
         if self.show_derived and derived is not None:
-            remarks.insert(0, ["Derived: ", self.style.display(derived._shown)])
-        parts = [sentence(claim.about), [printed], *remarks]
+            where = self.style.where(derived._shown)
+            parts.append(["Derived: ", self.style.display(derived._shown)])
+            parts.append(["where ", *where] if where else [])
         return joined([part for part in parts if part], " ")
 
     def _assumed(self, claim: Claim, names: list[str]) -> Text:
@@ -109,21 +111,13 @@ class Judged:
         return ["For ", *joined([[x] for x in spans], last=" and "), "."] if spans else []
 
     def _own_names(self, claim: Claim) -> Text:
-        names = claim.notations[-1] if len(claim.notations) > 2 and not claim.reading else {}
-        meanings = [
-            [name_span(name), " is ", *meaning]
-            for name, value in list(names.items())[: _MOST_NAMES + 1]
-            if (meaning := meaning_of(name, value, self.style))
-        ]
-        if not meanings or len(names) > _MOST_NAMES:
-            return []
-        return ["Here ", *joined(meanings, last=" and "), "."]
+        """A reading says in its own words what the names that it brings mean."""
+        has_own = len(claim.notations) > 1 and not claim.reading
+        return in_words(claim.notations[-1], self.style) if has_own else []
 
     def _remarks(self, finding: Finding) -> Text:
         claim, verdict = finding.claim, finding.verdict
         parts = [sentence(claim.note)]
-        if tag := self.tags.get(claim.id):
-            parts.insert(0, [f"Compared with ({tag})."])
         if finding.error:
             parts.append(sentence(finding.error.split("\n")[0]))
         elif verdict.status == "undecided" or (
@@ -181,6 +175,8 @@ class Judged:
         after = [
             self._assumed(claim, names_of(claim, derived_for(claim))),
             self._standing(finding),
+        ]
+        evidence = [
             [Strong("Counterexample."), " ", *self._counterexample(example)] if example else [],
             self._simulated(finding),
         ]
@@ -189,7 +185,7 @@ class Judged:
             Heading([Code(claim.id), f": {kind_of(finding)}"], level),
             *([Paragraph(before)] if before else []),
             self._side_by_side(finding),
-            Paragraph(joined([part for part in after if part], " ")),
+            *(Paragraph(joined(list(filter(None, x)), " ")) for x in (after, evidence) if any(x)),
         ]
 
     def _side_by_side(self, finding: Finding) -> Table:
@@ -248,11 +244,7 @@ def _is_number(finding: Finding) -> bool:
 
 def _numbers_table(rows: Sequence[Sequence[Text]], last: str) -> Table:
     head = ["Claim", "Quantity", "Printed", "Computed", last]
-    return Table(
-        head,
-        rows,
-        [0.2, 0.41 - 0.03 * (last == "Kind"), 0.11, 0.15, 0.13 + 0.03 * (last == "Kind")],
-    )
+    return Table(head, rows, [0.2, 0.35, 0.11, 0.14, 0.2])
 
 
 def _digits(derived: Derived, digits: int) -> str:

@@ -8,6 +8,7 @@ from sympy import Basic
 
 from qsym import notation
 from qsym.algebra.abbreviations import abbreviations_in
+from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
@@ -98,8 +99,9 @@ def telling_conditions(formula: Derived) -> list[sympy.Rel]:
     return list(dict.fromkeys(condition.relation for condition in conditions))
 
 
-def generality(formula: Derived) -> int:
-    """0 for a number, 2 for a formula about a generic law, and else 1."""
-    parts = [formula._folded, *(a.definition for a in abbreviations_in(formula._folded))]
-    symbols = {x for part in parts for x in part.free_symbols}
+def generality(*exprs: Basic) -> int:
+    """2 for formulas about a generic law, 1 for others with parameters, and 0 for numbers."""
+    given = {expr.lhs for expr in exprs if isinstance(expr, sympy.Eq)}
+    parts = [*exprs, *(name.definition for name in abbreviations_in(*exprs))]
+    symbols = {x for part in parts for x in part.free_symbols} - given - {s}
     return 2 if any(map(notation.moment_of, symbols)) else int(bool(symbols))

@@ -1,5 +1,6 @@
 """Say what a paper's names stand for."""
 
+from itertools import islice
 from typing import Any
 
 import sympy
@@ -9,12 +10,13 @@ from qsym.core.formula import Formula, as_formula
 from qsym.core.laws.base import Law, shown
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
-from qsym.report.blocks import Block, Code, Math, Span, Table, Text
+from qsym.report.blocks import Block, Code, Math, Span, Table, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.printed import as_printed
 from qsym.report.prose import prose
 from qsym.verify.vocabulary import Notation
 
+_FEW = 3
 _STATISTICS = {"variance": "variance", "scv": "squared coefficient of variation"}
 _MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
 _QUANTITIES = {
@@ -35,6 +37,17 @@ def glossary(names: Notation, style: Style) -> list[Block]:
     return [Table(["Name", "Meaning"], rows, [0.2, 0.8])] if rows else []
 
 
+def in_words(names: Notation, style: Style) -> Text:
+    """A few names in a sentence; nothing if there are more."""
+    meanings = (
+        [name_span(name), " is ", *meaning]
+        for name, value in names.items()
+        if (meaning := meaning_of(name, value, style))
+    )
+    few = list(islice(meanings, _FEW + 1))
+    return ["Here ", *joined(few, last=" and "), "."] if 0 < len(few) <= _FEW else []
+
+
 def name_span(name: str) -> Span:
     """A declared name as mathematics."""
     lines = as_printed(name, [name], 20)
@@ -52,7 +65,8 @@ def meaning_of(name: str, value: Any, style: Style) -> Text:
     except QsymError:
         return []
     if formula._origin and not formula.expr.is_number:
-        return quantity(formula)
+        symbol = [style.inline(formula._shown), ", "] if formula._shown.is_Symbol else []
+        return [*symbol, *quantity(formula)]
     if isinstance(formula._shown, sympy.Symbol) and formula._shown.name == notation.canonical(name):
         definition = formula.abbreviations.get(formula._shown)
         return [] if definition is None else [style.inline(definition)]

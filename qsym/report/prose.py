@@ -10,13 +10,18 @@ _COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
 _GREEK = "".join(_COMMANDS)
 _LETTER = f"[A-Za-z{_GREEK}]"
 _SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2})?"
+_NAME = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS})"
+_NUMBER = r"[0-9]+(?:[./][0-9]+)?"
+_SIGNS = {"≤": r"\le ", "≥": r"\ge ", "→": r"\to ", "−": "-", "∞": r"\infty "}
+_SIGN = r"\ [-+=<>≤≥→−]\ "
+_END = r"(?![\w'’\u0300-\u036f^]|\.\w|/\w)"
+# A name, with any numbers and names that spaced signs join to it. "23 s" is a unit.
 _SYMBOL = re.compile(
-    rf"""(?<![\w'’\\./-])(?<!\d\ )(?:
-        E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?
-        |(?:[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS}
-    )(?![\w'’/\u0300-\u036f]|\.\w|\^)""",
+    rf"""(?<![\w'’\\.-])(?<!\w/)(?!(?<=\d\ )[a-z]\b)(?:{_NUMBER}{_SIGN})?{_NAME}{_END}
+    (?:{_SIGN}(?:(?![aAI]\ ){_NAME}|{_NUMBER}|∞){_END})*""",
     re.VERBOSE,
 )
+_CLOSINGS = (".", "?", "!", ":", " is", " gives")  # the last two lead on to a formula
 _WORDS = ("a", "A", "I")
 _NAMED_BY_LETTER = re.compile(r"(Appendix|Case|Table|Figure|Part|Erlang|Lemma|Section) $", re.I)
 
@@ -43,10 +48,10 @@ def prose(text: object) -> list[Span]:
 
 def _symbol(text: str) -> str:
     text = re.sub(r"([_^])([A-Za-z0-9]+)", r"\1{\2}", re.sub(r"\^?\*", "^*", text))
-    return "".join(_COMMANDS.get(char, char) for char in text).strip()
+    return "".join(_COMMANDS.get(char) or _SIGNS.get(char, char) for char in text).strip()
 
 
-def sentence(text: object) -> list[Span]:
+def sentence(text: object, stop: str = ".") -> list[Span]:
     """A remark as a sentence: with a capital, unless it starts with a symbol, and a full stop.
 
     >>> sentence("mean wait"), sentence("")
@@ -55,8 +60,8 @@ def sentence(text: object) -> list[Span]:
     spans = prose(text)
     if spans and isinstance(first := spans[0], str) and re.match(r"(?!qsym)[a-z]+\b", first):
         spans[0] = first[0].upper() + first[1:]
-    closed = not spans or (isinstance(spans[-1], str) and spans[-1].endswith((".", "?", "!", ":")))
-    return spans if closed else [*spans, "."]
+    closed = not spans or (isinstance(spans[-1], str) and spans[-1].endswith(_CLOSINGS))
+    return spans if closed or not stop else [*spans, stop]
 
 
 def counted(count: int, one: str, many: str = "") -> str:

@@ -1,7 +1,8 @@
 """Write blocks as LaTeX for plain pdflatex."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from qsym import notation
 from qsym.export.typesetting import aligned
@@ -31,17 +32,23 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\LTpre}{6pt}
 \setlength{\LTpost}{6pt}
 \setcounter{secnumdepth}{0}
+\renewcommand{\arraystretch}{1.15}
+\setlength{\jot}{5pt}
+\clubpenalty=10000
+\widowpenalty=10000
 \raggedbottom
+\allowdisplaybreaks
 \newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{\dimexpr#1\linewidth-2\tabcolsep\relax}}
 \newsavebox{\fitbox}
-\newcommand{\fit}[2][0pt]{\sbox{\fitbox}{$\displaystyle #2$}%
+\newcommand{\fit}[2][0pt]{\mbox{\sbox{\fitbox}{$\displaystyle #2$}%
   \ifdim\wd\fitbox>\dimexpr\linewidth-#1\relax
     \resizebox{\dimexpr\linewidth-#1-1pt\relax}{!}{\usebox{\fitbox}}%
-  \else\usebox{\fitbox}\fi}
+  \else\usebox{\fitbox}\fi}}
 \newcommand{\formula}[1]{\ifhmode\par\vspace{3pt}\fi\noindent\strut\fit{#1}\par\vspace{3pt}}
 \newcommand{\room}[1]{\par\ifdim\pagetotal<\pagegoal
   \ifdim\dimexpr\pagegoal-\pagetotal\relax<#1\baselineskip\newpage\fi\fi}
 """
+_SKIPS = r"\setlength{\abovedisplayskip}{5pt plus 1pt}\setlength{\belowdisplayskip}{5pt plus 1pt}"
 _LONGEST_WORD = 14
 _CHARACTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
 _TYPEWRITER = {char: rf"\symbol{{{ord(char)}}}" for char in '\\_{}^~$<>|"'} | {"-": "{-}"}
@@ -50,20 +57,29 @@ _BREAK = r"\allowbreak{}"
 
 def to_tex(blocks: Sequence[Block]) -> str:
     """A whole document."""
-    body = "".join(
-        ("\n" if isinstance(block, Equation) else "\n\n") + _block(block, before)
-        for before, block in zip([None, *blocks], blocks, strict=False)
-    )
-    return f"{_PREAMBLE}\\begin{{document}}{body}\n\n\\end{{document}}\n"
+    body, before = "", None
+    for kind, run in groupby(blocks, key=type):
+        if kind is Equation:
+            body += "\n" + _equations(run, r"\fit[3.5em]{%s}")
+            continue
+        for block in run:
+            # Text that goes on from an equation is no new paragraph.
+            goes_on = body.endswith("{gather*}") and kind is Paragraph and not _has_lead(block)
+            body += ("\n" if goes_on else "\n\n") + _block(block, before)
+            before = block
+    return f"{_PREAMBLE}\\begin{{document}}\n{_SKIPS}{body}\n\n\\end{{document}}\n"
 
 
 def to_fragment(blocks: Sequence[Block]) -> str:
     """Paragraphs and equations for another document, which needs only amsmath."""
-    parts = [
-        _equation(block, aligned(block.rows)) if isinstance(block, Equation) else _bare(block)
-        for block in blocks
-    ]
-    return "\n".join(parts)
+    return "\n".join(
+        _equations(run, "%s") if kind is Equation else "\n".join(map(_bare, run))
+        for kind, run in groupby(blocks, key=type)
+    )
+
+
+def _has_lead(block: Block) -> bool:
+    return isinstance(block, Paragraph) and any(isinstance(x, Strong | Code) for x in block.text)
 
 
 def _bare(block: Block) -> str:
@@ -75,31 +91,30 @@ def _bare(block: Block) -> str:
 def _block(block: Block, before: Block | None) -> str:
     match block:
         case Heading(text, 0):
-            title = _text(text, _LONGEST_WORD * 2)
-            note = "Derivations and verdicts by qsym"
-            return (
-                f"\\clearpage\n{{\\raggedright\\LARGE {title}\\par}}\n"
-                f"\\medskip{{\\large {note}\\par}}\\bigskip"
-            )
+            return f"\\clearpage\n{{\\raggedright\\LARGE {_text(text)}\\par}}\\medskip"
         case Heading(text, level):
             room = "" if isinstance(before, Heading) else rf"\room{{{12 - 2 * level}}}"
             return rf"{room}\{'sub' * (level - 1)}section*{{\raggedright {_text(text)}}}"
         case Paragraph(text):
-            return _text(text)
+            is_result = _has_lead(block) and any(isinstance(x, Code) for x in text[:12])
+            return "\\medskip\n" * is_result + _text(text)
         case Items(items):
             lines = "\n".join(rf"\item{{}} {_text(item)}" for item in items)
             return f"\\begin{{itemize}}\\raggedright\\itemsep0pt\n{lines}\n\\end{{itemize}}"
-        case Equation(rows):
-            return _equation(block, rf"\fit[3.5em]{{{aligned(rows)}}}")
         case Table():
             return _table(block)
         case Rerun(command):
             return rf"\begin{{flushleft}}{_span(Code(command))}\end{{flushleft}}"
+    raise TypeError(f"{block} is written with its neighbours.")
 
 
-def _equation(block: Equation, formula: str) -> str:
-    tag = rf" \tag{{{block.tag}}}" if block.tag else ""
-    return f"\\begin{{equation*}}\n{formula}{tag}\n\\end{{equation*}}"
+def _equations(blocks: Iterable[Block], frame: str) -> str:
+    rows = " \\\\\n".join(
+        frame % aligned(block.rows) + (rf" \tag{{{block.tag}}}" if block.tag else "")
+        for block in blocks
+        if isinstance(block, Equation)
+    )
+    return f"\\begin{{gather*}}\n{rows}\n\\end{{gather*}}"
 
 
 def _table(table: Table) -> str:
