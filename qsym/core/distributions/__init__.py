@@ -1,0 +1,1 @@
+"""Distribution functions, densities and quantiles of random times."""

@@ -1,0 +1,5 @@
+"""The warning for a number that is less accurate than promised."""
+
+
+class AccuracyWarning(UserWarning):
+    """A probability, density or quantile misses its accuracy target. The message says by how much."""

@@ -1,0 +1,217 @@
+"""cdf, sf, pdf and quantile: read the argument, choose a method, and report what it achieved."""
+
+import inspect
+import warnings
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.transforms import s
+from qsym.core.counts import Count
+from qsym.core.distributions.accuracy import AccuracyWarning
+from qsym.core.distributions.base import Distribution
+from qsym.core.distributions.closed import ClosedForm
+from qsym.core.distributions.inverted import Inverted
+from qsym.core.distributions.quantiles import quantiles
+from qsym.core.distributions.symbolic import closed_form
+from qsym.core.distributions.transforms import written_out
+from qsym.core.formula import Formula
+from qsym.core.parameters import exact
+from qsym.core.sizes import Sizes
+from qsym.core.times import RandomTime
+from qsym.errors import NotKnown, QsymError
+from qsym.numeric.arithmetic import Array, Doubles
+from qsym.numeric.inversion import Estimate
+
+AIM = 1e-10
+SMOOTH_TARGET, KINK_TARGET = 1e-8, 1e-6
+TAIL_AIM, TAIL_TARGET = 1e-6, 1e-3  # relative to a small P(X > t)
+USELESS = 1e-2
+
+_distributions: WeakKeyDictionary[RandomTime, Distribution] = WeakKeyDictionary()
+
+
+def cdf(time: RandomTime, t: Any) -> Any:
+    """P(X ≤ t).
+
+    >>> from qsym import FCFS, Deterministic
+    >>> cdf(FCFS("1/2", Deterministic(1)).sojourn(), [0.5, 1, 1.5]).round(8)
+    array([0.        , 0.5       , 0.64201271])
+    """
+    return _answer(time, t, "cdf")
+
+
+def sf(time: RandomTime, t: Any) -> Any:
+    """P(X > t), with its leading digits right also where it is tiny."""
+    return _answer(time, t, "sf")
+
+
+def pdf(time: RandomTime, t: Any) -> Any:
+    """The density of the part of X that lies outside atoms."""
+    if isinstance(time, Count):
+        raise QsymError("A number of jobs has no density. P(N = n) is cdf(n) - cdf(n - 1).")
+    return _answer(time, t, "pdf")
+
+
+def quantile(time: RandomTime, p: Any) -> Any:
+    """The least t with P(X ≤ t) ≥ p. For p = 0 and 1, the ends of the range."""
+    levels = read_numbers(p, "p")
+    if isinstance(levels, Expr):
+        raise QsymError("A quantile needs a number for p, such as 0.99.")
+    flat = levels.ravel()
+    if not ((flat >= 0) & (flat <= 1)).all():
+        raise QsymError("A quantile's p must be between 0 and 1. Write 99% as 0.99.")
+    distribution = distribution_of(time)
+    value, error = np.full(len(flat), np.inf), np.zeros(len(flat))
+    rest = np.array([_complement(x) for x in np.ravel(np.asarray(p, object))])
+    finite = (flat > 0) & (rest > 0) & ~((flat >= distribution.mass) & (distribution.mass < 1))
+    for above, chosen in ((False, finite & (flat <= 0.5)), (True, finite & (flat > 0.5))):
+        level = (rest if above else flat)[chosen]
+        value[chosen], error[chosen] = quantiles(distribution, level, above)
+    value[flat == 0], value[rest == 0] = distribution.ends
+    if (worst := error.max(initial=0)) > KINK_TARGET:
+        where = f"The quantile for p = {flat[error.argmax()]:.15g}"
+        if worst > USELESS:
+            raise QsymError(f"{where} could not be computed. Choose a p further from 0 and 1.")
+        _warn(f"{where} may be off by {worst:.0e} of its value.")
+    return _shaped(value, levels)
+
+
+def distribution_of(time: RandomTime) -> Distribution:
+    """The numerical distribution of a time without symbols."""
+    if time not in _distributions:
+        if symbols := _parameters(time):
+            names = ", ".join(sorted(map(notation.to_text, symbols)))
+            raise QsymError(f"The time still has symbols: {names}. Build it with numbers.")
+        sizes = _sizes(time)
+        _distributions[time] = Inverted(time) if sizes is None else ClosedForm(sizes)
+    return _distributions[time]
+
+
+def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Estimate, Array]:
+    """A statistic at a flat array of times, and where it misses its target. Nothing is reported."""
+    distribution = distribution_of(time)
+    if statistic == "pdf" and not distribution.has_density:
+        raise QsymError("The time takes only separate values, so it has no density. Ask for cdf.")
+    at_infinity = {"cdf": 0.0, "sf": 1.0, "pdf": 0.0}[statistic]
+    result = Estimate.exact(np.full(len(t), at_infinity))
+    if statistic != "pdf" and (t == np.inf).any():
+        result.value[t == np.inf] = abs(at_infinity - distribution.mass)
+    inside = (t >= 0) & (t < np.inf)
+    t = t[inside]
+    if statistic == "pdf":
+        floor = 1 / np.maximum(t, distribution.scale)
+        found = distribution.density(t, lambda f, k: AIM * np.maximum(np.abs(f), floor[k]))
+        unit = np.maximum(found.value, floor)
+    else:
+        share = TAIL_AIM if statistic == "sf" else np.inf
+        found = distribution.probability(
+            t, statistic == "sf", lambda p, _: np.minimum(AIM, share * (np.abs(p) + 1e-300))
+        )
+        unit = np.ones(len(t))
+    if (broken := ~(found.error <= USELESS * unit) | _impossible(found, statistic)).any():
+        raise QsymError(
+            f"The {statistic} at {t[broken][0]:g} could not be computed: its error is too large. "
+            "Choose a less extreme time or load, or simulate."
+        )
+    found.value[found.value <= np.minimum(found.error, AIM * unit)] = 0
+    if statistic != "pdf":
+        found.value[found.value > 1] = 1
+    result.put(inside, found)
+    missed = np.zeros(len(inside), bool)
+    missed[inside] = (found.rounding > SMOOTH_TARGET * unit) | (found.error > KINK_TARGET * unit)
+    if statistic == "sf":
+        missed[inside] |= found.error > TAIL_TARGET * found.value
+    return result, missed
+
+
+def _impossible(found: Estimate, statistic: str) -> Array:
+    slack = 1e-6 + 10 * found.error
+    return (
+        np.zeros(len(slack), bool) if statistic == "pdf" else abs(found.value - 0.5) > 0.5 + slack
+    )
+
+
+def _answer(time: RandomTime, t: Any, statistic: str) -> Any:
+    times = read_numbers(t, "t")
+    if isinstance(times, Expr) or (time not in _distributions and _parameters(time)):
+        if not isinstance(times, Expr) and times.ndim:
+            distribution_of(time)
+        return closed_form(time, _sizes(time), statistic, exact(t, "t"))
+    found, missed = estimate(time, times.ravel(), statistic)
+    if missed.any():
+        k = np.flatnonzero(missed)[found.error[missed].argmax()]
+        others = f" So may {missed.sum() - 1} more, by less." if missed.sum() > 1 else ""
+        _warn(
+            f"{statistic}({times.flat[k]:g}) = {found.value[k]:.6g} may be off by "
+            f"{found.error[k]:.0e}.{others}"
+        )
+    return _shaped(found.value, times)
+
+
+def read_numbers(argument: Any, name: str) -> Array | Expr:
+    """An array of doubles, with no dimensions for a scalar; or an expression with symbols."""
+    if isinstance(argument, str | sympy.Basic | Formula) or not np.iterable(argument):
+        argument = argument.item() if isinstance(argument, np.ndarray) else argument
+        if (value := exact(argument, name)).free_symbols:
+            return value
+        return np.array(_double(value, name))
+    try:
+        array = np.asarray(argument)
+    except ValueError:
+        raise QsymError(f"The rows of {name} differ in length. Give a flat list.") from None
+    if array.dtype.kind not in "iuf":
+        items = [_double(exact(x, f"each {name}"), name) for x in np.asarray(argument, object).flat]
+        return np.reshape(items, array.shape)
+    if np.isnan(array).any():
+        raise QsymError(f"One {name} is nan. Give numbers.")
+    return array.astype(float)
+
+
+def _double(value: Expr, name: str) -> float:
+    if value.free_symbols or not value.is_extended_real:
+        raise QsymError(f"Each {name} must be a real number, not {notation.to_text(value)}.")
+    return float(Doubles().constant(value))
+
+
+def _complement(p: Any) -> float:
+    """1 - p, where a float means the decimal that was typed."""
+    if isinstance(p, float):
+        return float(1 - Fraction(str(p)))
+    return _double(1 - exact(p, "p"), "p")
+
+
+def _shaped(values: Array, like: Array) -> Any:
+    return values.reshape(like.shape) if like.ndim else float(values[0])
+
+
+def _parameters(time: RandomTime) -> set[sympy.Symbol]:
+    if time._domain.unstable:
+        raise QsymError(
+            "The queue has no steady state, so this has no distribution: a load is 1 or more, "
+            "or a mean that it needs is infinite. Lower the arrival rate."
+        )
+    parts = [written_out(time), *map(unfold, time._domain.sides)]
+    return set().union(*(part.free_symbols for part in parts)) - {s}
+
+
+def _sizes(time: RandomTime) -> Sizes | None:
+    try:
+        return time._sizes
+    except NotKnown:
+        return None
+
+
+def _warn(message: str) -> None:
+    """Point at the first caller outside the package."""
+    package, frame, level = str(Path(__file__).parents[2]), inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,93 @@
+"""The distribution of a law whose atoms and densities are known in closed form."""
+
+from contextlib import suppress
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from qsym.algebra.abbreviations import unfold
+from qsym.core.distributions.transforms import RULES
+from qsym.core.sizes import Sizes
+from qsym.errors import QsymError
+from qsym.numeric.arithmetic import Array, Doubles
+from qsym.numeric.arrays import Points
+from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.inversion import Estimate, Tolerance
+
+_T = sympy.Symbol("t", positive=True)
+_ROUNDING = 1e-14
+
+
+class ClosedForm:
+    """Evaluated in doubles, and in balls where those overflow or leave too few digits."""
+
+    mass = 1.0
+
+    def __init__(self, sizes: Sizes) -> None:
+        number = Doubles().constant
+        atoms = sorted(((number(unfold(x)), unfold(p)) for x, p in sizes.atoms), key=lambda a: a[0])
+        self._places = np.array([x for x, _ in atoms])
+        below = np.cumsum([sympy.S.Zero, *(p for _, p in atoms)])
+        self._steps = {
+            False: list(map(number, below)),
+            True: [number(below[-1] - p) for p in below],
+        }
+        smooth = unfold(Sizes(pieces=sizes.pieces).below(0, _T, closed=True))
+        self._smooth = {False: smooth, True: 1 - below[-1] - smooth}
+        self._pieces = [
+            (
+                number(unfold(p.edges[0])),
+                number(unfold(p.edges[-1])),
+                unfold(p.weight * p.density(_T)),
+            )
+            for p in sizes.pieces
+        ]
+        self.has_density = bool(self._pieces)
+        edges = [number(unfold(edge)) for piece in sizes.pieces for edge in piece.edges]
+        self.ends = min([*edges, *self._places]), max([*edges, *self._places])
+        self.scale = min((x for x in (*edges, *self._places) if 0 < x < np.inf), default=1.0)
+
+    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
+        steps = np.array(self._steps[above])[np.searchsorted(self._places, t, side="right")]
+        smooth = _in_doubles(self._smooth[above], t)
+        start = min((low for low, _, _ in self._pieces), default=np.inf)
+        end = max((high for _, high, _ in self._pieces), default=0)
+        whole = 1 - self._steps[False][-1]
+        smooth[t <= start], smooth[t >= end] = whole * above, whole * (not above)
+        inside = (start < t) & (t < end)
+        rough = inside & ~(tolerance(steps + smooth, np.arange(len(t))) >= _ROUNDING)
+        smooth[rough] = [_in_balls(self._smooth[above], x) for x in t[rough]]
+        value = steps + smooth
+        return Estimate(value, 0 * t, np.where(inside & ~rough, _ROUNDING, 4e-16 * value))
+
+    def density(self, t: Array, tolerance: Tolerance) -> Estimate:
+        total = np.zeros(len(t))
+        for low, high, density in self._pieces:
+            inside = (low <= t) & (t <= high)
+            values = _in_doubles(density, t[inside])
+            for k in np.flatnonzero(~np.isfinite(values)):
+                x = t[inside][k]
+                values[k] = _in_balls(density, x) if x else _at_zero(density)
+            total[inside] += values
+        return Estimate.exact(total)
+
+
+def _in_doubles(expr: Expr, t: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values = np.array(Points({_T: t}, rules=RULES).column(expr).real)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _in_balls(expr: Expr, t: float) -> float:
+    with sympy.evaluate(False):
+        there = expr.xreplace({_T: sympy.Rational(t)})
+    with suppress(QsymError):
+        return float(midpoint(enclose(there)))
+    raise QsymError(f"The distribution could not be computed at {t:g}. Choose a less extreme time.")
+
+
+def _at_zero(density: Expr) -> float:
+    """The limit of a density that goes as a power of t, or falls faster."""
+    near, nearer = (_in_balls(density, t) for t in (1e-250, 1e-300))
+    return nearer if np.isclose(near, nearer, 1e-9, 0) else np.inf if nearer > near else 0.0

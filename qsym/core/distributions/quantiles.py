@@ -1,0 +1,67 @@
+"""The least t with P(X ≤ t) ≥ p."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsym.core.distributions.base import Distribution
+from qsym.numeric.arithmetic import Array
+
+_PRECISION = 1e-6  # a quantile is sure if P(X ≤ t) is seen to pass p within this relative distance
+
+
+class Quantiles(NamedTuple):
+    """The times, and a bound on their relative errors."""
+
+    value: Array
+    error: Array
+
+
+def quantiles(distribution: Distribution, level: Array, above: bool) -> Quantiles:
+    """Where P(X > t) falls to a level in (0, 1), or P(X ≤ t) rises to it.
+
+    Bisection ends on the very double where that happens, so an atom is found exactly.
+    """
+
+    def excess(t: Array, chosen: Array) -> tuple[Array, Array]:
+        """How far the probability is past its level, and the error of that."""
+        goal = level[chosen]
+
+        def tolerance(value: Array, k: Array) -> Array:
+            return np.maximum(2e-10 * goal[k], np.abs(value - goal[k]) / 100)
+
+        found = distribution.probability(t, above, tolerance)
+        return (goal - found.value if above else found.value - goal), found.error
+
+    def reached(t: Array, chosen: Array) -> Array:
+        over, error = excess(t, chosen)
+        return over >= -np.minimum(error, 1e-10 * level[chosen])
+
+    everywhere = np.arange(len(level))
+    low, high = np.zeros(len(level)), np.zeros(len(level))
+    sought = everywhere[~reached(low, everywhere)]
+    high[sought], active, t, factor = np.inf, sought, np.full(len(sought), distribution.scale), 2.0
+    while active.size:
+        passed = reached(t, active)
+        high[active[passed]], low[active[~passed]] = t[passed], t[~passed]
+        t = _between(low[active], high[active], factor)
+        going = (low[active] < t) & (t < high[active])
+        active, t, factor = active[going], t[going], min(factor**1.2, 1e10)
+
+    error = np.zeros(len(level))
+    unsure = sought[np.isfinite(high[sought]) & (high[sought] > 1e-300)]
+    for width in (_PRECISION, 1e-4, 1e-2, np.inf):
+        error[unsure] = width
+        if unsure.size and width < 1:
+            (before, e1), (after, e2) = (
+                excess(high[unsure] * (1 + w), unsure) for w in (-width, width)
+            )
+            unsure = unsure[~((before + e1 < 0) & (after - before > e1 + e2))]
+    return Quantiles(high, error)
+
+
+def _between(low: Array, high: Array, factor: float) -> Array:
+    """The next point to try: outwards while one end is open, then a middle."""
+    with np.errstate(all="ignore"):
+        middle = np.where(high > 4 * low, np.sqrt(low) * np.sqrt(high), low + (high - low) / 2)
+        return np.where(high == np.inf, low * factor, np.where(low == 0, high / factor, middle))

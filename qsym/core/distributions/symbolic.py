@@ -1,0 +1,170 @@
+"""Distributions as formulas: a law's own, or the partial fractions of a rational transform."""
+
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr, Poly
+
+from qsym import notation
+from qsym.algebra.abbreviations import unfold
+from qsym.algebra.ring import Ring, in_ring
+from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import tidy
+from qsym.algebra.transforms import s
+from qsym.core import steps
+from qsym.core.domain import Domain, nonnegative
+from qsym.core.formula import Formula, Step
+from qsym.core.moments import products_in
+from qsym.core.sizes import Sizes
+from qsym.core.times import RandomTime
+from qsym.errors import NotKnown, QsymError
+
+_CURE = "Give numbers for t and all parameters, and the transform is inverted numerically."
+_MOST_POLES = 60
+
+
+def closed_form(time: RandomTime, sizes: Sizes | None, statistic: str, t: Expr) -> Formula:
+    """The cdf, sf or pdf at t ≥ 0.
+
+    >>> from qsym import FCFS, Exponential
+    >>> FCFS("lambda", Exponential("mu")).wait().sf("t")
+    rho exp(-mu t (1 - rho))  where rho = lambda/mu
+    """
+    if s in t.free_symbols:
+        raise QsymError(
+            "The time uses s, the transforms' variable. Choose another name, such as t."
+        )
+    if not t.free_symbols and not (t.is_finite and t.is_nonnegative):
+        raise QsymError(f"A formula is given for finite t ≥ 0, not for {t}. {_CURE}")
+    transform = time.lst()
+    own = transform._own_domain
+    domain = Domain(tuple(c for c in own.valid if s not in c.slack.free_symbols), own.stable)
+    domain &= Domain.of([nonnegative(t, "The time")])
+    rational = transform.expr.is_rational_function(s) and s not in _inside(transform.expr)
+    if sizes is not None and not rational:
+        value, earlier, sentence = _of_law(sizes, statistic, t), [], f"The law is {time!r}."
+    elif rational:
+        value = _of_rational(transform, statistic, t, domain)
+        earlier = transform.steps
+        sentence = "Split the transform into partial fractions, and invert each."
+    else:
+        raise NotKnown(
+            f"The {statistic} has no closed form: the transform is not rational. {_CURE}"
+        )
+    name = sympy.Function({"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}[statistic])(t)
+    formula = Formula(
+        value, domain, steps=lambda: [*earlier, Step(sentence, steps.equation(name, value))]
+    )
+    return formula._of(time, statistic, t)
+
+
+def _inside(expr: Expr) -> set[Expr]:
+    return {x for node in expr.atoms(sympy.Function, sympy.Integral) for x in node.free_symbols}
+
+
+def _of_law(sizes: Sizes, statistic: str, t: Expr) -> Expr:
+    if statistic != "pdf":
+        below = sizes.below(0, t, closed=True)
+        return below if statistic == "cdf" else 1 - below
+    if not sizes.pieces:
+        raise QsymError("The time takes only separate values, so it has no density. Ask for cdf.")
+    return sympy.Add(
+        *(
+            sympy.Piecewise(
+                (p.weight * p.density(t), (p.edges[0] <= t) & (t <= p.edges[-1])), (0, True)
+            )
+            for p in sizes.pieces
+        )
+    )
+
+
+def _of_rational(transform: Formula, statistic: str, t: Expr, domain: Domain) -> Expr:
+    signs = Signs(domain.conditions)
+    products = products_in(transform._folded, *domain.sides)
+    image = transform.expr if statistic == "pdf" else (1 - transform.expr) / s
+    above, factors = _fraction(image)
+    if sum(factor.degree() * power for factor, power in factors) > _MOST_POLES:
+        raise NotKnown(f"The transform has more than {_MOST_POLES} poles, the limit. {_CURE}")
+
+    def neat(expr: Expr) -> Expr:
+        return tidy(expr, signs.weak, products)
+
+    terms = []
+    for factor, power in factors:
+        others = sympy.Mul(*(f.as_expr() ** k for f, k in factors if f != factor))
+        if factor.degree() == 1:
+            slope, constant = factor.all_coeffs()
+            rest, pole = above / (others * slope**power), -constant / slope
+            weights = _taylor(rest, pole, power)
+            polynomial = sum(
+                neat(w) * t**k / sympy.factorial(k) for k, w in enumerate(weights[::-1])
+            )
+            terms.append(polynomial * sympy.exp(-t * neat(-pole), evaluate=False))
+        elif factor.degree() == 2 and power == 1:
+            terms.append(_pair(above, others, factor, t, signs, neat))
+        else:
+            shown = notation.to_text(factor.as_expr())
+            raise NotKnown(f"The {statistic} has no closed form: {shown} does not factor. {_CURE}")
+    return 1 - sympy.Add(*terms) if statistic == "cdf" else sympy.Add(*terms)
+
+
+def _fraction(image: Expr) -> tuple[Expr, list[tuple[Poly, int]]]:
+    """The numerator, and the denominator's irreducible factors in s with their powers."""
+
+    def work(ring: Ring) -> tuple[Expr, list[tuple[Expr, int]]]:
+        above, below = ring.fraction(ring.cancel(ring.convert(image)))
+        return unfold(ring.to_sympy(above)), [(unfold(ring.to_sympy(f)), k) for f, k in below]
+
+    above, below = in_ring(Ring, work)
+    constants = sympy.Mul(*(f**k for f, k in below if not f.has(s)))
+    return above / constants, [(Poly(f, s), k) for f, k in below if f.has(s)]
+
+
+def _taylor(function: Expr, point: Expr, count: int) -> list[Expr]:
+    coefficients = []
+    for k in range(count):
+        coefficients.append(function.xreplace({s: point}))
+        function = tidy(function.diff(s) / (k + 1)) if k + 1 < count else function
+    return coefficients
+
+
+def _pair(
+    above: Expr, others: Expr, factor: Poly, t: Expr, signs: Signs, neat: Callable[[Expr], Expr]
+) -> Expr:
+    """The inverse of the part (us + v)/((s + m)² - d) that belongs to a quadratic factor."""
+    a, b, c = factor.all_coeffs()
+    middle, square = b / (2 * a), (b**2 - 4 * a * c) / (4 * a**2)
+    # At the roots -m ± √d, the function above/others is even ± odd·√d.
+    (p0, p1), (q0, q1) = (_at_roots(part, middle, square) for part in (above / a, others))
+    norm = q0**2 - q1**2 * square
+    even, odd = neat((p0 * q0 - p1 * q1 * square) / norm), neat((p1 * q0 - p0 * q1) / norm)
+    if signs.weak(square) == -1:
+        root = sympy.sqrt(neat(-square))
+        wave = odd * sympy.cos(root * t) + even * sympy.sin(root * t) / root
+        return wave * sympy.exp(-neat(middle) * t)
+    if signs.weak(square) is None and not _has_real_roots(factor, signs):
+        raise NotKnown(
+            f"The closed form depends on the sign of {notation.to_text(neat(square))}. {_CURE}"
+        )
+    root = sympy.sqrt(neat(square))
+    return sympy.Add(
+        *(
+            (odd + sign * even / root) / 2 * sympy.exp(-t * (neat(middle) - sign * root))
+            for sign in (1, -1)
+        )
+    )
+
+
+def _at_roots(polynomial: Expr, middle: Expr, square: Expr) -> tuple[Expr, Expr]:
+    """(x, y) such that the polynomial is x ± y√square at s = -middle ± √square."""
+    x = y = sympy.S.Zero
+    for coefficient in Poly(polynomial, s).all_coeffs():
+        x, y = tidy(coefficient - x * middle + y * square), tidy(x - y * middle)
+    return x, y
+
+
+def _has_real_roots(factor: Poly, signs: Signs) -> bool:
+    """Whether the quadratic is seen to cross 0, at minus one of the rates in it."""
+    lead = signs.weak(factor.LC())
+    rates = factor.free_symbols - {s}
+    return lead is not None and any(signs.weak(factor.eval(-x)) == -lead for x in rates)

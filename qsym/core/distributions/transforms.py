@@ -1,0 +1,194 @@
+"""A time's transform as one tree with numbers in it, and its values at complex points."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Basic, Expr
+
+from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
+from qsym.algebra.transforms import Solution, s
+from qsym.core.combinators import Average
+from qsym.core.laws.base import Law, LawTransform
+from qsym.core.laws.heavy import BoundedPareto, LogNormal, Weibull
+from qsym.core.laws.light import Gamma
+from qsym.core.laws.phase_type import Decay
+from qsym.core.times import Call, RandomTime, HeldLaw
+from qsym.errors import NotKnown, QsymError
+from qsym.numeric import special
+from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
+from qsym.numeric.arrays import Meter, Points, Rule, variables
+from qsym.numeric.complex_roots import newton, root_in_disc
+
+_HALVINGS = 24
+
+
+def written_out(time: RandomTime) -> Expr:
+    """The transform down to laws and fixed points.
+
+    Unlike ``_explicit`` it is not tidied, and no equation is solved: expanded polynomials and
+    square roots lose digits at large s, and hide which part of a transform belongs to atoms.
+    """
+    known: dict[RandomTime, Expr] = {}
+
+    def tree(time: RandomTime) -> Expr:
+        if time not in known:
+            known[time] = definition(time)
+        return known[time]
+
+    def definition(time: RandomTime) -> Expr:
+        if isinstance(time, HeldLaw):
+            return tree(time._time)
+        if isinstance(time, Average):
+            return _averaged(time, unfold_cases(tree(time._time)))
+        if isinstance(time, Gamma):
+            return (1 + s / time.rate) ** -time.shape
+        return opened(time._transform)
+
+    def opened(expr: Expr) -> Expr:
+        calls = expr.atoms(Call)
+        return expr.xreplace({c: tree(c.time).xreplace({s: opened(c.z)}) for c in calls})
+
+    transform = unfold_cases(tree(time))
+    if unknown := [x.name for x in symbols_in(transform) if isinstance(x, Unknown)]:
+        raise NotKnown(min(unknown))
+    for node in transform.atoms(LawTransform):
+        if node.law._tilted(0, s) is None:
+            raise NotKnown(f"The distribution of {node.law!r} is not known. Give a concrete law.")
+    return transform
+
+
+def _averaged(time: Average, given: Expr) -> Expr:
+    x = sympy.Dummy(time._variable.name, positive=True)
+    given = given.xreplace({time._variable: x})
+    atoms = (p * given.xreplace({x: value}) for value, p in time._law.atoms)
+    integrals = (
+        piece.weight * sympy.Integral(given * piece.density(x), (x, low, high))
+        for piece in time._law.pieces
+        for low, high in zip(piece.edges, piece.edges[1:], strict=False)
+    )
+    return sympy.Add(*atoms, *integrals)
+
+
+def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter) -> Array:
+    """The transform at an array of points with Re s > 0."""
+    return Points({s: points}, arithmetic, RULES, meter).column(transform)
+
+
+def sources(time: RandomTime) -> Iterator[RandomTime]:
+    """The laws, and other given times, that a time is made from."""
+    seen, stack = set(), [time]
+    while stack:
+        if (time := stack.pop()) not in seen:
+            seen.add(time)
+            parts = [time._time] if isinstance(time, HeldLaw | Average) else time._parts
+            stack += parts
+            if isinstance(time, Law):
+                yield time
+
+
+def split_delay(transform: Expr) -> tuple[Expr, Expr]:
+    """A constant d that the time surely includes, and the transform of the rest.
+
+    >>> split_delay(sympy.exp(-2 * s) / (1 + s))
+    (2, 1/(s + 1))
+    """
+    delay, rest = sympy.S.Zero, []
+    for factor in sympy.Mul.make_args(transform):
+        if isinstance(factor, sympy.exp):
+            others, own = factor.exp.as_independent(s, as_Add=True)
+            slopes = [term / s for term in sympy.Add.make_args(own) if not variables(term / s)]
+            delay -= sympy.Add(*slopes)
+            factor = sympy.exp(others + own - sympy.Add(*slopes) * s)
+        rest.append(factor)
+    return (delay, sympy.Mul(*rest)) if delay.is_positive else (sympy.S.Zero, transform)
+
+
+def longest(transform: Expr) -> Expr:
+    """A bound on the time, from how fast its transform grows as s → -∞. It may be infinite.
+
+    >>> longest((1 - sympy.exp(-2 * s)) / (2 * s)), longest(1 / (1 + s))
+    (2, oo)
+    """
+    if s not in variables(transform) or transform.as_base_exp()[0] == s:
+        whole = s not in variables(transform) or transform.as_base_exp()[1].is_Integer
+        return sympy.S.Zero if whole else sympy.oo
+    if transform.is_Add or transform.is_Mul:
+        return (sympy.Max if transform.is_Add else sympy.Add)(*map(longest, transform.args))
+    if transform.is_Pow and transform.exp.is_Integer and transform.exp > 0:
+        return transform.exp * longest(transform.base)
+    if isinstance(transform, sympy.exp) and not variables(slope := transform.exp / s):
+        return -slope
+    if isinstance(transform, LawTransform) and isinstance(transform.law, BoundedPareto):
+        return transform.law.high if transform.z == s else sympy.oo
+    return sympy.oo
+
+
+@lru_cache(maxsize=256)
+def _system(solution: Solution) -> tuple[list[Expr], list[Expr]]:
+    return solution.pointwise()
+
+
+def _solution(at: Points, node: Solution) -> Array:
+    if node.order:
+        return at(node.opened())
+    unknowns, residuals = _system(node)
+    z = at.column(node.z)
+
+    def misses(u: Array, chosen: Array, z: Array = z) -> Any:
+        here = at.where({s: z[chosen], **dict(zip(unknowns, u, strict=True))}, chosen)
+        return [here.column(residual) for residual in residuals]
+
+    if node.is_least and len(unknowns) == 1:
+        at.meter.charge(100 * at.size)
+        return root_in_disc(lambda u, chosen: misses([u], chosen)[0], at.size, at.arithmetic)
+    if at.arithmetic.precise:
+        raise NeedsDoubles
+    shape = (len(unknowns), at.size)
+    if node.args[6].name != "continued":
+        return newton(lambda u, k: np.array(misses(u, k)), np.zeros(shape, complex))[node.place]
+    # Follow the branch that is 1 at 0 along the real axis, and then up to the point.
+    u = np.ones(shape, complex)
+    path = [z.real / 4**k + 0j for k in range(_HALVINGS // 2, -1, -1)]
+    path += [z.real + 1j * z.imag / 8**k for k in range(4, -1, -1)]
+    for point in path:
+        u = newton(lambda u, k, point=point: np.array(misses(u, k, point)), u)  # type: ignore[misc]
+    return np.where((np.abs(u) <= 1 + 1e-9).all(axis=0), u[node.place], np.nan)
+
+
+def _law(at: Points, node: LawTransform) -> Array:
+    law = node.law
+    if node.order or variables(sympy.Tuple(*node.args[3:])):
+        return at(node.opened())
+    if not isinstance(law, LogNormal | Weibull):
+        return at(_opened(node))
+    if at.arithmetic.precise:
+        raise NeedsDoubles
+    z = at.column(node.z).astype(complex)
+    at.meter.charge(4000 * at.size)
+    if isinstance(law, LogNormal):
+        return special.lognormal_transform(z * np.exp(at(law.mu)), at(law.sigma))
+    return special.weibull_transform(z * at(law.scale), at(law.shape))
+
+
+@lru_cache(maxsize=256)
+def _opened(node: LawTransform) -> Expr:
+    return node.opened()
+
+
+def _decay(at: Points, node: Decay) -> Array:
+    from scipy.linalg import expm
+
+    t, *matrices = node.args
+    if at.arithmetic.precise:
+        raise NeedsDoubles
+    if variables(sympy.Tuple(*matrices)):
+        raise QsymError("A phase-type law's rates must be numbers here. Give them values.")
+    initial, generator, vector = (np.array(matrix, float) for matrix in matrices)
+    blocks = np.array_split(at.column(t), 1 + at.size * generator.size // 2**20)
+    return np.concatenate([initial @ expm(b[:, None, None] * generator) @ vector for b in blocks])
+
+
+RULES: dict[type[Basic], Rule] = {Solution: _solution, LawTransform: _law, Decay: _decay}

@@ -1,0 +1,292 @@
+"""Invert a Laplace transform on Re s > 0, with an estimate of the error.
+
+The trapezoid rule on the line Re s = a turns Bromwich's integral into a Fourier series with some
+period P (Abate and Whitt, "The Fourier-series method for inverting transforms of probability
+distributions", 1992):
+
+    f(t) ≈ (2/P) Re Σ' F(sₖ) exp(sₖt),   sₖ = a + 2πik/P,   with the first term halved.
+
+The series is cut off by a smooth filter, of which Euler summation is the case t = P/2. It then
+converges exponentially wherever f is smooth, and like 1/N at a kink. All t between P/8 and P/4
+share their nodes, so a further point costs no further value of the transform.
+
+The error has three parts. Aliasing is exp(-aP). Truncation is judged from shorter sums, and the
+number of terms is doubled where it is too large. Rounding is measured, and where it is too large,
+as in a far tail or at a load near 1, the series is summed again in ball arithmetic.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import flint
+import numpy as np
+
+from qsym.numeric.arithmetic import Array, Balls, Doubles, NeedsDoubles
+from qsym.numeric.arrays import Meter, TooMuchWork
+
+Tolerance = Callable[[Array, Array], Array]  # from values, and their places in the request
+
+_DAMPINGS = (32.2, 64.4, 240.1)  # aP: in doubles, then in balls; no round rate falls on a node
+_MOST_TERMS, _MOST_PRECISE_TERMS = 2**21, 2**13
+_MOST_BITS = 4096
+_WORK, _PRECISE_WORK = 1.5e9, 6e6  # operations for one series: a few seconds
+_BAND = 256
+
+
+class Estimate(NamedTuple):
+    """Values, the errors from cutting the series off, and those from rounding and aliasing."""
+
+    value: Array
+    truncation: Array
+    rounding: Array
+
+    @property
+    def error(self) -> Array:
+        """The whole error."""
+        return self.truncation + self.rounding
+
+    @classmethod
+    def exact(cls, value: Array) -> "Estimate":
+        """Values with no error."""
+        return cls(np.array(value, float), np.zeros(len(value)), np.zeros(len(value)))
+
+    def put(self, places: Array, other: "Estimate") -> None:
+        """Replace some entries."""
+        for mine, theirs in zip(self, other, strict=True):
+            mine[places] = theirs
+
+    def pick(self, places: Array) -> "Estimate":
+        """Some entries."""
+        return Estimate(*(part[places] for part in self))
+
+    def plus(self, other: "Estimate") -> "Estimate":
+        """The sum, whose errors add."""
+        return Estimate(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+
+@dataclass
+class Inverse:
+    """The function f whose Laplace transform is given, for t > 0.
+
+    ``kind`` says what f is: a "probability" that is continuous; a "density"; "steps", a
+    probability with jumps that is continuous from the right; or a "sequence" of probabilities at
+    t = 0, 1, …, whose transform is Σ f(t) exp(-st). ``periods`` are those with which f may
+    ripple: a ripple shows only in a narrow band of the series, which a short sum would miss.
+
+    >>> decay = Inverse(lambda s, *_: 1 / (s + 1))
+    >>> decay(np.array([1.0, 60.0]), lambda value, _: 1e-9 * abs(value)).value
+    array([3.67879441e-01, 8.75651076e-27])
+    """
+
+    transform: Callable[[Array, Doubles, Meter], Array]
+    kind: str = "probability"
+    periods: Sequence[float] = ()
+    _series: dict[tuple[int, float], "_Series"] = field(default_factory=dict, repr=False)
+
+    def __call__(self, t: Array, tolerance: Tolerance) -> Estimate:
+        result = Estimate.exact(np.zeros(len(t)))
+        octaves = np.ceil(np.log2(np.maximum(t, 1) if self.kind == "sequence" else t)).astype(int)
+        with np.errstate(all="ignore"):
+            for octave in np.unique(octaves):
+                places = np.flatnonzero(octaves == octave)
+                self._fill(result, int(octave), t, places, tolerance)
+        return result
+
+    def _fill(
+        self, result: Estimate, octave: int, t: Array, places: Array, tolerance: Tolerance
+    ) -> None:
+        result.rounding[places] = np.inf
+        for damping in _DAMPINGS:
+            if (octave, damping) not in self._series:
+                self._series[octave, damping] = _Series(self, 2.0 ** (octave + 2), damping)
+            found = self._series[octave, damping].summed(t[places], places, tolerance)
+            better = found.error < result.error[places]
+            result.put(places[better], found.pick(better))
+            now = result.pick(places)
+            noisy = now.rounding > np.maximum(tolerance(now.value, places), now.truncation / 30)
+            if not (places := places[noisy]).size or (damping > _DAMPINGS[0] and not better.any()):
+                return
+
+
+class _Series:
+    """The Fourier series of one period and one damping. It keeps the terms that it has computed."""
+
+    def __init__(self, inverse: Inverse, period: float, damping: float) -> None:
+        self._inverse, self._period, self._damping = inverse, period, damping
+        self._precise = damping != _DAMPINGS[0]
+        self._bits = int(2 * damping) + 64 if self._precise else 53
+        self._most = _MOST_PRECISE_TERMS if self._precise else _MOST_TERMS
+        self._meter = Meter(limit=_PRECISE_WORK if self._precise else _WORK)
+        self._terms: Array = np.zeros(0, object if self._precise else complex)
+        self._bands: dict[int, Array] = {}
+        # So many terms give a sequence exactly, as a discrete Fourier transform.
+        self._complete = period / 2 if inverse.kind == "sequence" else np.inf
+
+    def summed(self, t: Array, places: Array, tolerance: Tolerance) -> Estimate:
+        """The values, each from as many terms as it needs and the limits on work allow."""
+        result = Estimate(np.zeros(len(t)), np.zeros(len(t)), np.full(len(t), np.inf))
+        if not np.isfinite(self._noise).all():
+            return result
+        active, n = np.arange(len(t)), int(min(self._fewest, self._complete))
+        with flint.ctx.workprec(self._bits):
+            while active.size and self._extend(n):
+                found = self._estimate(t[active], n)
+                result.put(active, found)
+                # Only a kink needs very many terms, and there each digit costs ten times more.
+                wanted = tolerance(found.value, places[active]) * (1 if n < 2**15 else 30)
+                active = active[found.truncation > np.maximum(wanted, found.rounding)]
+                n *= 2
+        return result
+
+    @property
+    def _arithmetic(self) -> Doubles:
+        return Balls() if self._precise else Doubles()
+
+    def _at(self, k: Array) -> Array:
+        """The transform at the nodes sₖ, divided by the period. k need not be whole, or real."""
+        arithmetic = self._arithmetic
+        s = (arithmetic.array(k) * arithmetic.pi * 2j + self._damping) / self._period
+        blocks = np.array_split(s, 1 + len(s) // 2**13)
+        values = [self._inverse.transform(block, arithmetic, self._meter) for block in blocks]
+        return np.concatenate(values) / self._period
+
+    @cached_property
+    def _noise(self) -> Array:
+        """The rounding error of one of the first terms, and of a later one."""
+        try:
+            return self._ball_radii() if self._precise else self._scatter()
+        except (NeedsDoubles, TooMuchWork):
+            return np.full(2, np.inf)
+
+    def _scatter(self) -> Array:
+        """On a small circle an analytic function has no high Fourier modes, but its noise has."""
+        circle = np.exp(2j * np.pi * np.arange(24) / 24) * self._damping / (2 * np.pi * 32)
+        values = self._at(np.concatenate([circle, min(64, self._complete) + circle]))
+        modes = np.fft.fft(values.reshape(2, -1))[:, 12:] / 24
+        return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[[0, -1]])
+
+    def _ball_radii(self) -> Array:
+        """Also raises the precision until cancellation leaves enough of it."""
+        while True:
+            with flint.ctx.workprec(self._bits):
+                values = self._at(np.array([0.0, min(64, self._complete)]))
+            radii = 100 * np.array([float(value.rad()) for value in values])
+            enough = radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling
+            if enough or 2 * self._bits > _MOST_BITS:
+                return radii
+            self._bits *= 2
+
+    @property
+    def _ceiling(self) -> float:
+        """About the largest value that f can have, a period later."""
+        return 8 / self._period if self._inverse.kind == "density" else 1
+
+    @cached_property
+    def _fewest(self) -> int:
+        if self._precise:
+            return 512
+        costly = self._meter.work > 5e4  # so far, that is what measuring the noise cost
+        if self._complete <= (2**10 if costly else 2**14):
+            return int(self._complete)
+        return 256 if costly else 1024
+
+    def _extend(self, n: int) -> bool:
+        """Have the terms 0 to n, if that is within the limits."""
+        have = len(self._terms)
+        if have <= n <= min(self._most, self._complete):
+            if have and 2 * self._meter.work > self._meter.limit:
+                return False
+            try:
+                fresh = self._at(np.arange(have, n + 1.0))
+            except TooMuchWork:
+                return False
+            self._terms = np.concatenate([self._terms, fresh])
+        return n < len(self._terms)
+
+    def _estimate(self, t: Array, n: int) -> Estimate:
+        lengths = [n] if n == self._complete else [n, 3 * n // 4, n // 2]
+        sums = self._sums(t, [self._filtered(length) for length in lengths]).real
+        value, truncation = sums[0], np.zeros(len(t))
+        if n != self._complete:
+            truncation = 2 * np.maximum(3 * np.abs(sums[1] - value), np.abs(sums[2] - value))
+            truncation += self._ripple(t, n)
+        first, later = self._noise
+        density = self._inverse.kind == "density"
+        spread = np.sqrt(n if density else 128)
+        doubt = self._meter.doubt * (spread / self._period if density else 0.2)
+        rounding = (
+            4 * np.exp(self._damping * t / self._period) * (3 * first + spread * later + doubt)
+        )
+        rounding += np.exp(-self._damping) * self._ceiling + 2**-51 * np.abs(value)
+        broken = ~np.isfinite(value + truncation)
+        value[broken], truncation[broken], rounding[broken] = 0, 0, np.inf
+        return Estimate(value, truncation, rounding)
+
+    def _filtered(self, n: int) -> Array:
+        if n == self._complete:
+            weights = np.append(np.ones(n), 0.5)
+        else:
+            weights = _filter(n, self._damping, self._bits).copy()
+        weights[0] /= 2
+        terms = self._terms[: n + 1] * weights
+        if self._inverse.kind == "steps":
+            # The series gives the middle of a jump. The mean of the terms of f' is the jump.
+            arithmetic = self._arithmetic
+            nodes = arithmetic.array(np.arange(n + 1.0)) * arithmetic.pi * 2j + self._damping
+            terms = terms * (1 + nodes / (4 * weights.sum()))
+        return terms
+
+    def _sums(self, t: Array, rows: list[Array]) -> Array:
+        """2 Σ row[k] exp(sₖt) for each row, with k split as width·q + r to make it a matrix product."""
+        arithmetic, width = self._arithmetic, int(len(rows[0]) ** 0.5) + 1
+        table = np.zeros((len(rows), width**2), rows[0].dtype)
+        for target, row in zip(table, rows, strict=True):
+            target[: len(row)] = row
+        sums, counts = [], np.arange(width)
+        for block in np.array_split(t / self._period, 1 + len(t) * width // 2**17):
+            x = arithmetic.array(block)
+            turns = np.outer(counts, x) * (2j * arithmetic.pi)
+            inner = _product(table.reshape(-1, width), np.exp(turns))
+            outer = (inner.reshape(len(rows), width, -1) * np.exp(turns * width)).sum(axis=1)
+            sums.append(arithmetic.doubles(2 * outer * np.exp(x * self._damping)))
+        return np.concatenate(sums, axis=1)
+
+    def _ripple(self, t: Array, n: int) -> Array:
+        """The size of the ripples that are too fast for n terms to show."""
+        total = np.zeros(len(t))
+        for period in self._inverse.periods:
+            if n / 3 < (k := self._period / period) < min(self._complete + 1, 1e13):
+                total += 2 * np.abs(self._sums(t, [self._band(round(k))])[0])
+        return total
+
+    def _band(self, k: int) -> Array:
+        if k not in self._bands:
+            half = _BAND * (int(self._damping) // 32)
+            taper = _filter(half, self._damping, self._bits)
+            limit, self._meter.limit = self._meter.limit, np.inf
+            terms = self._at(np.arange(k - half, k + half + 1.0))
+            self._meter.limit = limit
+            self._bands[k] = terms * np.concatenate([taper[:0:-1], taper])
+        return self._bands[k]
+
+
+def _product(left: Array, right: Array) -> Array:
+    if left.dtype != object:
+        return left @ right
+    product = flint.acb_mat(left.tolist()) * flint.acb_mat(right.tolist())
+    return np.array(product.tolist(), object)
+
+
+@lru_cache(maxsize=48)
+def _filter(n: int, damping: float, bits: int) -> Array:
+    """Weights that fall from 1 to 0 as an error function. Steeper ones would leak from t = 0."""
+    steepness = min(5 * damping, n * np.pi / 4) ** 0.5
+    if bits > 53:
+        return np.array(
+            [(flint.arb(2 * k - n) * steepness / (2 * n)).erfc() / 2 for k in range(n + 1)]
+        )
+    from scipy.special import erfc
+
+    return erfc(steepness * (np.arange(n + 1) / n - 0.5)) / 2
