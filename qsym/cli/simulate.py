@@ -13,12 +13,13 @@ from qsym.models.base import Model
 from qsym.models.queries import answer
 from qsym.simulation import api
 
-_PROPERTIES, _METHODS = ("mean", "variance", "scv"), ("moment", "lst", "cdf", "sf", "quantile")
+_PROPERTIES = ("mean", "variance", "scv")
+_METHODS = {"moment": "n", "lst": "z", "cdf": "t", "sf": "t", "quantile": "p"}
 _DERIVING_SECONDS = 30
 _SHAPE = (
     "A query to simulate is a model, one of its quantities, and a statistic, as in "
     '"FCFS(1/2, Erlang(2, 2)).wait().mean". The statistics are '
-    f"{', '.join(_PROPERTIES)}, moment(n), lst(z), cdf(t), sf(t) and quantile(p)."
+    f"{', '.join([*_PROPERTIES, *(f'{name}({x})' for name, x in _METHODS.items())])}."
 )
 
 
@@ -91,8 +92,9 @@ def _estimate(
         raise QsymError(_SHAPE)
     args, keywords = statistic.arguments(values)
     given = [*args, *keywords.values()]
-    if statistic.call and (len(given) != 1 or isinstance(given[0], list)):
-        raise QsymError(f"Give {statistic.name} one number, as in {statistic.name}(2).")
+    misnamed = keywords.keys() - {_METHODS.get(statistic.name)}
+    if statistic.call and (len(given) != 1 or misnamed or isinstance(given[0], list)):
+        raise QsymError(f"Give {statistic.name} one number, as in moment(2) or cdf(1/2).")
     quantity = _Step.last_of(statistic.owner)
     model = answer(quantity.owner, values)
     if not isinstance(model, Model) or quantity.call is None:

@@ -103,7 +103,6 @@ def doubt(experiment: Experiment, order: int) -> str | None:
     A wait's n-th moment rests on the service time's moment n + 1, and its error on twice that.
     """
     queue, jobs = experiment.queue, experiment.jobs
-    mean, second = queue.service.moment(1), queue.service.moment(2)
     needed, twice = (queue.service.moment(k * (order + 1)) for k in (1, 2))
     if twice == math.inf:
         return (
@@ -114,13 +113,12 @@ def doubt(experiment: Experiment, order: int) -> str | None:
         return None
     if jobs < (enough := _LEAST_LARGE_JOBS * twice / needed**2):
         return f"Rare long services decide the result. Use {_rounded_up(enough)} jobs or more."
-    memory = second / mean**2 * (queue.load / (1 - queue.load) ** 2 + queue.load * queue.servers)
-    if jobs < (enough := _LEAST_MEMORIES * memory * max(order, 1) ** 2):
+    if jobs < (enough := _LEAST_MEMORIES * queue.memory * max(order, 1) ** 2):
         return (
             f"At load {queue.load:.6g} the queue forgets slowly, and the run is too short. "
             f"Use {_rounded_up(enough)} jobs or more."
         )
-    if 0 < warm_up(queue, experiment.jobs_each) < 4 * memory:
+    if 0 < warm_up(queue, experiment.jobs_each) < 4 * queue.memory:
         return "The warm-up is short for so many servers at this load. The value may be too low."
     return None
 

@@ -5,7 +5,6 @@ discipline is a choice of key. A server takes jobs in turn, is shared, or makes 
 The clock restarts whenever a job finds the system empty, so long runs lose no precision.
 """
 
-import heapq
 from collections.abc import Callable
 from math import inf
 from typing import Any, NamedTuple
@@ -44,6 +43,39 @@ class Record(NamedTuple):
 
 
 @_compiled
+def _before(key: float, job: int, other_key: float, other: int) -> bool:
+    return (key < other_key) | ((key == other_key) & (job < other))
+
+
+@_compiled
+def _push(keys: Array, heap: Array, count: int, key: float, job: int) -> int:
+    """Add to a binary heap of ``count`` jobs. Numba's own heapq halves the loops' speed."""
+    place = count
+    while place > 0:
+        up = (place - 1) >> 1
+        if not _before(key, job, keys[up], heap[up]):
+            break
+        keys[place], heap[place], place = keys[up], heap[up], up
+    keys[place], heap[place] = key, job
+    return count + 1
+
+
+@_compiled
+def _pop(keys: Array, heap: Array, count: int) -> int:
+    """Remove the heap's first job."""
+    count -= 1
+    key, job, place = keys[count], heap[count], 0
+    while 2 * place + 1 < count:
+        down = 2 * place + 1
+        down += _before(keys[down + 1], heap[down + 1], keys[down], heap[down])
+        if not _before(keys[down], heap[down], key, job):
+            break
+        keys[place], heap[place], place = keys[down], heap[down], down
+    keys[place], heap[place] = key, job
+    return count
+
+
+@_compiled
 def take_turns(
     gap: Array,
     size: Array,
@@ -61,8 +93,8 @@ def take_turns(
     """
     wait, queued, alone, event, elapsed, effort = record
     jobs = len(gap)
-    waiting = [(0.0, 0) for _ in range(0)]
-    left, since = size.copy(), np.empty(jobs)
+    keys, heap, waiting = np.empty(jobs), np.empty(jobs, np.int64), 0
+    left, since = np.empty(jobs), np.empty(jobs)
     serving, finish = np.empty(servers, np.int64), np.empty(servers)
     now, due, won, coming, busy, busy_watched = 0.0, gap[0], 0.0, 0, 0, 0
     for step in range(2 * jobs):
@@ -80,35 +112,40 @@ def take_turns(
             busy -= 1
             serving[first], finish[first] = serving[busy], finish[busy]
         else:
-            if busy == 0 and len(waiting) == 0:
-                alone[coming], now, won = True, 0.0, 0.0
-            since[coming], wait[coming] = now, -1.0
-            heapq.heappush(waiting, (key[coming] + won, coming))
-            coming += 1
+            job, coming = coming, coming + 1
+            if busy + waiting == 0:
+                alone[job], now, won = True, 0.0, 0.0
             due = now + gap[coming] if coming < jobs else inf
-            if due == now:  # jobs that come together are all there for the choice
+            if busy < servers and waiting == 0 and due > now:
+                serving[busy], finish[busy] = job, now + size[job]
+                busy_watched += watched[job]
+                busy += 1
                 continue
             if preemptive and busy == servers:
                 last, worst = 0, (-inf, 0)
                 for server in range(busy):
-                    job = serving[server]
-                    rank = (finish[server] - now if meaning == REMAINING else key[job], job)
+                    other = serving[server]
+                    rank = (finish[server] - now if meaning == REMAINING else key[other], other)
                     if rank > worst:
                         last, worst = server, rank
-                if waiting[0] < worst:
-                    job = serving[last]
-                    left[job], since[job] = finish[last] - now, now
-                    heapq.heappush(waiting, worst)
-                    busy_watched -= watched[job]
-                    busy -= 1
-                    serving[last], finish[last] = serving[busy], finish[busy]
-        while busy < servers and len(waiting) > 0:
-            least, job = heapq.heappop(waiting)
+                if key[job] < worst[0]:
+                    other = serving[last]
+                    left[other], since[other] = finish[last] - now, now
+                    waiting = _push(keys, heap, waiting, worst[0], other)
+                    serving[last], finish[last] = job, now + size[job]
+                    busy_watched += watched[job] - watched[other]
+                    continue
+            left[job], since[job], wait[job] = size[job], now, -1.0
+            waiting = _push(keys, heap, waiting, key[job] + won, job)
+            if due == now:  # jobs that come together are all there for the choice
+                continue
+        while busy < servers and waiting > 0:
+            job = heap[0]
             if meaning == RACE:
-                won = least
+                won = keys[0]
+            waiting = _pop(keys, heap, waiting)
             queued[job] += now - since[job]
-            if wait[job] < 0:
-                wait[job] = queued[job]
+            wait[job] = queued[job] if wait[job] < 0 else wait[job]
             serving[busy], finish[busy] = job, now + left[job]
             busy_watched += watched[job]
             busy += 1
@@ -125,25 +162,26 @@ def share(
     """
     _, queued, alone, event, elapsed, effort = record
     jobs = len(gap)
-    present = [(0.0, 0) for _ in range(0)]
+    keys, heap, present = np.empty(jobs), np.empty(jobs, np.int64), 0
     paused = [(inf, 0.0)]
     arrived = np.empty(jobs)
     now, then, due, level, total, total_watched = 0.0, 0.0, gap[0], 0.0, 0.0, 0.0
     coming = step = 0
     while step < 2 * jobs:
-        empty = len(present) == 0
-        goal = inf if empty else min(present[0][0], paused[-1][0])
+        empty = present == 0
+        goal = inf if empty else min(keys[0], paused[-1][0])
         reached = inf if empty else now + (goal - level) * total
         leaves = not empty and reached <= due
         if leaves and goal == paused[-1][0]:
             now, level, total = reached, goal, total + paused.pop()[1]
             continue
         if len(event):
-            event[step] = ~present[0][1] if leaves else coming
+            event[step] = ~heap[0] if leaves else coming
             elapsed[step] = min(reached, due) - then
             effort[step] = 0.0 if empty else min(total_watched / total, 1.0)
         if leaves:
-            now, level, job = reached, goal, heapq.heappop(present)[1]
+            now, level, job = reached, goal, heap[0]
+            present = _pop(keys, heap, present)
             delay = now - arrived[job] - size[job]
             queued[job] = delay if delay > 1e-14 * now else 0.0
             total -= weight[job]
@@ -159,7 +197,7 @@ def share(
                     paused.append((level, total))
                     level = total = 0.0
             arrived[coming] = now
-            heapq.heappush(present, (level + size[coming] / weight[coming], coming))
+            present = _push(keys, heap, present, level + size[coming] / weight[coming], coming)
             total += weight[coming]
             total_watched += weight[coming] * watched[coming]
             coming += 1
@@ -176,31 +214,32 @@ def produce(gap: Array, products: Array, key: Array, variant: int, record: Recor
     """
     _, queued, alone, event, elapsed, effort = record
     jobs = len(gap)
-    present = [(0.0, 0) for _ in range(0)]
+    keys, heap, present = np.empty(jobs), np.empty(jobs, np.int64), 0
     arrived = np.empty(jobs)
     now, due, won, coming, step, made = 0.0, gap[0], 0.0, 0, 0, 1
     ready = inf if variant == 1 else products[0]
     while step < 2 * jobs:
         leaves = ready <= due and ready < inf
-        if leaves and len(present) == 0:
+        if leaves and present == 0:
             ready, made = (ready + products[made], made + 1) if variant == 2 else (inf, made)
             continue
         then, now = now, min(ready, due)
         if len(event):
-            event[step] = ~present[0][1] if leaves else coming
+            event[step] = ~heap[0] if leaves else coming
             elapsed[step], effort[step] = now - then, 0.0
         if leaves:
-            won, job = heapq.heappop(present)
+            won, job = keys[0], heap[0]
+            present = _pop(keys, heap, present)
             queued[job] = now - arrived[job]
-            stops = variant == 1 and len(present) == 0
+            stops = variant == 1 and present == 0
             ready, made = (inf, made) if stops else (now + products[made], made + 1)
         else:
-            if len(present) == 0:
+            if present == 0:
                 alone[coming], ready, now, won = True, ready - now, 0.0, 0.0
             if ready == inf:
                 ready, made = (now, made) if variant == 3 else (now + products[made], made + 1)
             arrived[coming] = now
-            heapq.heappush(present, (key[coming] + won, coming))
+            present = _push(keys, heap, present, key[coming] + won, coming)
             coming += 1
             due = now + gap[coming] if coming < jobs else inf
         step += 1
@@ -239,3 +278,13 @@ def busy_in_turn(gap: Array, size: Array, work: Array) -> Array:
     for i in range(len(work)):
         end = ends[i] = _next_alone(gap, size, min(end + 1, len(gap)), work[i])
     return ends
+
+
+@_compiled
+def dealt(values: Array, counts: Array, places: Array) -> Array:
+    """For each place, the next value of that pile. Piles of these sizes lie end to end."""
+    result, next_one = np.empty(len(places)), np.cumsum(counts) - counts
+    for i, place in enumerate(places):
+        result[i] = values[next_one[place]]
+        next_one[place] += 1
+    return result

@@ -58,6 +58,12 @@ class Queue:
         """The work that arrives in a unit of time, for each server."""
         return self.rate * self.service.moment(1) / self.servers
 
+    @cached_property
+    def memory(self) -> float:
+        """Roughly how many arrivals it takes to forget a state. It enters no estimate."""
+        mean, second, load = self.service.moment(1), self.service.moment(2), self.load
+        return second / mean**2 * (load / (1 - load) ** 2 + load * self.servers) if mean else 0
+
 
 def queue_of(model: Any) -> Queue:
     """The queue that a model describes. It must be concrete and stable."""

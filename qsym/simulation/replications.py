@@ -1,7 +1,7 @@
 """Split a run into replications, and run them here or on an executor.
 
-Each has a random stream of its own, so the result does not depend on where it runs. Each is
-short, so memory stays flat and Ctrl-C is felt at once.
+A task is a few replications with a random stream of its own, so the result does not depend on
+where it runs. Tasks are short, so memory stays flat and Ctrl-C is felt at once.
 """
 
 import math
@@ -11,18 +11,19 @@ from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from qsym.simulation.observations import observe
+from qsym.simulation.observations import observe, warm_up
 from qsym.simulation.questions import Question
 from qsym.simulation.queues import Queue
 
 BATCHES = 32
-_MOST_JOBS = 2**17
+_TASK_JOBS = 2**19
+_SHORT, _LONG = 2**14, 2**17  # jobs in a replication
 _MOST_PENDING = 1024
 _QUIET_SECONDS = 1.0
 
@@ -40,20 +41,26 @@ class Experiment:
     executor: Executor | None
 
     @property
-    def replications(self) -> int:
-        """How many there are: equally many in each batch."""
-        scrapping = min(1, 4 * self.queue.load) if self.queue.variant == 2 else 1
-        return BATCHES * math.ceil(self.jobs / (BATCHES * _MOST_JOBS * scrapping))
+    def tasks(self) -> int:
+        """How many pieces of work the run is cut into: equally many in each batch."""
+        return BATCHES * math.ceil(self.jobs / (BATCHES * _TASK_JOBS))
+
+    @property
+    def rounds(self) -> int:
+        """The replications in a task. Short ones stay in the processor's cache."""
+        queue = self.queue
+        wanted = _LONG if warm_up(queue, _LONG) else min(max(256 * queue.memory, _SHORT), _LONG)
+        kept = min(1, 4 * queue.load) if queue.variant == 2 else 1  # scrap takes room too
+        return math.ceil(self.jobs / (self.tasks * wanted * kept))
 
     @property
     def jobs_each(self) -> int:
         """The least number of jobs in a replication."""
-        return math.ceil(self.jobs / self.replications)
+        return math.ceil(self.jobs / (self.tasks * self.rounds))
 
     def run(self, question: Question, summary: Summary, batches: int) -> tuple[list[Any], bool]:
         """The summaries, added up in independent batches, and whether nothing was cut short."""
-        work = partial(_replicate, self.queue, question, summary, self.jobs_each, self.seed)
-        count = self.replications
+        work, count = partial(_task, replace(self, executor=None), question, summary), self.tasks
         totals: list[Any] = []
         all_whole = True
         with closing(_with_progress(self._results(work, count), count)) as results:
@@ -71,12 +78,14 @@ class Experiment:
         return _in_order(self.executor, work, count)
 
 
-def _replicate(
-    queue: Queue, question: Question, summary: Summary, jobs: int, seed: int, index: int
-) -> tuple[Any, bool]:
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-    sample = observe(queue, question, jobs, rng)
-    return summary(sample.values, sample.weights), bool(sample.whole)
+def _task(run: Experiment, question: Question, summary: Summary, index: int) -> tuple[Any, bool]:
+    rng = np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(index,)))
+    total, whole, jobs = None, True, run.jobs_each
+    for _ in range(run.rounds):
+        sample = observe(run.queue, question, jobs, rng)
+        part = summary(sample.values, sample.weights)
+        total, whole = part if total is None else total + part, whole and bool(sample.whole)
+    return total, whole
 
 
 def _in_order(executor: Executor, work: Callable[[int], Any], count: int) -> Results:

@@ -131,6 +131,7 @@ class SimulatedTime:
 
     @cached_property
     def _histogram(self) -> summaries.Histogram:
+        self._require_distribution()
         (histogram,) = self._run(summaries.Histogram.of, batches=1)
         if not histogram:
             raise self._nothing_seen()
@@ -199,10 +200,10 @@ class SimulatedTime:
         return result
 
 
-def statistic_of(time: Any, name: str, *args: Any, **keywords: Any) -> Any:
+def statistic_of(time: Any, name: str, *args: Any) -> Any:
     """A statistic of a time by its name, be it a property or a method."""
     found = getattr(time, name)
-    return found(*args, **keywords) if callable(found) else found
+    return found(*args) if callable(found) else found
 
 
 def _variance(moments: Array) -> Array:

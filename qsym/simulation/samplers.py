@@ -12,8 +12,7 @@ import numpy as np
 
 from qsym.errors import QsymError
 from qsym.simulation.inputs import real
-
-Array = Any
+from qsym.simulation.kernel import Array, dealt
 
 
 class Sampler:
@@ -53,9 +52,7 @@ def draw_each(rng: Any, samplers: tuple[Sampler, ...], places: Array) -> Array:
         return samplers[0].draw(rng, len(places))
     counts = np.bincount(places, minlength=len(samplers))
     drawn = [sampler.draw(rng, count) for sampler, count in zip(samplers, counts, strict=True)]
-    values = np.empty(len(places))
-    values[np.argsort(places, kind="stable")] = np.concatenate(drawn)
-    return values
+    return dealt(np.concatenate(drawn), counts, places)
 
 
 @dataclass(frozen=True)
