@@ -7,6 +7,7 @@ left as symbols.
 import hashlib
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ from qsym.algebra.tidy import tidy_poly
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.formula import Formula, Step
 from qsym.core.moments import products_in
+from qsym.errors import NotKnown
 
 if TYPE_CHECKING:
     from qsym.core.times import RandomTime
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 WORK_OUT = "Work this out."
 _ORDINALS = {2: "second", 3: "third", 4: "fourth"}
 _MOST_TERMS_TO_GROUP = 16
+_LONGEST_TRANSFORM = 60  # in operations
 
 
 class _Routine(Step):
@@ -79,8 +82,8 @@ def linked(steps: Iterable[Step]) -> list[Linked]:
                 used.add(f"{moment[0]}^*")
             is_routine, step = isinstance(step, _Routine), Linked(*step)
             step.is_routine = is_routine
-            if result and result[-1].equation.lhs == left:
-                used = {name}
+            if name in given:  # A second step on a name solves the first, or fills it in.
+                used = {name} | _names_in(given[name].equation.rhs)
             step.needs = tuple(given[x] for x in sorted(used) if x in given)
         if name:
             given[name] = step
@@ -143,9 +146,20 @@ def is_empty(step: Step) -> bool:
     return left == right or getattr(right, "call", None) == (_name_of(left), left.args)
 
 
-def _has_closed_form(time: "RandomTime") -> bool:
-    """Whether it is a named law, whose transform can be written down."""
-    return hasattr(time, "_fields") and not isinstance(time._transform, Transform)
+def _is_call(node: Transform) -> bool:
+    return node.transparent
+
+
+def _has_short_transform(time: "RandomTime") -> bool:
+    """Whether a time that is known by its moments also has a transform worth showing."""
+    if hasattr(time, "_variable"):
+        return False
+    try:
+        transform = time._transform
+    except NotKnown:
+        return False
+    is_opaque = isinstance(transform, Transform) and not isinstance(transform, Solution)
+    return not is_opaque and sympy.count_ops(transform) <= _LONGEST_TRANSFORM
 
 
 def _original(time: "RandomTime") -> "RandomTime":
@@ -225,15 +239,27 @@ class _Story:
         ]
 
     def define(self, time: "RandomTime", stated: bool = False) -> None:
+        """State the equations behind a time; its own, if it is a law, only if ``stated``."""
         time = _original(time)
-        if time in self._defined:
+        if time in self._defined or (time._given is None and not stated):
             return
         self._defined.update(time._system)
+        calls = filter(_is_call, time._transform.atoms(Transform))
         # Busy periods go first, so that a delay cycle follows the work that its sentence is about.
-        for part in sorted(time._parts, key=lambda part: not isinstance(part._given, Solution)):
-            self.define(part, stated=_has_closed_form(_original(part)))
-        if time._given is not None or stated:
-            self.steps += self.definitions(time)
+        for part in sorted(
+            {_original(call.time) for call in calls},
+            key=lambda part: (not isinstance(part._given, Solution), part._handle.serial),
+        ):
+            if part._given is not None or _has_short_transform(part):
+                self.define(part, stated=True)
+            elif not hasattr(part, "_fields"):
+                self._introduce(part)
+        self.steps += self.definitions(time)
+
+    def _introduce(self, time: "RandomTime") -> None:
+        """Say what a time is by its mean, where its transform cannot be shown."""
+        with suppress(NotKnown):
+            self.derive(time, 1)
 
     def write_out(self, time: "RandomTime") -> None:
         time = _original(time)
@@ -265,7 +291,7 @@ class _Story:
         elif time._given is not None:
             self._differentiate(time, order, result)
         elif not (explained := time._explain(order)):
-            kind = _Routine if _has_closed_form(time) else Step
+            kind = _Routine if _has_short_transform(time) else Step
             self.steps.append(kind(time._about, result))
         else:
             done = explained[-1].equation == result
@@ -295,7 +321,10 @@ class _Story:
         names = list(dict.fromkeys(self.name(other) for other, _ in others))
         sentence = f"Put in the moments of {_listed(names)}." if names else ""
         if implicit:
-            sentence = f"This is linear in the {_moment_words(order)} of {self.name(time)}: solve."
+            subject = "These equations are" if len(shown) > 1 else "This is"
+            sentence = (
+                f"{subject} linear: solve for the {_moment_words(order)} of {self.name(time)}."
+            )
         self.steps.append(_Routine(sentence, result))
 
     def _how(self, time: "RandomTime", order: int) -> str:
@@ -303,7 +332,8 @@ class _Story:
         name, moment = self.name(time), _moment_words(order)
         if isinstance(time._given, Solution):
             times = {1: "once", 2: "twice"}.get(order, f"{order} times")
-            return f"Differentiate both sides of the equation for {name} {times}, and set s = 0."
+            which = "each equation" if len(time._system) > 1 else f"the equation for {name}"
+            return f"Differentiate both sides of {which} {times}, and set s = 0."
         minus = "minus " * (order % 2)
         if _is_indeterminate(time._transform):
             power = "s" if order == 1 else f"s^{order}"

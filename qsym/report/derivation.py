@@ -1,6 +1,5 @@
 """Tell derivations one after another, each step once."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -8,17 +7,32 @@ from itertools import groupby
 import sympy
 
 from qsym import notation
+from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
-from qsym.core.formula import Formula, Step
-from qsym.core.steps import WORK_OUT, Linked, is_empty
+from qsym.core.formula import Formula
+from qsym.core.steps import WORK_OUT, Linked
 from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
-from qsym.report.formulas import Style, generality
+from qsym.report.formulas import Style
+from qsym.report.outlines import (
+    Group,
+    Outline,
+    definitions_first,
+    ends_in,
+    grouped,
+    idea,
+    is_routine,
+    is_substitution,
+    keyed,
+    loose_ends,
+    needs,
+    parted,
+    sides_of,
+)
 from qsym.report.prose import prose, sentence
 
 _TAG_WIDTH = 14
-
-Group = Sequence[tuple[str, Step]]
+_WORTH_CITING = 3  # no more steps than this are told, though they repeat others
 
 
 @dataclass
@@ -35,63 +49,73 @@ class Narrator:
 
     style: Style = field(default_factory=Style)
     width: int = PAGE_WIDTH
+    _count: int = 0
     _tags: dict[str, str] = field(default_factory=dict)
-    _patterns: dict[tuple[str, ...], tuple[int, str]] = field(default_factory=dict)
+    _outlines: list[tuple[Outline, str]] = field(default_factory=list)
+    _said: set[str] = field(default_factory=set)
+    # What the current section has stated:
     _meanings: dict[str, sympy.Expr] = field(default_factory=dict)
     _conditions: set[str] = field(default_factory=set)
-    _routines: set[str] = field(default_factory=set)
     _queue: str = ""
-    _told_values: bool = False
-    _count: int = 0
 
     def new_section(self) -> None:
         """Have the queue, the abbreviations and the conditions stated afresh."""
         self._meanings, self._conditions, self._queue = {}, set(), ""
-        self._told_values = False
 
-    def tell(self, formula: Formula, lead: Text = (), state_repeats: bool = True) -> Told:
+    def tell(self, formula: Formula, lead: Text = (), is_value: bool = False) -> Told:
         """The steps that were not yet told. ``lead`` starts the first paragraph.
 
-        A derivation that repeats an earlier one, with other parameters, is cut to its result,
-        and without ``state_repeats`` to nothing.
+        A derivation that repeats an earlier one, with other parameters, is cut to its result.
+        One that ``is_value`` stands in a table, so only what it says of the queue is told.
         """
-        if not (steps := _keyed(formula.steps)):
+        if not (steps := keyed(formula.steps)):
             return Told([], "")
         result_key, last = steps[-1]
-        is_result = _ends_in(formula, last)
-        if not is_result:
+        if not (is_result := ends_in(formula, last)):
             result_key += Linked("", sympy.Eq(s, formula._shown, evaluate=False)).key
         if result_key in self._tags:
             return Told([], self._tags[result_key])
-        # Steps that only put in values, or take a limit, come after the linked ones.
-        cut = max((k + 1 for k, (_, x) in enumerate(steps) if isinstance(x, Linked)), default=0)
-        body = [(key, step) for key, step in steps[:cut] if key not in self._tags]
-        pattern = tuple(dict.fromkeys(filter(None, (_pattern(step) for _, step in steps[:cut]))))
-        rank = generality(*(step.equation for _, step in steps[:cut]))
-        earlier_rank, earlier = self._patterns.get(pattern, (-1, ""))
-        is_repeat = len(body) > 2 and earlier_rank >= rank
-        if not state_repeats and (is_repeat or (not body and self._told_values)):
+        body, closing = parted(steps)
+        if is_value and Outline.of(body).ideas <= self._said:
             return Told([], "")
-        self._told_values |= not state_repeats
-        blocks: list[Block] = [Paragraph([*lead, *self._the_queue(formula)])] if lead else []
-        if is_repeat:
-            blocks.append(Paragraph([f"The steps to ({earlier}), taken for this case, give"]))
-            ends = [end for end in _loose_ends(steps[:cut]) if end in body] or body[-1:]
-            blocks += self._run_on([[end] for end in ends])
-        elif body:
-            blocks += self._steps(_grouped(body))
-            if rank > earlier_rank:
-                self._patterns[pattern] = rank, self._tag
-        blocks += self._steps(_grouped([x for x in steps[cut:] if x[0] not in self._tags]))
-        if not is_result:
-            used = self._references(key for key, _ in _loose_ends(steps))
-            blocks += self._state([f"Using {used}, the quantity is"], [formula._shown])
-        self._tags[result_key] = self._tag
-        return Told(_merged([*blocks, *self._domain(formula)]), self._tag)
+        if is_value or not is_result:
+            closing = [(key, step) for key, step in closing if not is_substitution(step)]
+        told = self._body(body) + self._steps(grouped(self._fresh(closing)))
+        tag = self._tag if is_result and result_key in self._tags else ""
+        if not is_result and not is_value:
+            used = self._references(key for key, _ in [*loose_ends(body), *closing])
+            conclusion, tag = self._conclusion(formula, used)
+            told += conclusion
+        self._tags[result_key] = tag
+        opening: list[Block] = [Paragraph([*lead, *self._the_queue(formula)])] if lead else []
+        return Told(_merged([*opening, *told, *self._domain(formula)]) if told else [], tag)
 
     @property
     def _tag(self) -> str:
         return f"D{self._count}"
+
+    def _fresh(self, steps: Group) -> Group:
+        return [(key, step) for key, step in steps if key not in self._tags]
+
+    def _body(self, steps: Group) -> list[Block]:
+        fresh, outline = self._fresh(steps), Outline.of(steps)
+        earlier = next((tag for other, tag in self._outlines if outline.repeats(other)), None)
+        if earlier and len(fresh) > _WORTH_CITING:
+            ends = [end for end in loose_ends(steps) if end in fresh] or fresh[-1:]
+            text = f"The same steps as for ({earlier}), in this case, give"
+            return self._run_on([text], [[end] for end in ends])
+        blocks = self._steps(grouped(definitions_first(fresh)))
+        if fresh and not earlier:
+            self._outlines.append((outline, self._tags[fresh[-1][0]]))
+        return blocks
+
+    def _conclusion(self, formula: Formula, used: str) -> tuple[list[Block], str]:
+        """A result of arithmetic on others, and its label."""
+        if self.style.rows([formula._shown], self.width - _TAG_WIDTH) is None:
+            return [Paragraph([f"This follows from {used}, and is too long to print."])], ""
+        text = [f"Using {used}, the quantity is" if used else "The quantity is"]
+        equation = self._equation([formula._shown])
+        return [Paragraph(text), equation, *self._where([formula._shown])], self._tag
 
     def _the_queue(self, formula: Formula) -> Text:
         question = formula._origin and formula._origin.time._question
@@ -103,73 +127,68 @@ class Narrator:
     def _steps(self, groups: Sequence[Group]) -> list[Block]:
         """A routine step has its sentence the first time. Later ones run on under one."""
         blocks: list[Block] = []
-        for is_known, run in groupby(groups, key=self._is_known):
-            if not is_known:
-                for group in run:
-                    blocks += self._explained(group)
-                continue
-            known = list(run)
-            used = self._references(key for group in known for key in _needs(group))
-            blocks.append(Paragraph([f"Take moments as before{f', with {used}' if used else ''}:"]))
-            blocks += self._run_on(known)
+        for kind, found in groupby(groups, key=self._kind):
+            run = list(found)
+            used = self._references(key for group in run for key in needs(group))
+            if kind is None:
+                text: Text = [f"Take moments as before{f', with {used}' if used else ''}:"]
+            else:
+                text = self._sentences(run, "" if used == f"({self._tag})" else used)
+            blocks += self._run_on(text, run)
         return blocks
 
-    def _run_on(self, groups: Sequence[Group]) -> list[Block]:
-        """Equations with no sentence between them."""
-        stated = [block for group in groups for block in self._group([], group)]
-        remarks = [block for block in stated if isinstance(block, Paragraph) and block.text]
-        return [*(block for block in stated if isinstance(block, Equation)), *remarks]
+    def _kind(self, group: Group) -> str | None:
+        """What the steps say, but for names; None if that is routine and was said before."""
+        kind = idea(group[0][1])
+        is_known = kind in self._said and all(is_routine(step) for _, step in group)
+        self._said.add(kind)
+        return None if is_known else kind
 
-    def _is_known(self, group: Group) -> bool:
-        steps = [step for _, step in group]
-        if not all(isinstance(step, Linked) and step.is_routine for step in steps):
-            return False
-        kind = re.sub(r"\b(of|for|is) [A-Z].*?(?= [a-z]|[:.])", "", steps[0].sentence)
-        is_known = kind in self._routines
-        self._routines.add(kind)
-        return is_known
+    def _sentences(self, run: Sequence[Group], used: str) -> Text:
+        said = [
+            step.sentence
+            for k, (_, step) in enumerate(run[0])
+            if not k or step.sentence != WORK_OUT
+        ]
+        if any(group[0][1].sentence != said[0] for group in run):
+            said.append("The others are alike.")
+        text = joined(list(map(sentence, said)), " ")
+        if used:
+            text.append(f" With {used}:" if str(text[-1]).endswith(".") else f", with {used}:")
+        return text
 
-    def _explained(self, group: Group) -> list[Block]:
-        sentences = [step.sentence for _, step in group]
-        text = joined([sentence(x) for k, x in enumerate(sentences) if not k or x != WORK_OUT], " ")
-        # A reference to the equation just above says nothing.
-        if (used := self._references(_needs(group))) not in ("", f"({self._tag})"):
-            leads_on = not str(text[-1]).endswith(".")
-            text.append(f", with {used}:" if leads_on else f" With {used}:")
-        return self._group(text, group)
+    def _run_on(self, text: Text, groups: Sequence[Group]) -> list[Block]:
+        """Equations under one paragraph. Steps with one left side make a chain."""
+        equations, shown = [], []
+        for group in groups:
+            sides = self._printable(sides_of(group))
+            equations.append(self._equation(sides, group[0][1].equation.lhs))
+            self._tags |= dict.fromkeys((key for key, _ in group), self._tag)
+            shown += sides
+        return [Paragraph(text), *equations, *self._where(shown)]
 
-    def _group(self, text: Text, group: Group) -> list[Block]:
-        """Steps with one left side, as a chain of equalities."""
-        first = group[0][1]
-        sides = [first.equation.lhs, *(step.equation.rhs for _, step in group)]
-        if not isinstance(first.equation, sympy.Eq):
-            sides = [first.equation]
-        elif not isinstance(first, Linked) and first.sentence.startswith("Put in"):
-            sides = sides[1:]  # The left side is the whole of an earlier result.
-        blocks = self._state(text, sides)
-        self._tags |= dict.fromkeys((key for key, _ in group), self._tag)
-        return blocks
+    def _printable(self, sides: Sequence[sympy.Basic]) -> Sequence[sympy.Basic]:
+        """As much of a chain as is short enough."""
+        choices = [sides, [sides[0], sides[-1]], sides[:2]] if len(sides) > 2 else [sides]
+        return next((x for x in choices if self.style.rows(x, self.width - _TAG_WIDTH)), [])
 
-    def _state(self, text: Text, sides: Sequence[sympy.Basic]) -> list[Block]:
+    def _equation(self, sides: Sequence[sympy.Basic], name: sympy.Basic | None = None) -> Equation:
         self._count += 1
-        width = self.width - _TAG_WIDTH
-        rows = self.style.rows(sides, width)
-        if rows is None and len(sides) > 2:
-            rows = self.style.rows(sides[:2], width)
-            text = [*text, " (the last form is too long to print)"] if rows else text
-            sides = sides[:2]
+        rows = self.style.rows(sides, self.width - _TAG_WIDTH) if sides else None
         if rows is None:
-            left = (self.style.rows(sides[:1], width) or ["&"])[0] if len(sides) > 1 else "&"
-            rest = r"\text{an expression too long to print}"
-            rows, sides = [f"{left} = {rest}" if left != "&" else left + rest], []
-        return [Paragraph(text), Equation(rows, self._tag), *self._where(sides)]
+            left = self.style.rows([name], 20) if name is not None else None
+            start = f"{left[0]} = " if left and len(left) == 1 else "&"
+            rows = [start + r"	ext{(too long to print)}"]
+        return Equation(rows, self._tag)
+
+    def _new_names(self, sides: Sequence[sympy.Basic]) -> list[Span]:
+        lines = where_lines(displayed(sympy.Tuple(*sides)))
+        fresh = [(x, value) for x, value in lines if self._meanings.get(x.name) != unfold(value)]
+        self._meanings |= {x.name: unfold(value) for x, value in fresh}
+        return joined([[self.style.inline(*line)] for line in fresh], last=" and ")
 
     def _where(self, sides: Sequence[sympy.Basic]) -> list[Block]:
-        lines = where_lines(displayed(sympy.Tuple(*sides)))
-        fresh = [(name, value) for name, value in lines if self._meanings.get(name.name) != value]
-        self._meanings |= {name.name: value for name, value in fresh}
-        meanings = joined([[self.style.inline(*line)] for line in fresh], last=" and ")
-        return [Paragraph(["Here ", *meanings, "."])] if fresh else []
+        return [Paragraph(["Here ", *names, "."])] if (names := self._new_names(sides)) else []
 
     def _domain(self, formula: Formula) -> list[Block]:
         """The conditions of stability, unless the section has stated the same."""
@@ -180,10 +199,13 @@ class Narrator:
             return []
         self._conditions.add(text)
         spans = joined([[self.style.inline(c)] for c in conditions], last=" and ")
-        return [Paragraph(["This holds for ", *spans, "."]), *self._where(conditions)]
+        names = self._new_names(conditions)
+        return [
+            Paragraph(["This holds for ", *spans, *([", where ", *names] if names else []), "."])
+        ]
 
     def _references(self, keys: Iterable[str]) -> str:
-        tags = sorted({self._tags[k] for k in keys if k in self._tags}, key=lambda t: int(t[1:]))
+        tags = sorted({self._tags[k] for k in keys if self._tags.get(k)}, key=lambda t: int(t[1:]))
         parts: list[Text] = []
         for _, run in groupby(enumerate(tags), key=lambda pair: int(pair[1][1:]) - pair[0]):
             names = [f"({tag})" for _, tag in run]
@@ -195,41 +217,11 @@ def derivation(formula: Formula, style: Style, width: int) -> list[Block]:
     """The steps to one quantity, as a report tells them."""
     blocks = Narrator(style, width).tell(formula).blocks
     if not blocks:
-        rows = style.rows([formula._shown], width) or [r"&\text{an expression too long to print}"]
+        rows = style.rows([formula._shown], width) or [r"&\text{(too long to print)}"]
         where: list[Span] = style.where(formula._shown)
         blocks = [Paragraph(["The result is"]), Equation(rows)]
         blocks += [Paragraph(["Here ", *where, "."])] * bool(where)
     return blocks
-
-
-def _keyed(steps: Iterable[Step]) -> list[tuple[str, Step]]:
-    """Each step with what identifies it. One without links rests on the step before it."""
-    keyed: dict[str, Step] = {}
-    key = ""
-    for step in steps:
-        if not is_empty(step):
-            key = step.key if isinstance(step, Linked) else Linked(*step).key + key[:64]
-            keyed.setdefault(key, step)
-    return list(keyed.items())
-
-
-def _grouped(steps: Sequence[tuple[str, Step]]) -> list[list[tuple[str, Step]]]:
-    """Join a step to the one before it, if that gave the same quantity outright."""
-    groups: list[list[tuple[str, Step]]] = []
-    for key, step in steps:
-        before = groups[-1][-1][1].equation if groups else None
-        same = before is not None and before.lhs == step.equation.lhs
-        if same and before is not None and not before.rhs.has(before.lhs):
-            groups[-1].append((key, step))
-        else:
-            groups.append([(key, step)])
-    return groups
-
-
-def _loose_ends(steps: Sequence[tuple[str, Step]]) -> list[tuple[str, Step]]:
-    """The results that no later step uses."""
-    used = {need.key for _, step in steps if isinstance(step, Linked) for need in step.needs}
-    return [(key, step) for key, step in steps if key not in used]
 
 
 def _merged(blocks: list[Block]) -> list[Block]:
@@ -241,21 +233,3 @@ def _merged(blocks: list[Block]) -> list[Block]:
             merged.pop()
         merged.append(block)
     return merged
-
-
-def _pattern(step: Step) -> str:
-    """A step's sentence, without what changes with the law or the class."""
-    if step.sentence.startswith(("The law is", "Put in")):
-        return ""
-    return re.sub(r"_?\d+", "", step.sentence)
-
-
-def _needs(group: Group) -> list[str]:
-    return [need.key for _, step in group if isinstance(step, Linked) for need in step.needs]
-
-
-def _ends_in(formula: Formula, last: Step) -> bool:
-    """Whether the last step gives the formula. Arithmetic on formulas has no step of its own."""
-    if formula._origin and formula._origin.statistic in ("lst", "moment", "variance"):
-        return True
-    return displayed(last.equation.rhs) == formula._shown

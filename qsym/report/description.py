@@ -126,7 +126,7 @@ def _section(
         if (derived := derived_for(claim)) is not None:
             about = [Strong(x) if isinstance(x, str) else x for x in sentence(claim.about, "")]
             lead = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
-            told = _told(narrator, derived, lead, state_repeats=claim.kind != "number")
+            told = _told(narrator, derived, lead, is_value=claim.kind == "number")
             steps += told.blocks
             tags[claim.id] = told.tag
     meanings = in_words(names, narrator.style)
@@ -136,9 +136,9 @@ def _section(
     return [*blocks, *steps, *([Heading(["Verdicts"], 2)] if steps else [])]
 
 
-def _told(narrator: Narrator, formula: Formula, lead: Text, state_repeats: bool = True) -> Told:
+def _told(narrator: Narrator, formula: Formula, lead: Text, is_value: bool = False) -> Told:
     try:
-        return narrator.tell(formula, lead, state_repeats)
+        return narrator.tell(formula, lead, is_value)
     except QsymError as error:
         return Told([Paragraph([*lead, " The steps cannot be shown. ", *sentence(error)])], "")
 
@@ -168,8 +168,9 @@ def _rerun(name: str) -> list[Block]:
         f"for paper in load({name!r}):\n    display(show(paper))"
     )
     return [
-        Heading(["Checking again"]),
-        Paragraph(["No verdict is stored. This computes them all anew:"]),
+        Paragraph(
+            [Strong("To check this report."), " No verdict is stored; this computes them anew:"]
+        ),
         Rerun(f"qsym verify {shlex.quote(name)}", python),
     ]
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from textwrap import shorten
 
 import sympy
 
@@ -39,6 +40,8 @@ _RELATIONS = {"<=": r"\le", ">=": r"\ge"}
 _CLAIM_SHARES = [0.2, 0.63, 0.17]
 _CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.6, 0.47, 0.83))
 
+_LONGEST_ERROR = 160
+
 Evidence = Callable[[Finding], object]
 
 
@@ -72,7 +75,7 @@ class Judged:
     def verdicts(self, findings: Sequence[Finding]) -> list[Block]:
         """Tables of claims, each with its verdict."""
         blocks: list[Block] = []
-        for numbers, run in groupby(findings, key=_is_number):
+        for numbers, run in groupby(sorted(findings, key=_is_number), key=_is_number):
             if numbers:
                 rows = [self._number_row(f, self._verdict(f), self._remarks(f)) for f in run]
                 blocks.append(_numbers_table(rows, "Verdict"))
@@ -117,9 +120,11 @@ class Judged:
 
     def _remarks(self, finding: Finding) -> Text:
         claim, verdict = finding.claim, finding.verdict
-        parts = [sentence(claim.note)]
+        parts = [sentence(claim.note), _located(claim)]
         if finding.error:
-            parts.append(sentence(finding.error.split("\n")[0]))
+            parts.append(
+                sentence(shorten(finding.error.split("\n")[0], _LONGEST_ERROR, placeholder=" …"))
+            )
         elif verdict.status == "undecided" or (
             verdict.status == "supported" and claim.kind != "number"
         ):
@@ -169,9 +174,12 @@ class Judged:
 
     def _erratum(self, finding: Finding, level: int) -> list[Block]:
         claim, example = finding.claim, finding.verdict.counterexample
-        text: list[Text] = [sentence(claim.about)]
+        text: list[Text] = [_located(claim), sentence(claim.about)]
         if claim.erratum:
             text.append(sentence(claim.erratum.note))
+        verdict = finding.verdict
+        text += [sentence(claim.reading), sentence(verdict.diagnosis or "")]
+        text += [["To mend it: ", Code(verdict.repair), "."] if verdict.repair else []]
         after = [
             self._assumed(claim, names_of(claim, derived_for(claim))),
             self._standing(finding),
@@ -200,8 +208,10 @@ class Judged:
         claim, correction = finding.claim, finding.verdict.correction
         names = names_of(claim, derived_for(claim))
         printed = self.style.quoted(claim.printed, names, width)
-        if claim.erratum and finding.correction:
+        if claim.erratum and finding.correction is not None and finding.correction.holds:
             return printed, self.style.quoted(claim.erratum.correction, names, width)
+        if finding.verdict.repaired:
+            return printed, self.style.quoted(finding.verdict.repaired, names, width)
         if isinstance(correction, Derived):
             return printed, self.style.display(correction._shown, width)
         return printed, "none is known"
@@ -215,7 +225,9 @@ class Judged:
         if recorded is not None and recorded.holds:
             return ["The correct form is supported: ", *prose(recorded.reason), "."]
         text = list(self._unconfirmed(finding))
-        if isinstance(derived, Derived):
+        if finding.verdict.repaired:
+            text += [f"The correct form is proved{f' to equal ({tag})' if tag else ''}."]
+        elif isinstance(derived, Derived):
             where = self.style.where(derived._shown)
             text += ["The correct form is the derived one", f", ({tag})" if tag else ""]
             text += [", where ", *where, "."] if where else ["."]
@@ -236,6 +248,11 @@ class Judged:
             return [*text, " printed inequality says ", printed, " ", relation, " ", true, "."]
         verb = "is" if example.printed is sympy.nan else "gives"
         return [*text, f" printed form {verb} ", printed, ", and the true value is ", true, "."]
+
+
+def _located(claim: Claim) -> Text:
+    is_new = claim.location and claim.location not in claim.id
+    return ["At ", Code(claim.location), "."] if is_new else []
 
 
 def _is_number(finding: Finding) -> bool:

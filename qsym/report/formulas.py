@@ -1,14 +1,11 @@
 """Formulas as parts of a report. One that is too long to read is named, and not printed."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Basic
 
-from qsym import notation
-from qsym.algebra.abbreviations import abbreviations_in
-from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
@@ -21,6 +18,7 @@ from qsym.verify.vocabulary import own_names
 
 _MOST_SHRINKING = 2.2  # a line that cannot be broken may be this much too wide, and is scaled
 _NODES_IN_A_ROW = 120
+_MOST_QUOTED_ROWS = 20
 _LONGEST_QUOTE = 300
 _LONGEST_INLINE = 60
 
@@ -30,7 +28,7 @@ class Style:
     """How moments are written, and how many rows a formula may have."""
 
     moments: str = "E"
-    most_rows: int = 8
+    most_rows: int = 6
 
     def __post_init__(self) -> None:
         if self.moments not in ("E", "bar", "m"):
@@ -71,7 +69,7 @@ class Style:
     def quoted(self, text: str, names: Iterable[str], width: int) -> Span:
         """A user's formula in its own letters; as bare text if it cannot be read or is too long."""
         lines = as_printed(text, list(names), width)
-        if lines and self._fit(lines, width):
+        if lines and replace(self, most_rows=_MOST_QUOTED_ROWS)._fit(lines, width):
             return Formula(lines)
         text = " ".join(text.split())
         return Code(text[:_LONGEST_QUOTE] + "…" * (len(text) > _LONGEST_QUOTE))
@@ -97,11 +95,3 @@ def telling_conditions(formula: Derived) -> list[sympy.Rel]:
     """The domain, less the mere signs of symbols."""
     conditions = (c for c in formula._own_domain.conditions if not c.slack.is_nonnegative)
     return list(dict.fromkeys(condition.relation for condition in conditions))
-
-
-def generality(*exprs: Basic) -> int:
-    """2 for formulas about a generic law, 1 for others with parameters, and 0 for numbers."""
-    given = {expr.lhs for expr in exprs if isinstance(expr, sympy.Eq)}
-    parts = [*exprs, *(name.definition for name in abbreviations_in(*exprs))]
-    symbols = {x for part in parts for x in part.free_symbols} - given - {s}
-    return 2 if any(map(notation.moment_of, symbols)) else int(bool(symbols))

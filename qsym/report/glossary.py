@@ -1,5 +1,6 @@
 """Say what a paper's names stand for."""
 
+import re
 from itertools import islice
 from typing import Any
 
@@ -17,6 +18,7 @@ from qsym.report.prose import prose
 from qsym.verify.vocabulary import Notation
 
 _FEW = 3
+_LONGEST_MODEL = 50
 _STATISTICS = {"variance": "variance", "scv": "squared coefficient of variation"}
 _MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
 _QUANTITIES = {
@@ -28,13 +30,26 @@ _QUANTITIES = {
 
 
 def glossary(names: Notation, style: Style) -> list[Block]:
-    """A table of the names that are more than a parameter's own."""
-    rows = [
-        [[name_span(name)], meaning]
-        for name, value in names.items()
-        if (meaning := meaning_of(name, value, style))
-    ]
-    return [Table(["Name", "Meaning"], rows, [0.2, 0.8])] if rows else []
+    """A table of the names that are more than a parameter's own. A family takes one row."""
+    rows: list[list[Text]] = []
+    for family in _families(names, style):
+        *others, (name, meaning) = family
+        if len(meaning) == 1 and isinstance(meaning[0], Math):
+            meaning = [Math(rf"\displaystyle {meaning[0].latex}")]
+        alike = joined([[name_span(other)] for other, _ in others], last=" and ")
+        rows.append([[name_span(name)], [*meaning, "; likewise ", *alike] if alike else meaning])
+    return [Table(["Name", "Meaning"], rows, [0.15, 0.85])] if rows else []
+
+
+def _families(names: Notation, style: Style) -> list[list[tuple[str, Text]]]:
+    """Names that differ only in an index, and whose meanings are in the same words and letters."""
+    families: dict[tuple[str, frozenset[str]], list[tuple[str, Text]]] = {}
+    for name, value in names.items():
+        if meaning := meaning_of(name, value, style):
+            words = frozenset(re.findall(r"[A-Za-z]+|\^\W?\d", repr(meaning)))
+            family = re.sub(r"(?<!\^)\d+|(?<=q\^)\d+", "#", name)
+            families.setdefault((family, words), []).append((name, meaning))
+    return list(families.values())
 
 
 def in_words(names: Notation, style: Style) -> Text:
@@ -92,8 +107,22 @@ def _time(time: RandomTime) -> list[Span]:
         model, asked, arguments = time._question
         given = ", ".join(f"{name} = {shown(value)}" for name, value in arguments.items())
         words = _QUANTITIES.get(asked, asked.replace("_", " "))
-        return [f"the {words}", *([" (", *prose(given), ")"] if given else []), " in ", *of(model)]
-    return ["the law ", *of(time)] if isinstance(time, Law) else ["the time ", *prose(time._name)]
+        return [
+            f"the {words}",
+            *([" (", *prose(given), ")"] if given else []),
+            " in ",
+            *_brief(model),
+        ]
+    if isinstance(time, Law):
+        return ["the law ", *of(time)]
+    about = prose(time._about[:1].lower() + time._about[1:].rstrip("."))
+    return [*prose(time._name), " (", *about, ")"]
+
+
+def _brief(model: object) -> list[Span]:
+    return (
+        of(model) if len(repr(model)) <= _LONGEST_MODEL else [f"the {type(model).__name__} queue"]
+    )
 
 
 def of(model: object) -> list[Span]:

@@ -6,6 +6,7 @@ reaches LaTeX as a command.
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 import sympy
 
@@ -28,6 +29,7 @@ _WORDS |= {"*": "*", "'": r"\prime", "oo": r"\infty", "infinity": r"\infty"}
 _BRACKETS = {"(": ("(", ")"), "[": ("[", "]"), r"\{": (r"\{", r"\}"), "|": ("|", "|")}
 _BRACKETS |= {f"l{x}": (rf"\l{x} ", rf"\r{x} ") for x in ("floor", "ceil")}
 _TALL = re.compile(r"\\(?:frac|int|sum|prod|binom|begin)(?![a-z])")
+_INDENT = 12  # points
 _SCRIPT_WORD = 3  # from this many letters on, a word is set upright
 
 
@@ -50,28 +52,41 @@ def as_printed(text: str, names: Iterable[str] = (), width: int = 1000) -> list[
 
 def _lines(row: Row, limit: float) -> list[str]:
     """Break before a relation where that is enough, else before a sign, else anywhere."""
-    lines = [""]
-    for piece in _pieces(row, limit, [tuple(_RELATIONS), ("+", "-")]):
-        if lines[-1] and typeset_width(lines[-1] + piece) > limit:
-            is_factor = not re.match(r" ?(?:[-+=<>/]|\\(?:le|ge|ne|approx|cdot|quad)\b)", piece)
-            opens = lines[-1].rstrip().endswith(("[", "(", ",", "+", "-", "=", "/", r"\cdot"))
-            lines.append(r"\times " * (is_factor and not opens))
-        lines[-1] = _beside(lines[-1], piece)
+    lines, is_whole = [""], True
+    for side in _cut(row, tuple(_RELATIONS)):
+        pieces = _pieces(side, limit, ("+", "-"))
+        if lines[-1] and not (is_whole and len(pieces) == 1):
+            lines.append("")
+        for piece in pieces:
+            if lines[-1] and typeset_width(lines[-1] + piece) > limit:
+                is_factor = not re.match(r" ?(?:[-+=<>/]|\\(?:le|ge|ne|approx|cdot|quad)\b)", piece)
+                opens = lines[-1].rstrip().endswith(("[", "(", ",", "+", "-", "=", "/", r"\cdot"))
+                lines.append(r"\times " * (is_factor and not opens))
+            lines[-1] = _beside(lines[-1], piece)
+        is_whole = len(pieces) == 1
     return [line.strip() for line in lines]
 
 
-def _pieces(row: Row, limit: float, cuts: list[tuple[str, ...]]) -> list[str]:
+def _cut(row: Row, signs: tuple[str, ...]) -> list[Row]:
+    """The parts of a row, each from its sign on."""
+    if row != _without_infix(row):
+        return [row]
+    starts = [
+        k for k, item in enumerate(row) if k and item.is_sign(*signs) and row[k - 1].kind != "op"
+    ]
+    return [row[a:b] for a, b in pairwise([0, *starts, len(row)])]
+
+
+def _pieces(row: Row, limit: float, signs: tuple[str, ...]) -> list[str]:
     whole = _row(row)
-    if typeset_width(whole) <= limit - 20 or row != _without_infix(row):
+    if typeset_width(whole) <= limit - _INDENT or row != _without_infix(row):
         return [" " * row[0].is_sign(*_SIGNS) + whole]
-    if cuts:
-        starts = [0, *(k for k, item in enumerate(row) if k and item.is_sign(*cuts[0]))]
-        parts = (row[a:b] for a, b in zip(starts, [*starts[1:], len(row)], strict=True))
-        pieces = [piece for part in parts for piece in _pieces(part, limit, cuts[1:])]
+    if signs:
+        pieces = [piece for part in _cut(row, signs) for piece in _pieces(part, limit, ())]
         return [re.sub(r"^ ([-+])(?! )", r" \1 ", piece) for piece in pieces]
     if any(item.is_word("cases", "matrix", "sqrt") for item in row):
         return [whole]
-    pieces: list[str] = []
+    pieces = []
     for before, item in zip([None, *row], row, strict=False):
         first, *others = _opened(item, limit) or [_item(item, before or item)]
         # A sign stays with what follows it, and a function with its argument.
@@ -84,10 +99,14 @@ def _pieces(row: Row, limit: float, cuts: list[tuple[str, ...]]) -> list[str]:
 
 def _opened(item: Item, limit: float) -> list[str] | None:
     """A bracket that is too wide for a line, in pieces."""
-    if item.kind != "bracket" or not item.rows[0] or typeset_width(_item(item)) <= limit - 40:
+    if (
+        item.kind != "bracket"
+        or not item.rows[0]
+        or typeset_width(_item(item)) <= limit - 3 * _INDENT
+    ):
         return None
     left, right = _BRACKETS[item.text]
-    pieces = _pieces(item.rows[0], max(limit - 25, 80), [("+", "-")])
+    pieces = _pieces(item.rows[0], max(limit - 2 * _INDENT, 80), ("+", "-"))
     pieces[0] = rf"\Bigl{left}{pieces[0]}"
     pieces[-1] += rf"\Bigr{right}{_scripts(item)}"
     return pieces

@@ -9,8 +9,10 @@ from qsym.report.blocks import Math, Span
 _COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
 _GREEK = "".join(_COMMANDS)
 _LETTER = f"[A-Za-z{_GREEK}]"
-_SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2})?"
-_NAME = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS})"
+_SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2}|\^[a-z])?"
+_NAME = (
+    rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[A-Za-z]?[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS})"
+)
 _NUMBER = r"[0-9]+(?:[./][0-9]+)?"
 _SIGNS = {"≤": r"\le ", "≥": r"\ge ", "→": r"\to ", "−": "-", "∞": r"\infty "}
 _SIGN = r"\ [-+=<>≤≥→−]\ "

@@ -120,7 +120,7 @@ def _equations(blocks: Iterable[Block], frame: str) -> str:
 def _table(table: Table) -> str:
     columns = "".join(f"P{{{share - 0.0002:.4f}}}" for share in table.shares)
     head = " & ".join(map(notation.escape, table.head)) + " \\\\ \\midrule\n" if table.head else ""
-    spaced = any(isinstance(x, Formula) for row in table.rows for cell in row for x in cell)
+    spaced = any(_is_tall(x) for row in table.rows for cell in row for x in cell)
     rows = (" \\\\ \\addlinespace\n" if spaced else " \\\\\n").join(
         " & ".join(_cell(cell) for cell in row) for row in table.rows
     )
@@ -133,6 +133,10 @@ def _table(table: Table) -> str:
         f"\\begin{{longtable}}{{{columns}}}\n\\toprule\n{head}\\endhead\n"
         f"\\bottomrule\n\\endfoot\n{rows} \\\\\n\\end{{longtable}}"
     )
+
+
+def _is_tall(span: Span) -> bool:
+    return isinstance(span, Formula) or (isinstance(span, Math) and "displaystyle" in span.latex)
 
 
 def _cell(text: Text) -> str:

@@ -1,0 +1,151 @@
+"""The structure of a derivation: which steps belong together, and which derivations are alike."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from qsym import notation
+from qsym.algebra.abbreviations import abbreviations_in
+from qsym.algebra.transforms import s
+from qsym.core.display import displayed
+from qsym.core.formula import Formula, Step
+from qsym.core.steps import Linked, is_empty
+
+Group = Sequence[tuple[str, Step]]  # steps, each with the key that identifies it
+
+_LAW = "The law is"
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a derivation says of the queue, how far it goes, and how general its formulas are.
+
+    ``generality`` is 2 for a generic law, 1 for other parameters, and 0 for numbers.
+    """
+
+    ideas: frozenset[str]
+    last_idea: str
+    order: int
+    generality: int
+
+    @classmethod
+    def of(cls, group: Group) -> "Outline":
+        """The outline of some steps."""
+        steps = [step for _, step in group]
+        ideas = [idea(step) for step in steps if not is_routine(step) and idea(step) != _LAW]
+        equations = [step.equation for step in steps]
+        moment = notation.moment_of(equations[-1].lhs) if steps else None
+        order = moment[1] if moment else -1 * bool(steps and _is_variance(steps[-1]))
+        parts = [*equations, *(name.definition for name in abbreviations_in(*equations))]
+        symbols = {x for part in parts for x in part.free_symbols} - {s}
+        symbols -= {x for equation in equations for x in _subjects(equation)}
+        generality = 2 if any(map(notation.moment_of, symbols)) else int(bool(symbols))
+        return cls(frozenset(ideas), "".join(ideas[-1:]), order, generality)
+
+    def repeats(self, other: "Outline") -> bool:
+        """Whether a reader who has seen the other would learn nothing from this one."""
+        same_end = (self.last_idea, self.order) == (other.last_idea, other.order)
+        is_case = self.ideas <= other.ideas and self.generality <= other.generality
+        return same_end and is_case and len(self.ideas) > 1
+
+
+def _is_variance(step: Step) -> bool:
+    return isinstance(step.equation.lhs, AppliedUndef) and step.equation.lhs.name == "Var"
+
+
+def _subjects(equation: sympy.Rel) -> set[sympy.Basic]:
+    return (
+        equation.lhs.free_symbols if equation.lhs.is_Symbol or equation.lhs.is_Function else set()
+    )
+
+
+def idea(step: Step) -> str:
+    """A step's sentence, without the names and numbers that change with the law or the class."""
+    if step.sentence.startswith(_LAW):
+        return _LAW
+    return re.sub(r"\b[A-Z](_\w+)?\b|\w+_\w+|\d+", "", step.sentence)
+
+
+def is_routine(step: Step) -> bool:
+    """Whether a step is mere calculus or algebra."""
+    return isinstance(step, Linked) and step.is_routine
+
+
+def is_substitution(step: Step) -> bool:
+    """Whether a step only gives values to the symbols of an earlier result."""
+    return not isinstance(step, Linked) and step.sentence.startswith("Put in")
+
+
+def keyed(steps: Iterable[Step]) -> Group:
+    """Each step with what identifies it. One without links rests on the step before it."""
+    found: dict[str, Step] = {}
+    key = ""
+    for step in steps:
+        if not is_empty(step):
+            key = step.key if isinstance(step, Linked) else Linked(*step).key + key[:64]
+            found.setdefault(key, step)
+    return list(found.items())
+
+
+def parted(steps: Group) -> tuple[Group, Group]:
+    """The steps that derive times, and those that then work on the results, such as a limit."""
+    linked = [(key, step) for key, step in steps if isinstance(step, Linked)]
+    return linked, [(key, step) for key, step in steps if not isinstance(step, Linked)]
+
+
+def definitions_first(steps: Group) -> Group:
+    """The equations for transforms, and then the moments, if no transform rests on one."""
+    later: dict[str, Step] = {}
+    for key, step in steps:
+        is_transform = isinstance(step.equation.lhs, AppliedUndef) and not _is_variance(step)
+        if not is_transform or later.keys() & set(needs([(key, step)])):
+            later[key] = step
+    return [*((key, step) for key, step in steps if key not in later), *later.items()]
+
+
+def grouped(steps: Group) -> list[Group]:
+    """Join a step to the one before it, if it fills in what that gave outright."""
+    groups: list[list[tuple[str, Step]]] = []
+    for key, step in steps:
+        if groups and _continues(groups[-1][-1], step):
+            groups[-1].append((key, step))
+        else:
+            groups.append([(key, step)])
+    return list(groups)
+
+
+def _continues(before: tuple[str, Step], step: Step) -> bool:
+    key, (_, equation) = before
+    is_outright = equation.lhs == step.equation.lhs and not equation.rhs.has(equation.lhs)
+    return is_outright and key in needs([("", step)])
+
+
+def sides_of(group: Group) -> list[sympy.Basic]:
+    """The sides of the chain of equalities that some steps make."""
+    first = group[0][1]
+    if not isinstance(first.equation, sympy.Eq):
+        return [first.equation]
+    rights = [step.equation.rhs for _, step in group]
+    # A substitution's left side is the whole of an earlier result.
+    return rights if is_substitution(first) else [first.equation.lhs, *rights]
+
+
+def needs(group: Group) -> list[str]:
+    """The keys of the steps that these use."""
+    return [need.key for _, step in group if isinstance(step, Linked) for need in step.needs]
+
+
+def loose_ends(steps: Group) -> Group:
+    """The results that no later step uses."""
+    used = set(needs(steps))
+    return [(key, step) for key, step in steps if key not in used]
+
+
+def ends_in(formula: Formula, last: Step) -> bool:
+    """Whether the last step gives the formula. Arithmetic on formulas has no step of its own."""
+    if formula._origin and formula._origin.statistic in ("lst", "moment", "variance"):
+        return True
+    return displayed(last.equation.rhs) == formula._shown
