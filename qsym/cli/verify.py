@@ -2,12 +2,13 @@
 
 import sys
 from collections import Counter
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from qsym import notation
 from qsym.cli.output import BAD_INPUT, HOLDS, REFUTED, UNDECIDED, Json, print_json
+from qsym.core.formula import Formula
 from qsym.verify.claims import Finding
 from qsym.verify.loading import bundled, load
 from qsym.verify.papers import Paper
@@ -15,53 +16,85 @@ from qsym.verify.papers import Paper
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from qsym.simulation.evidence import Evidence
+
 Names = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[PAPER or FILE]...", help="Bundled papers or your files; by default all bundled."
+        metavar="[PAPER or FILE]...",
+        help="Bundled papers, or your .tex, .md or .py files; by default all bundled papers.",
     ),
+]
+Simulate = Annotated[
+    bool, typer.Option("--simulate", help="Also compare with a simulation, where there is one.")
 ]
 _EXIT_CODES = {"error": BAD_INPUT, "fails": REFUTED, "undecided": UNDECIDED, "holds": HOLDS}
 _COLOURS = {"proved": "green", "supported": "cyan", "refuted": "red", "undecided": "yellow"}
 
 
-def verify(names: Names = None, json: Json = False) -> None:
+class _Result(NamedTuple):
+    finding: Finding
+    evidence: "Evidence | None"
+
+    def json(self, simulated: bool) -> dict[str, Any]:
+        simulation = None if self.evidence is None else self.evidence._json()
+        return self.finding._json() | ({"simulation": simulation} if simulated else {})
+
+
+def verify(names: Names = None, simulate: Simulate = False, json: Json = False) -> None:
     """Judge the claims of papers. A recorded erratum that is confirmed counts as holding."""
     papers = [paper for name in names or bundled() for paper in load(name)]
-    results = [(paper, _judged(paper)) for paper in papers]
+    judged = [(paper, _judged(paper, simulate)) for paper in papers]
     if json:
-        print_json(
-            {
-                "papers": [
-                    {"id": p.id, "title": p.title, "claims": [f._json() for f in found]}
-                    for p, found in results
-                ]
-            }
-        )
+        described = [
+            {"id": paper.id, "title": paper.title, "claims": [r.json(simulate) for r in results]}
+            for paper, results in judged
+        ]
+        print_json({"papers": described})
     else:
         from rich.console import Console
 
         console = Console(
             markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 120
         )
-        for paper, findings in results:
-            _print_paper(console, paper, findings)
-    outcomes = {finding.outcome for _, findings in results for finding in findings}
+        for paper, results in judged:
+            is_manuscript = all(result.finding.claim.location for result in results)
+            (_print_manuscript if is_manuscript else _print_paper)(console, paper, results)
+    outcomes = {result.finding.outcome for _, results in judged for result in results}
     raise typer.Exit(next(code for outcome, code in _EXIT_CODES.items() if outcome in outcomes))
 
 
-def _judged(paper: Paper) -> list[Finding]:
+def _judged(paper: Paper, simulate: bool) -> list[_Result]:
+    results = (_Result(f, _evidence(f) if simulate else None) for f in paper._findings())
     if not sys.stderr.isatty():
-        return list(paper._findings())
+        return list(results)
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import track
 
     console, total = Console(stderr=True), len(paper._claims)
-    return list(track(paper._findings(), escape(paper.id), total, console=console, transient=True))
+    return list(track(results, escape(paper.id), total, console=console, transient=True))
 
 
-def _print_paper(console: "Console", paper: Paper, findings: list[Finding]) -> None:
+def _evidence(finding: Finding) -> "Evidence | None":
+    from qsym.simulation.evidence import evidence
+
+    return evidence(finding)
+
+
+def _print_manuscript(console: "Console", paper: Paper, results: list[_Result]) -> None:
+    """One entry for each claim, which starts with file:line as a compiler's messages do."""
+    for result in results:
+        claim = result.finding.claim
+        label = "" if claim.id.startswith(claim.location) else f"{claim.id}: "
+        colour = "red" if result.finding.error else _COLOURS[result.finding.verdict.status]
+        headline = f"{claim.location}: {label}{_headline(result.finding)}"
+        console.print(headline, style=colour, soft_wrap=True)
+        _print_details(console, {"mark": claim.about} | _details(result))
+    console.print(f"\n{paper.title}: {_summary(results)}", soft_wrap=True)
+
+
+def _print_paper(console: "Console", paper: Paper, results: list[_Result]) -> None:
     from rich.table import Table
     from rich.text import Text
 
@@ -72,54 +105,80 @@ def _print_paper(console: "Console", paper: Paper, findings: list[Finding]) -> N
     table.add_column("claim", overflow="fold")
     table.add_column("verdict", no_wrap=True)
     table.add_column("about")
-    for finding in findings:
+    for finding, _ in results:
         claim, status = finding.claim, finding.verdict.status
         about = f"{claim.about} ({claim.note})" if claim.note else claim.about
         table.add_row(claim.id, Text("error" if finding.error else status, _COLOURS[status]), about)
     console.print(table)
-    for finding in findings:
-        if finding.outcome != "holds" or finding.claim.erratum:
+    for result in results:
+        finding = result.finding
+        if finding.outcome != "holds" or finding.claim.erratum or result.evidence is not None:
             console.print(f"\n{finding.claim.id}: {_headline(finding)}", style="bold")
-            for label, text in _details(finding).items():
-                console.print(f"  {label:<9}{text}", soft_wrap=True)
-    console.print(f"\n{paper.id}: {_summary(findings)}\n", soft_wrap=True)
+            _print_details(console, _details(result))
+    console.print(f"\n{paper.id}: {_summary(results)}\n", soft_wrap=True)
+
+
+def _print_details(console: "Console", details: dict[str, str | None]) -> None:
+    for label, text in details.items():
+        if text:
+            console.print(f"  {label:<11}" + text.replace("\n", "\n" + " " * 11), soft_wrap=True)
 
 
 def _headline(finding: Finding) -> str:
-    erratum = finding.claim.erratum
-    if finding.error or erratum is None:
-        return "could not be judged" if finding.error else finding.verdict.status
+    erratum, status = finding.claim.erratum, finding.verdict.status
+    if finding.error or erratum is None or finding.correction is None:
+        return "error" if finding.error else status
     if finding.outcome == "holds":
-        return f"erratum, a {erratum.kind}"
-    return f"recorded as an erratum, but it is {finding.verdict.status}" + (
-        f" and its correction is {finding.correction.status}"
-        if finding.correction is not None
-        else ""
-    )
+        return "refuted, a recorded erratum" + (f" ({erratum.kind})" * (not finding.claim.location))
+    if finding.verdict.holds:
+        return f"{status}, although it is recorded as an erratum. Remove the record."
+    return f"{status}, and its recorded correction is {finding.correction.status}"
 
 
-def _details(finding: Finding) -> dict[str, str]:
-    claim, verdict, recorded = finding.claim, finding.verdict, finding.correction
-    details = {"printed": " ".join(claim.printed.split())}
+def _details(result: _Result) -> dict[str, str | None]:
+    claim, verdict = result.finding.claim, result.finding.verdict
+    details: dict[str, str | None] = {}
+    if not verdict.holds or verdict.reading is None or claim.subject is None:
+        details["printed"] = " ".join(claim.printed.split())
     if verdict.reading is not None and claim.subject is not None:
         details["read as"] = notation.to_text(verdict.reading)
-    if claim.erratum and recorded:
-        details["right"] = f"{' '.join(claim.erratum.correction.split())}  ({recorded.status})"
-    elif verdict.correction is not None:
-        details["right"] = repr(verdict.correction)
+        details["where"] = ", ".join(map(notation.to_text, verdict._where))
+    if verdict.status == "refuted":
+        details |= _cure(result.finding)
     if verdict.counterexample:
         details["example"] = str(verdict.counterexample)
-    else:
+    elif verdict.status != "proved":
         details["reason"] = verdict.reason
-    if claim.erratum and claim.erratum.note:
+    if claim.erratum and result.finding.outcome == "holds":
         details["note"] = claim.erratum.note
-    return details
+    return details | {"simulation": None if result.evidence is None else str(result.evidence)}
 
 
-def _summary(findings: list[Finding]) -> str:
+def _cure(finding: Finding) -> dict[str, str | None]:
+    """What is right in place of a refuted claim: a recorded correction only if it holds."""
+    verdict, recorded = finding.verdict, finding.correction
+    cure = {"diagnosis": verdict.diagnosis, "repair": verdict.repair}
+    if recorded is not None:
+        text = f"{' '.join(recorded.printed.split())}  ({recorded.status})"
+        cure["right" if recorded.holds else "recorded"] = text
+    if verdict.repaired:
+        cure["right"] = f"{' '.join(verdict.repaired.split())}  (proved)"
+    elif isinstance(verdict.correction, Formula):
+        cure.setdefault("right", repr(verdict.correction))
+    return cure
+
+
+def _summary(results: list[_Result]) -> str:
+    findings = [result.finding for result in results]
     counts = Counter(finding.verdict.status for finding in findings if not finding.error)
     errata = sum(f.claim.erratum is not None and f.outcome == "holds" for f in findings)
     parts = [f"{counts[status]} {status}" for status in _COLOURS]  # type: ignore[index]
     parts[2] += f" ({errata} of them recorded errata)" if errata else ""
-    errors = sum(finding.error is not None for finding in findings)
-    return ", ".join(parts + [f"{errors} in error"] * bool(errors))
+    others = {
+        "in error": sum(finding.error is not None for finding in findings),
+        "wrongly recorded as errata": sum(bool(f.claim.erratum and f.verdict) for f in findings),
+        "at odds with the simulation": sum(
+            result.evidence is not None and not result.evidence.agrees for result in results
+        ),
+    }
+    return ", ".join(parts + [f"{count} {what}" for what, count in others.items() if count])

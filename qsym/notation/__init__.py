@@ -15,7 +15,7 @@ from qsym.notation.query import (
     Text,
     parse_query,
 )
-from qsym.notation.reading import read, read_chain, split_chain
+from qsym.notation.reading import read, read_chain, split_chain, split_clauses
 from qsym.notation.spelling import canonical
 from qsym.notation.text import to_text
 
@@ -36,6 +36,7 @@ __all__ = [
     "read",
     "read_chain",
     "split_chain",
+    "split_clauses",
     "symbol",
     "to_latex",
     "to_latex_lines",

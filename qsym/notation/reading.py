@@ -13,16 +13,23 @@ from qsym.notation.ranges import check_range, cut_range
 from qsym.notation.reader import Budget, Reader
 from qsym.notation.shapes import parse
 from qsym.notation.source import Mistake, exact_number, pointing, quoted
-from qsym.notation.tokens import Token, tokenize
+from qsym.notation.tokens import Token, tokenize, with_size
 from qsym.notation.vocabulary import Names, Vocabulary
 
-_RELATIONS = ("=", "<", ">", "<=", ">=", "~")
+_INEQUALITIES = ("<", ">", "<=", ">=")
+_RELATIONS = ("=", "~", *_INEQUALITIES)
+_DEFINING = ("where", "with")
+_FILLERS = (*_DEFINING, "and", "for", "for all", "if", "when", "provided", "provided that")
+_SECOND_STATEMENT = (
+    "A second statement or a condition seems to start here. Give one at a time; "
+    r"if it is a factor, write \times before it."
+)
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 _FRACTION = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
 _CONSTANTS = ("e", "pi", "inf", "oo", "infty", "infinity")
 
 
-def read(text: str, names: Names | None = None) -> Expr:
+def read(text: str, names: Names | Vocabulary | None = None) -> Expr:
     r"""The formula that a text spells. The text is parsed, never evaluated.
 
     Without ``names`` every name is a positive symbol. With them, only they are known.
@@ -38,19 +45,19 @@ def read(text: str, names: Names | None = None) -> Expr:
             return multiply([exact_number(match[1], 0), *bottom], 0)
         if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
             return Symbol(key, positive=True)
-        vocabulary = Vocabulary(names)
+        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
         tokens, index_range = cut_range(tokenize(text, vocabulary.words))
         return _read_sides(text, [tokens], index_range, vocabulary)[0]
 
 
-def read_chain(text: str, names: Names | None = None) -> tuple[list[Expr], list[str]]:
+def read_chain(text: str, names: Names | Vocabulary | None = None) -> tuple[list[Expr], list[str]]:
     r"""The sides of a chain of relations, and the relations between them.
 
     >>> read_chain(r"W = \frac{1}{3} \approx 0.33.")
     ([W, 1/3, 33/100], ['=', '~'])
     """
     with pointing(text):
-        vocabulary = Vocabulary(names)
+        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
         tokens, index_range = cut_range(tokenize(text, vocabulary.words))
         sides, relations = _split(tokens)
         if relations and not sides[0]:
@@ -72,8 +79,71 @@ def split_chain(text: str) -> tuple[list[str], list[str]]:
         tokens, index_range = cut_range(tokenize(text, None))
         sides, relations = _split(tokens)
         sides[-1] += index_range
-        texts = [text[side[0].at : side[-1].end] if side else "" for side in sides]
+        texts = [_text_of(side, text) for side in sides]
         return texts, [relation.text for relation in relations]
+
+
+def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
+    r"""A statement, the inequalities that follow it, and the names that it defines after "where".
+
+    >>> split_clauses(r"W = a/b, \quad b > 0, \text{ where } a = 2 c.")
+    ('W = a/b', ['b > 0'], [('a', '2 c')])
+    """
+    with pointing(text):
+        tokens, index_range = cut_range(tokenize(text, None))
+        starts = _clause_starts(tokens)
+        conditions, definitions, defining = [], [], False
+        for start, end in pairwise([*starts, len(tokens)]):
+            clause = tokens[start:end]
+            while _is_filler(clause[0]):
+                defining |= clause.pop(0).text.strip(", ") in _DEFINING
+            sides, relations = _split(clause)
+            _drop_punctuation(sides[-1])
+            if not sides[0] or not sides[-1]:
+                raise Mistake("A value is missing beside this relation.", relations[0].at)
+            if all(relation.text in _INEQUALITIES for relation in relations):
+                conditions.append(_text_of([sides[0][0], sides[-1][-1]], text))
+            elif defining and [relation.text for relation in relations] == ["="]:
+                definitions.append((_text_of(sides[0], text), _text_of(sides[1], text)))
+            else:
+                raise Mistake(_SECOND_STATEMENT, clause[0].at)
+        if not starts:
+            return text, [], []
+        statement = tokens[: starts[0]]
+        _drop_punctuation(statement)
+        closing = f", {_text_of(index_range, text)}" if index_range else ""
+        return _text_of(statement, text) + closing, conditions, definitions
+
+
+def _is_filler(token: Token) -> bool:
+    return token.kind == "WORD" and token.text.strip(", ") in _FILLERS
+
+
+def _clause_starts(tokens: list[Token]) -> list[int]:
+    """Where the closing clauses start: after a comma, a gap or a word, each with a relation."""
+    starts: list[int] = []
+    depth, related = 0, False
+    for place in range(len(tokens) - 1, 0, -1):
+        before, token = tokens[place - 1], tokens[place]
+        depth += (token.kind == "CLOSE") - (token.kind in ("OPEN", "ROOT"))
+        if depth or token.kind == "OP":
+            related |= not depth and token.text in _RELATIONS
+            continue
+        is_parted = (
+            before.text in (",", ";")
+            if before.kind == "OP"
+            else (token.gap == "break" or _is_filler(token)) and not _is_filler(before)
+        )
+        if is_parted and not related:
+            break
+        if is_parted:
+            starts.insert(0, place)
+            related = False
+    return starts
+
+
+def _text_of(tokens: list[Token], text: str) -> str:
+    return text[with_size(text, tokens[0].at) : tokens[-1].end] if tokens else ""
 
 
 def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
@@ -111,11 +181,7 @@ def _refuse_second_statement(side: list[Token]) -> None:
         if not depth and (
             parted or (token.gap == "break" and "OP" not in (before.kind, token.kind))
         ):
-            raise Mistake(
-                "A second statement or a condition seems to start here. Give one at a time; "
-                r"if it is a factor, write \times before it.",
-                token.at,
-            )
+            raise Mistake(_SECOND_STATEMENT, token.at)
 
 
 def _read_sides(

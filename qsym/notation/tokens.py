@@ -75,7 +75,7 @@ _TOKENS = (
     | _each("ACCENT", "hat", r"\widehat")
     | _each("BIG", "", r"\sum \prod \int")
     | _each("WORD", "", r"\exp \ln \log \min \max \sin \cos \tan \sinh \cosh \tanh \arctan \Var")
-    | _each("WORD", "", r"\infty \partial")
+    | _each("WORD", "", r"\infty \partial \Re")
     | _each("WORD", "sqrt", r"\surd")
     | _each("WORD", "P", r"\Pr")
     | _each("WORD", "", " ".join(f"\\{name}" for name in [*GREEK, *SPELLINGS] if name.isascii()))
@@ -113,6 +113,7 @@ _PATTERN = re.compile(
     |(?P<sign>\\[A-Za-z]+|\\.|\*\*|\.\.\.|[<>=:~]=|->|.)""",
     re.VERBOSE | re.DOTALL,
 )
+_SIZE_BEFORE = re.compile(rf"{_SIZE}\s*\Z")
 _EQUATION_NUMBER = re.compile(r"\\q?quad\s*\([0-9]+[a-z]?\)\s*(?:\$+\s*)?$")
 _SCRIPT_NUMBER = re.compile(r"[0-9]*\.[0-9]+|[0-9]+")
 _DIGITS = re.compile("[0-9]+")
@@ -124,6 +125,12 @@ _ALWAYS_WHOLE = frozenset([*GREEK, *SPELLINGS])
 def tokenize(text: str, words: Words | None) -> list[Token]:
     """The tokens of a formula. Without ``words``, every run of letters is one name."""
     return _Scanner(text, words).scan()
+
+
+def with_size(text: str, at: int) -> int:
+    r"""The place of a token, or of the ``\left`` or ``\big`` that stands before it."""
+    match = _SIZE_BEFORE.search(text, max(0, at - 12), at)
+    return match.start() if match else at
 
 
 class _Scanner:

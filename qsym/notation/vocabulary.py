@@ -6,6 +6,7 @@ import difflib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from numbers import Rational as Exact
 
 from sympy import Basic, Expr, Lambda, Rational, Symbol, sqrt
@@ -32,7 +33,7 @@ _KEYWORDS = "cases matrix otherwise if and or inf oo infinity lim sum prod"
 class Vocabulary:
     """The declared values and functions under their normal keys.
 
-    Made from None it is open: every name is a positive symbol.
+    Made from None it is open: every name is a positive symbol. Make one to read many texts.
     """
 
     def __init__(self, names: Names | None) -> None:
@@ -57,7 +58,7 @@ class Vocabulary:
         else:
             raise QsymError(f"Declare {quoted(key)} as a SymPy expression or as a function.")
 
-    @property
+    @cached_property
     def words(self) -> Words | None:
         """The runs of letters that the scanner must keep whole."""
         if self.is_open:
@@ -72,7 +73,7 @@ class Vocabulary:
         bases |= {*FUNCTION_NAMES, *STATISTICS, *_KEYWORDS.split()}
         return Words(frozenset(bases), frozenset(labels))
 
-    @property
+    @cached_property
     def largest_index(self) -> int:
         """The largest number in a declared key."""
         keys = " ".join([*self.values, *self.functions])
@@ -128,6 +129,8 @@ def _is_generic(value: Expr) -> bool:
 
 def normal_key(key: str) -> str:
     r"""A key that is no name in any spelling can still be written as ``\text{...}``."""
+    if isinstance(key, str) and (name := parts_of(key)) and name.key == key:
+        return key
     try:
         return canonical(key)
     except QsymError:
@@ -159,5 +162,8 @@ class UnknownName(Mistake):
             return f"{start} Did you mean {' or '.join(near)}?"
         if not known:
             return f"{start} No names are declared."
+        known = [
+            name for name in known if not re.search(r"\^[3-9]|\^\{[0-9]|m_[3-9]", name)
+        ] or known
         more = f" and {len(known) - 25} more" if len(known) > 25 else ""
         return f"{start} Declare it, or use these: {', '.join(known[:25])}{more}."

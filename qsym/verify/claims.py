@@ -1,9 +1,7 @@
 """A claim: something printed, with what it is about. It is judged anew on every run."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -15,14 +13,15 @@ from qsym.core.domain import Domain
 from qsym.core.equations import conditions_from
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
+from qsym.verify.diagnoses import diagnose
 from qsym.verify.judging import judge_identity, judge_inequality, judge_number
-from qsym.verify.verdicts import Verdict
-from qsym.verify.vocabulary import Notation, Vocabulary, own_names
+from qsym.verify.repairs import find_repair
+from qsym.verify.statements import Statement, printed_number
+from qsym.verify.verdicts import Verdict, worst
+from qsym.verify.vocabulary import Notation, Vocabulary
 
 Kind = Literal["identity", "limit", "inequality", "number"]
 ERRATUM_KINDS = ("rounding slip", "misprint", "wrong result")
-_DECIMAL = re.compile(r"[-+]?(\d{1,200}\.?\d{0,200}|\.\d{1,200})([eE][-+]?\d{1,3})?", re.ASCII)
-_WORST_FIRST = ("refuted", "undecided", "supported", "proved")
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,10 @@ class Erratum:
 
 @dataclass(frozen=True)
 class Claim:
-    """``printed`` is the text as it stands, and ``subject`` gives what qsym derives for it."""
+    """``printed`` is the text as it stands, and ``subject`` gives what qsym derives for it.
+
+    A manuscript's claim has a ``location``, which is ``file:line``.
+    """
 
     id: str
     kind: Kind
@@ -59,48 +61,41 @@ class Claim:
     erratum: Erratum | None = None
     note: str = ""
     reading: str = ""
+    location: str = ""
 
-    def judge(self, text: str | None = None) -> Verdict:
-        """The verdict on the printed text, or on another in its place."""
+    def judge(self, text: str | None = None, *, explain: bool = False) -> Verdict:
+        """The verdict on the printed text, or on another in its place.
+
+        With ``explain``, a refutation is given its repair and its diagnosis, which takes time.
+        """
         text = self.printed if text is None else text
         if self.subject is None:
             return self._judge_chain(text)
         derived = self.subject()
-        verdict = (
-            _judge_number(text, derived)
-            if self.kind == "number"
-            else self._judge_sides(text, derived)
-        )
-        return replace(
-            verdict, printed=text, correction=derived if verdict.status == "refuted" else None
-        )
-
-    def _domain(self, vocabulary: Vocabulary) -> Domain:
-        assumed = Domain(tuple(conditions_from(self.assume, vocabulary.read_chain)))
-        return assumed & vocabulary.domain
-
-    def _judge_sides(self, text: str, derived: Formula) -> Verdict:
-        vocabulary = Vocabulary(own_names(derived), *self.notations)
-        sides, relations = vocabulary.read_chain(text)
-        if set(relations) - {"="}:
-            raise QsymError(f"An identity has only = between its sides, and this has {relations}.")
-        domain = derived._own_domain & self._domain(vocabulary)
-        return _worst(
-            [
-                replace(judge_identity(side, derived._folded, domain), reading=displayed(side))
-                for side in sides
-            ]
-        )
+        if self.kind == "number":
+            return _about(_judge_number(text, derived), text, derived)
+        statement = Statement.of(text, derived, self.notations, self.assume)
+        verdict, side = statement.judge()
+        verdict = _about(verdict, text, derived)
+        if not explain or verdict.status != "refuted":
+            return verdict
+        verdict = replace(verdict, diagnosis=diagnose(statement, side))
+        if found := find_repair(statement, side):
+            return replace(
+                verdict, correction=found.formula, repair=found.words, repaired=found.text
+            )
+        return verdict
 
     def _judge_chain(self, text: str) -> Verdict:
         vocabulary = Vocabulary(*self.notations)
         sides, relations = vocabulary.read_chain(text)
         if not relations or "~" in relations:
             raise QsymError(f"{text} is no inequality. Write one such as A < B.")
-        domain = self._domain(vocabulary)
+        assumed = Domain(tuple(conditions_from(self.assume, vocabulary.read_chain)))
+        domain = assumed & vocabulary.domain
         links = list(zip(pairwise(map(displayed, sides)), relations, strict=True))
         reading = sympy.Tuple(*(sympy.Rel(a, b, _op(r), evaluate=False) for (a, b), r in links))
-        verdict = _worst([_judge_link(a, relation, b, domain) for (a, b), relation in links])
+        verdict = worst([_judge_link(a, relation, b, domain) for (a, b), relation in links])
         return replace(verdict, printed=text, reading=reading[0] if len(reading) == 1 else reading)
 
 
@@ -115,16 +110,22 @@ def _judge_link(left: Expr, relation: str, right: Expr, domain: Domain) -> Verdi
 
 
 def _judge_number(text: str, derived: Formula) -> Verdict:
-    digits = text.strip().replace("−", "-")
-    if not _DECIMAL.fullmatch(digits):
+    if (number := printed_number(text)) is None:
         raise QsymError(f"{text[:40]!r} is not a printed number. Write it like 23.32 or 1.5e-3.")
-    return judge_number(Decimal(digits), derived._number)
+    return judge_number(number, derived._number)
 
 
-def _worst(verdicts: list[Verdict]) -> Verdict:
-    """The verdict on all of them: the worst, and of several that hold, the last."""
-    ordered = verdicts if any(not v.holds for v in verdicts) else reversed(verdicts)
-    return min(ordered, key=lambda verdict: _WORST_FIRST.index(verdict.status))
+def _judge_correction(claim: Claim, erratum: Erratum) -> Verdict:
+    try:
+        return claim.judge(erratum.correction)
+    except QsymError as error:
+        raise QsymError(f"In the erratum's correction: {error}") from None
+
+
+def _about(verdict: Verdict, text: str, derived: Formula) -> Verdict:
+    return replace(
+        verdict, printed=text, correction=derived if verdict.status == "refuted" else None
+    )
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,8 @@ class Finding:
     def of(cls, claim: Claim) -> "Finding":
         """Judge a claim. Bad input in it does not stop the others."""
         try:
-            verdict = claim.judge()
-            recorded = claim.judge(claim.erratum.correction) if claim.erratum else None
+            verdict = claim.judge(explain=claim.erratum is None)
+            recorded = _judge_correction(claim, claim.erratum) if claim.erratum else None
         except QsymError as error:
             return cls(claim, Verdict("undecided", str(error), claim.printed), error=str(error))
         if recorded and verdict.status == "refuted" and claim.subject is None:
@@ -172,5 +173,11 @@ class Finding:
             erratum["correction_status"] = self.correction.status
             if self.outcome == "holds":
                 verdict["correction"] = claim.erratum.correction
-        described = {"id": claim.id, "kind": claim.kind, "about": claim.about, "note": claim.note}
+        described: dict[str, Any] = {
+            "id": claim.id,
+            "kind": claim.kind,
+            "about": claim.about,
+            "note": claim.note,
+        }
+        described["location"] = claim.location or None
         return described | verdict | {"outcome": self.outcome, "erratum": erratum}

@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from qsym.errors import QsymError
+from qsym.verify.manuscripts.marks import read_manuscript
+from qsym.verify.manuscripts.scanning import MARKDOWN_SUFFIXES, TEX_SUFFIXES
 from qsym.verify.papers import Paper
 
 _BUNDLE = "qsym.derivations"
@@ -32,12 +34,17 @@ def load(name: str) -> list[Paper]:
         is_file = False
     if not is_file:
         raise QsymError(f"{name} is no file, and none of the papers: {', '.join(bundled())}.")
+    if path.suffix.lower() in (*TEX_SUFFIXES, *MARKDOWN_SUFFIXES):
+        return [read_manuscript(path)]
     if path.suffix.lower() != ".py":
-        raise QsymError(f"{name} is not a Python file. Give a .py file that makes a Paper.")
+        raise QsymError(
+            f"{name} is of no known kind. Give a .tex or .md file, or a .py file with a Paper."
+        )
     papers = _papers_in(_run(path))
     if not papers or not all(paper._claims for paper in papers):
         raise QsymError(
-            f"{name} has no claims. Write paper = Paper('id'), then paper.identity(…), at its top level."
+            f"{name} has no claims. At its top level write paper = Paper('id'), "
+            "then paper.identity(…)."
         )
     return papers
 

@@ -1,5 +1,7 @@
 """What a judgement gives."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -7,11 +9,13 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
+from qsym.core.display import where_lines
 from qsym.core.formula import Formula
 from qsym.core.points import Point
 from qsym.numeric.balls import enclose, midpoint
 
 Status = Literal["proved", "supported", "refuted", "undecided"]
+_WORST_FIRST = ("refuted", "undecided", "supported", "proved")
 
 
 def value_text(value: Expr, digits: int = 6) -> str:
@@ -20,6 +24,12 @@ def value_text(value: Expr, digits: int = 6) -> str:
         return "not a real number"
     if value.is_infinite or (value.is_Rational and max(abs(value.p), value.q) < 10**5):
         return notation.to_text(value)
+    return _decimal(value, digits)
+
+
+def _decimal(value: Expr, digits: int) -> str:
+    if value is sympy.nan or value.is_infinite:
+        return str(value)
     exact = value if value.is_Rational else midpoint(enclose(value, 4 * digits + 8))
     return str(sympy.Float(exact, digits))
 
@@ -44,10 +54,11 @@ class Counterexample(dict[Symbol, Expr]):
     def _texts(self) -> tuple[str, str]:
         """Both values, to enough digits to tell them apart."""
         for digits in (6, 12, 40, 150):
-            texts = value_text(self.printed, digits), value_text(self.true, digits)
-            if texts[0] != texts[1] or self._relation != "=":
+            if self._relation != "=" or _decimal(self.printed, digits) != _decimal(
+                self.true, digits
+            ):
                 break
-        return texts
+        return value_text(self.printed, digits), value_text(self.true, digits)
 
     def __str__(self) -> str:
         where = [f"{notation.to_text(x)} = {notation.to_text(v)}" for x, v in self._values.items()]
@@ -77,7 +88,9 @@ class Verdict:
 
     ``status`` is proved, supported, refuted or undecided, and ``reason`` says on what grounds.
     ``reading`` is the formula as it was read. A refuted one has a ``counterexample``, and a
-    ``correction`` where one is known: a Formula, or for an inequality a SymPy relation.
+    ``correction`` where one is known: a Formula, or for an inequality a SymPy relation. Where a
+    small edit makes the text right, ``repair`` says which, ``repaired`` is the edited text and the
+    correction is that formula, proved. ``diagnosis`` says what the error may come from.
     """
 
     status: Status
@@ -86,6 +99,9 @@ class Verdict:
     reading: sympy.Basic | None = None
     counterexample: Counterexample | None = None
     correction: Formula | sympy.Basic | None = None
+    repair: str | None = None
+    repaired: str | None = None
+    diagnosis: str | None = None
 
     @property
     def holds(self) -> bool:
@@ -95,42 +111,61 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.holds
 
-    def _details(self) -> dict[str, Any]:
+    @property
+    def _where(self) -> list[sympy.Rel]:
+        """What the names in the reading stand for."""
+        lines = [] if self.reading is None else where_lines(self.reading)
+        return [sympy.Eq(name, meaning, evaluate=False) for name, meaning in lines]
+
+    def _details(self) -> dict[str, list[Any]]:
+        """The lines to print: each has words, or formulas."""
+        correction = self.correction
         details = {
-            "read as": self.reading,
-            "counterexample": self.counterexample and str(self.counterexample),
-            "correction": self.correction._shown
-            if isinstance(self.correction, Formula)
-            else self.correction,
+            "read as": [self.reading],
+            "where": self._where,
+            "counterexample": [self.counterexample and str(self.counterexample)],
+            "diagnosis": [self.diagnosis],
+            "repair": [self.repair],
+            "correction": [correction._shown if isinstance(correction, Formula) else correction],
         }
-        return {label: value for label, value in details.items() if value is not None}
+        return {label: parts for label, parts in details.items() if parts and parts[0] is not None}
+
+    def _lines(self, words: Callable[[str], str], formula: Callable[[Any], str]) -> dict[str, str]:
+        return {
+            label: ", ".join(words(p) if isinstance(p, str) else formula(p) for p in parts)
+            for label, parts in self._details().items()
+        }
 
     def __repr__(self) -> str:
-        lines = [f"{self.status}: {self.reason}"]
-        for label, value in self._details().items():
-            lines.append(
-                f"  {label}: {value if isinstance(value, str) else notation.to_text(value)}"
-            )
-        return "\n".join(lines)
+        lines = (f"  {label}: {text}" for label, text in self._lines(str, notation.to_text).items())
+        return "\n".join([f"{self.status}: {self.reason}", *lines])
 
-    def _repr_latex_(self) -> str:
-        rows = [rf"&\textbf{{{self.status}}}\text{{: {notation.escape(self.reason)}}}"]
-        for label, value in self._details().items():
-            shown = (
-                rf"\text{{{notation.escape(value)}}}"
-                if isinstance(value, str)
-                else notation.to_latex(value)
-            )
-            rows.append(rf"&\text{{{label}: }} {shown}")
-        return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+    def _repr_markdown_(self) -> str:
+        lines = self._lines(_as_markdown, lambda expr: f"${notation.to_latex(expr)}$")
+        items = (f"- {label}: {text}" for label, text in lines.items())
+        return "\n".join([f"**{self.status}**: {_as_markdown(self.reason)}\n", *items])
 
     def _json(self) -> dict[str, Any]:
-        correction = self._details().get("correction")
+        (correction,) = self._details().get("correction", [None])
         return {
             "status": self.status,
             "reason": self.reason,
             "printed": self.printed,
             "reading": None if self.reading is None else notation.to_latex(self.reading),
+            "where": {notation.to_latex(e.lhs): notation.to_latex(e.rhs) for e in self._where},
             "counterexample": self.counterexample and self.counterexample._json(),
             "correction": None if correction is None else notation.to_latex(correction),
+            "repair": self.repair,
+            "repaired": self.repaired,
+            "diagnosis": self.diagnosis,
         }
+
+
+def _as_markdown(words: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>$&~|\n]", lambda sign: f"&#{ord(sign[0])};", words)
+
+
+def worst(verdicts: list[Verdict]) -> Verdict:
+    """The verdict on all of them: the worst, and of several that hold, the last."""
+    ordered = verdicts if any(not v.holds for v in verdicts) else reversed(verdicts)
+    return min(ordered, key=lambda verdict: _WORST_FIRST.index(verdict.status))

@@ -1,65 +1,187 @@
 """What the names in a printed formula mean, and the domain that their use implies."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextlib import suppress
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
+import flint
 import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import abbreviations_in
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
 from qsym.algebra.transforms import s
+from qsym.core.display import displayed
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula, as_formula
 from qsym.core.times import RandomTime
+from qsym.errors import QsymError
+from qsym.notation.names import Name, parts_of, simple_key
+from qsym.notation.vocabulary import Vocabulary as Table
+from qsym.notation.vocabulary import normal_key
+from qsym.numeric.balls import Enclosed, Evaluator
 
 Notation = Mapping[str, Any]
+ORDERS = 6
+_TYPICAL, _LARGEST = 7, 100_000
+
+
+class Meaning(NamedTuple):
+    """A value ≥ 0 that is found only if a text uses it, and keeps its name in the reading."""
+
+    find: Callable[[], Any]
 
 
 def own_names(formula: Formula) -> dict[str, Any]:
-    """The names that a formula brings: its symbols, its abbreviations and s."""
+    """The names that a formula brings: its symbols, its abbreviations, its functions and s."""
     abbreviations = abbreviations_in(formula._shown, *formula._own_domain.sides)
-    names = [*reversed(abbreviations), *formula._symbols, s]
-    return {name.name: name for name in names}
+    names = [*reversed(abbreviations), *sorted(formula._symbols, key=str), s]
+    return {name.name: name for name in names} | _own_functions(formula.expr)
+
+
+def _own_functions(expr: Expr) -> dict[str, Any]:
+    """The functions, such as G^*, whose printed name can only mean one thing."""
+    meanings: dict[str, set[Any]] = {}
+    for node in expr.atoms(Enclosed):
+        name, shown = node.call
+        if shown and shown == node.args[: len(shown)]:
+            meanings.setdefault(name, set()).add((node.func, len(shown), node.args[len(shown) :]))
+    clear = {name: found.pop() for name, found in meanings.items() if len(found) == 1}
+    # m_2(t) is a partial moment, and leaves the name m_2 to the whole one.
+    return {name + "()" * name.startswith("m_"): _function(*node) for name, node in clear.items()}
+
+
+def _function(node: Any, count: int, hidden: tuple[Any, ...]) -> Callable[..., Expr]:
+    def call(*arguments: Expr) -> Expr:
+        if len(arguments) != count:
+            raise TypeError
+        return node(*arguments, *hidden)
+
+    return call
+
+
+def moment_names(law: Name, time: RandomTime, orders: int = ORDERS) -> dict[str, Any]:
+    """E[X], E[X²] and so on, from which the reader also knows Var(X) and C²(X)."""
+    return {law.moment(n).key: Meaning(partial(time.moment, n)) for n in range(1, orders + 1)}
+
+
+def transform_names(law: Name, time: RandomTime) -> dict[str, Any]:
+    """X*(s) and X̃(s)."""
+    starred, waved = Name(law.base, law.sub, "*"), Name(law.base, law.sub, accent="tilde")
+    return {starred.key: time.lst, waved.key: time.lst}
+
+
+def _normal(names: Notation) -> dict[str, Any]:
+    """A notation under normal keys. A time under a plain name brings its moments too."""
+    if not isinstance(names, Mapping):
+        raise QsymError("A notation is a dict from names to meanings, such as {'a': 'rho/2'}.")
+    given = {normal_key(key): value for key, value in names.items()}
+    implied: dict[str, Any] = {}
+    for key, value in given.items():
+        name = parts_of(key) if isinstance(value, RandomTime) else None
+        if name and name == Name(name.base, name.sub):
+            implied |= moment_names(name, value) | transform_names(name, value)
+    return implied | given
+
+
+def _refuse_runaway(expr: Expr, values: dict[sympy.Dummy, Expr]) -> None:
+    """The reader cannot see that a^a^a is too large, where a is 9 or will be given such a value."""
+    nodes = expr.atoms(sympy.Pow, sympy.factorial, sympy.gamma, sympy.binomial)
+    if not (growing := [node for node in nodes if node.args[-1].free_symbols]):
+        return
+    evaluate = Evaluator(dict.fromkeys(expr.free_symbols, flint.arb(_TYPICAL)))
+    known = {x: unfold(value) for x, value in values.items()}
+    evaluate = evaluate.where({x: evaluate(v) for x, v in known.items() if v.is_Rational})
+    for node in growing:
+        with suppress(QsymError):
+            size = evaluate(node.args[-1])
+            if abs(size) > _LARGEST or abs(abs(evaluate(node)).log()) > _LARGEST:
+                break
+    else:
+        return
+    raise QsymError("A power or a factorial in this formula grows past the limit. Check it.")
 
 
 class Vocabulary:
     """Reads text under some notations, the later ones first.
 
-    A name may stand for a parameter, a Formula, a RandomTime (its transform) or a function.
-    ``domain`` is where everything that the texts read so far have used is defined.
+    A name may stand for a parameter, a Formula, a RandomTime (its transform), a function, or a
+    text in the names before it. ``domain`` is where everything that the texts read so far have
+    used is defined.
     """
 
     def __init__(self, *notations: Notation) -> None:
         self.domain = Domain()
-        self._formulas: dict[sympy.Dummy, Formula] = {}
-        merged = {
-            notation.canonical(key): (key, v) for names in notations for key, v in names.items()
-        }
-        self._names = {key: self._entry(value) for key, value in merged.values()}
+        self._formulas: dict[sympy.Dummy, Callable[[], Formula]] = {}
+        self._kept: set[Abbreviation] = set()
+        self._names: dict[str, Any] = {}
+        for names in notations:
+            for key, value in _normal(names).items():
+                self._names[key] = self._declared(key, value)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._names
+
+    @cached_property
+    def table(self) -> Table:
+        """The names as the reader wants them."""
+        return Table(self._names)
+
+    def _declared(self, key: str, value: Any) -> Expr | Callable[..., Expr]:
+        if isinstance(value, str) and not value.strip().isdecimal():
+            return self._stand_in(cache(partial(self._defined, value, dict(self._names))))
+        if isinstance(value, Meaning):
+            return self._stand_in(cache(lambda: self._named(key, as_formula(value.find()))))
+        return self._entry(value)
+
+    def _defined(self, text: str, names: dict[str, Any]) -> Formula:
+        """A text in the names before it. A lone name that is new is a new symbol."""
+        if (key := simple_key(text)) and key not in names:
+            return as_formula(text)
+        return Formula(self._meant(notation.read(text, names)), self.domain)
+
+    def _named(self, key: str, formula: Formula) -> Formula:
+        value = formula._folded
+        if value.is_Symbol or value.is_infinite or value == 0:
+            return formula
+        self._kept.add(name := Abbreviation(key, value))
+        return Formula(name, formula._own_domain)
 
     def _entry(self, value: Any) -> Expr | Callable[..., Expr]:
         if isinstance(value, RandomTime):
             value = value.lst
         if isinstance(value, sympy.Lambda) or (callable(value) and not isinstance(value, Expr)):
-            return lambda *arguments: self._entry(value(*map(self._meant, arguments)))
+            return cache(lambda *arguments: self._entry(value(*map(self._meant, arguments))))
         formula = as_formula(value)
-        if not formula._own_domain.conditions:
-            return formula._folded
+        return (
+            self._stand_in(lambda: formula) if formula._own_domain.conditions else formula._folded
+        )
+
+    def _stand_in(self, formula: Callable[[], Formula]) -> sympy.Dummy:
         stand_in = sympy.Dummy(real=True)
         self._formulas[stand_in] = formula
         return stand_in
 
     def _meant(self, expr: Expr) -> Expr:
-        used = {x: self._formulas[x] for x in expr.free_symbols if x in self._formulas}
+        if not isinstance(expr, Expr) or expr.is_Matrix:
+            raise QsymError("A matrix cannot be judged. Give one of its entries.")
+        used = {x: self._formulas[x]() for x in expr.free_symbols if x in self._formulas}
         self.domain = Domain.common([self.domain, *(f._own_domain for f in used.values())])
-        return expr.xreplace({x: formula._folded for x, formula in used.items()})
+        values = {x: formula._folded for x, formula in used.items()}
+        _refuse_runaway(expr, values)
+        return expr.xreplace(values)
 
     def read(self, text: str) -> Expr:
         """The expression that a text spells."""
-        return self._meant(notation.read(text, self._names))
+        return self._meant(notation.read(text, self.table))
 
     def read_chain(self, text: str) -> tuple[list[Expr], list[str]]:
         """The sides of a chain such as ``a < b = c``, and the relations between them."""
-        sides, relations = notation.read_chain(text, self._names)
+        sides, relations = notation.read_chain(text, self.table)
         return [self._meant(side) for side in sides], relations
+
+    def shown(self, expr: Expr) -> Expr:
+        """An expression for printing, with the names that it was read in."""
+        masks = {name: sympy.Dummy(positive=True) for name in expr.free_symbols & self._kept}
+        return displayed(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})

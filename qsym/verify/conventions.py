@@ -1,0 +1,233 @@
+"""The field's notation, which a printed formula may use without declaring it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from qsym import notation
+from qsym.algebra.abbreviations import Product, abbreviations_in
+from qsym.core.domain import Domain
+from qsym.core.formula import Formula
+from qsym.core.laws.base import Law, LawTransform
+from qsym.core.laws.general import General
+from qsym.core.parameters import exact
+from qsym.core.streams import busy_period
+from qsym.core.times import RandomTime
+from qsym.errors import QsymError
+from qsym.models.base import Question
+from qsym.notation.names import Name, parts_of
+from qsym.verify.vocabulary import ORDERS, Meaning, moment_names, transform_names
+
+_SERVICE_LETTERS = "SXxB"
+_SPREAD_SCRIPTS = ("", "s", "b", "v")
+_CLASS_LETTERS = "ki"
+
+
+def question_of(formula: Formula) -> Question | None:
+    """The model's call that a formula answers, if it is still known."""
+    return formula._origin.time._question if formula._origin else None
+
+
+@dataclass(frozen=True)
+class JobClass:
+    """One class of a model's jobs. ``tag`` is its subscript."""
+
+    rate: Expr
+    service: RandomTime
+    tag: str = ""
+
+    def work(self, order: int) -> Formula:
+        """λE[Sⁿ]."""
+        moment = self.service.moment(order)
+        return Formula(
+            self.rate * moment._folded if self.rate != 0 else self.rate, moment._own_domain
+        )
+
+
+def classes_of(model: Any) -> list[JobClass]:
+    """The classes of a model. The one class of a single-class model has no tag."""
+    if "rates" not in model._fields:
+        return [JobClass(model.rate, model.service)]
+    services = model.services if "services" in model._fields else [model.service] * len(model.rates)
+    pairs = zip(model.rates, services, strict=True)
+    return [JobClass(rate, service, str(k)) for k, (rate, service) in enumerate(pairs, 1)]
+
+
+def highest_order(formula: Formula) -> int:
+    """Up to which order the moments of a law have names."""
+    origin = formula._origin
+    asked = origin.arguments[0] if origin and origin.statistic == "moment" else 0
+    used = (moment[1] for moment in map(notation.moment_of, formula._symbols) if moment)
+    return max(ORDERS, asked + 2, max(used, default=0) + 1)
+
+
+def usual_names(formula: Formula) -> dict[str, Any]:
+    """What the field's letters mean for the model behind a formula.
+
+    With no model, they are known only for the service law, and only if there is one law.
+    """
+    orders = highest_order(formula)
+    names: dict[str, Any] = {"Re": lambda z: z}  # As in "for Re(s) > 0": all values are real.
+    if question := question_of(formula):
+        classes = classes_of(question.model)
+        names |= _indices(question)
+        if classes[0].tag:
+            return _of_classes(question, classes, orders) | names
+        return _of_one_class(question, classes[0], orders) | names
+    if formula._origin and isinstance(law := formula._origin.time, Law):
+        return _of_service(law, "", orders) | names
+    laws = _generic_laws(formula)
+    return _of_service(laws[0], "", orders) | names if len(laws) == 1 else names
+
+
+def model_names(formula: Formula) -> dict[str, Any]:
+    """The symbols and the generic laws of the model, also those that the formula lacks."""
+    question, orders = question_of(formula), highest_order(formula)
+    laws = _generic_laws(formula)
+    names: dict[str, Any] = {}
+    for job in classes_of(question.model) if question else []:
+        laws += [job.service] if _is_generic(job.service) else []
+        names |= {x.name: x for x in _symbols_of(job)}
+    for law in dict.fromkeys(laws):
+        if name := parts_of(law._name):
+            names |= moment_names(name, law, orders) | {f"{law._transform_name}": law.lst}
+    return names
+
+
+def _symbols_of(job: JobClass) -> list[Symbol]:
+    parts = [job.rate, *job.service._domain.sides]
+    parts += [name.definition for name in abbreviations_in(*parts)]
+    return sorted({x for part in parts for x in part.free_symbols if type(x) is Symbol}, key=str)
+
+
+def _is_generic(time: RandomTime) -> bool:
+    return isinstance(time, General) and not time.moments
+
+
+def _generic_laws(formula: Formula) -> list[RandomTime]:
+    names = {moment[0] for moment in map(notation.moment_of, formula._symbols) if moment}
+    names |= {f.law._name for f in formula.expr.atoms(LawTransform) if _is_generic(f.law)}
+    return [General(name) for name in sorted(names)]
+
+
+def _indices(question: Question) -> dict[str, Any]:
+    """The class that is asked about is k or i, a level is p, and a size is x."""
+    given = {name: value for name, value in question.arguments.items() if value is not None}
+    letters = {"level": "p", "size": "x", "i": "i", "j": "j", "k": _CLASS_LETTERS}
+    if "j" not in given:
+        letters["i"] = _CLASS_LETTERS
+    return {
+        letter: exact(value, name)
+        for name, value in given.items()
+        for letter in letters.get(name, "")
+    }
+
+
+def _of_service(service: RandomTime, tag: str, orders: int) -> dict[str, Any]:
+    names: dict[str, Any] = {Name("mu", tag).key: Meaning(lambda: 1 / service.mean)}
+    for letter in _SERVICE_LETTERS:
+        names |= moment_names(Name(letter, tag), service, orders)
+    for letter in "GSX":
+        names |= transform_names(Name(letter, tag), service)
+    names[Name("B", tag, accent="tilde").key] = service.lst
+    for script in [tag] if tag else _SPREAD_SCRIPTS:
+        names |= {Name(c, script).key: Meaning(lambda: _root(service.scv)) for c in "Cc"}
+    if tag:
+        return names | {Name("m", tag).key: Meaning(lambda: service.mean)}
+    for script in _SPREAD_SCRIPTS:
+        names[Name("sigma", script).key] = Meaning(lambda: _root(service.variance))
+    names |= {f"m_{n}": Meaning(partial(service.moment, n)) for n in range(1, orders + 1)}
+    excess = Meaning(lambda: service.moment(2) / (2 * service.mean))
+    return names | {Name("S", "e").moment(1).key: excess, "B^*": service.lst}
+
+
+def _root(square: Formula) -> Formula:
+    return Formula(sympy.sqrt(square._folded), square._own_domain)
+
+
+def _total(parts: Iterable[Formula], divisor: Any = 1) -> Formula:
+    terms = list(parts)
+    total = sympy.Add(*(term._folded for term in terms))
+    return Formula(total / divisor, Domain.common(term._own_domain for term in terms))
+
+
+def _of_one_class(question: Question, job: JobClass, orders: int) -> dict[str, Any]:
+    names = {
+        "lambda": Meaning(lambda: job.rate),
+        "rho": Meaning(lambda: job.work(1)),
+        "W_0": Meaning(lambda: _total([job.work(2)], 2)),
+    } | _of_service(job.service, "", orders)
+    if type(question.model).__name__ != "FCFS" or question.quantity in ("busy_period", "standby"):
+        level = question.arguments.get("level")
+        rate = job.rate * (1 if level is None else exact(level, "the level"))
+        busy = lambda z: busy_period(rate, job.service).lst(z)  # noqa: E731
+        names |= dict.fromkeys(["B^*"] if level is None else ["B^*", "B_p^*"], busy)
+    return names | _of_sizes(job, orders) if "size" in question.arguments else names
+
+
+def _of_sizes(job: JobClass, orders: int) -> dict[str, Any]:
+    """F(t), F̄(t), ρ(t), m_n(t) and ∫ … dF(t), each for the sizes up to and with t."""
+    law = job.service
+
+    def up_to(n: int, end: Expr) -> Expr:
+        return (law.moment(n) if end is sympy.oo else law.partial_moment(n, end)).expr
+
+    def stieltjes(integrand: Expr, x: Symbol, low: Expr, high: Expr) -> Expr:
+        polynomial = integrand.as_poly(x)
+        if polynomial is None:
+            raise QsymError("Only a polynomial can be integrated against dF. Write it out.")
+        return sympy.Add(
+            *(
+                c * (up_to(n, high) - (up_to(n, low) if low else 0))
+                for (n,), c in polynomial.terms()
+            )
+        )
+
+    return {f"m_{n}()": partial(up_to, n) for n in range(1, orders + 1)} | {
+        "F": partial(up_to, 0),
+        r"\bar{F}": lambda end: 1 - up_to(0, end),
+        "rho()": lambda end: job.rate * up_to(1, end),
+        "dF": stieltjes,
+    }
+
+
+def _of_classes(question: Question, classes: list[JobClass], orders: int) -> dict[str, Any]:
+    model = question.model
+    servers = getattr(model, "servers", 1)
+    loads = [partial(_load, job, servers) for job in classes]
+
+    def up_to(k: int) -> Meaning:
+        return Meaning(lambda: _total(load() for load in loads[:k]))
+
+    names: dict[str, Any] = {
+        "K": len(classes),
+        "N": len(classes) if servers == 1 else servers,
+        "lambda": Meaning(lambda: sympy.Add(*(job.rate for job in classes))),
+        "rho": up_to(len(classes)),
+        "W_0": Meaning(lambda: _total((job.work(2) for job in classes), 2)),
+    }
+    names |= {Name("rho", str(k), accent="bar").key: up_to(k) for k in range(len(classes) + 1)}
+    for job, load in zip(classes, loads, strict=True):
+        names[f"lambda_{job.tag}"] = Meaning(partial(Formula, job.rate))
+        names[f"rho_{job.tag}"] = Meaning(load)
+        names |= _of_service(job.service, job.tag, orders)
+    for k, weight in enumerate(getattr(model, "weights", ()), 1):
+        names[f"p_{k}"] = Meaning(partial(Formula, weight))
+    if (
+        len({repr(job.service) if isinstance(job.service, Law) else job.service for job in classes})
+        == 1
+    ):
+        shared = _of_service(classes[0].service, "", orders)
+        names = {key: value for key, value in shared.items() if not key.startswith("m_")} | names
+    return names
+
+
+def _load(job: JobClass, servers: Expr) -> Formula:
+    load = _total([job.work(1)], servers)
+    if load._folded.is_Atom or load._folded.is_number:
+        return load
+    return Formula(Product(f"rho_{job.tag}", load._folded), load._own_domain)

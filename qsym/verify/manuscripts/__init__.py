@@ -1,0 +1,1 @@
+"""Read the marked equations of a LaTeX or Markdown manuscript as a Paper."""

@@ -1,0 +1,122 @@
+"""Cut LaTeX or Markdown into TeX's tokens, each with its place."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_MARK = re.compile(r"\s*qsym\s*:(.*)", re.IGNORECASE | re.DOTALL)
+_TEX = re.compile(
+    r"""(?P<text>[^\\{}$%&#\[\]()=<>≈*\n]+)
+    |%+(?P<comment>[^\n]*)
+    |(?P<par>\n[ \t]*(?=\n))
+    |(?P<verbatim>\\begin\s*\{(?P<kind>[vV]erbatim\*?|comment|lstlisting|minted)\}
+            .*?(?:\\end\s*\{(?P=kind)\}|\Z)
+        |\\(?:verb\*?|lstinline)(?P<fence>[^A-Za-z\s{\[])[^\n]{0,500}?(?P=fence)
+        |\\(?:url|href)\{[^{}\n]*\})
+    |\\begin\s*\{(?P<begin>[A-Za-z]+\*?)\}
+    |\\end\s*\{(?P<end>[A-Za-z]+\*?)\}
+    |(?P<command>\\(?:[A-Za-z@]+|.))
+    |(?P<sign>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_LINE = r"(?:[^\n]|\n(?![ \t>]*\n))"  # One character of a paragraph.
+_MARKDOWN = re.compile(
+    rf"""^[ \t>]*(?P<fence>`{{3,}}|~{{3,}})[ \t]*(?P<language>[^\n`]*)\n
+        (?P<fenced>.*?)(?:^[ \t>]*(?P=fence)|\Z)
+    |<!--(?P<comment>.*?)(?:-->|\Z)
+    |\$\$(?P<display>{_LINE}{{0,20000}}?)\$\$(?:[ ]*\{{\#(?P<label>[\w:.-]+)\}})?
+    |\$`(?P<quoted>[^`]+)`\$
+    |(?P<ticks>`+)[^`]{_LINE}{{0,2000}}?(?P=ticks)
+    |\$(?P<inline>[^\s$](?:(?!\$){_LINE})*+)(?<=\S)\$(?![0-9])
+    |(?P<tex>\\\[{_LINE}{{0,20000}}?\\\]|\\\({_LINE}{{0,2000}}?\\\)
+        |\\begin\{{(?P<kind>[a-z]+\*?)\}}{_LINE}{{0,20000}}?\\end\{{(?P=kind)\}}
+        |^\\(?:(?:re)?newcommand|def|DeclareMathOperator)[^\n]*)
+    |(?P<par>\n[ \t]*(?=\n))
+    |\\.""",
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
+
+
+class Place(NamedTuple):
+    """A line of a file."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+
+class Token(NamedTuple):
+    """A ``command``, some ``text``, a ``sign``, a ``begin``, an ``end``, a ``par`` or a ``mark``.
+
+    A ``primitive`` is a command that no macro may replace.
+    """
+
+    kind: str
+    text: str
+    place: Place
+
+    def is_sign(self, *texts: str) -> bool:
+        return self.kind == "sign" and self.text in texts
+
+    def is_command(self, *texts: str) -> bool:
+        return self.kind in ("command", "primitive") and self.text in texts
+
+    @property
+    def is_blank(self) -> bool:
+        return self.kind in ("text", "sign") and self.text.isspace()
+
+
+def tex_tokens(source: str, start: Place) -> Iterator[Token]:
+    """The tokens of LaTeX, without its verbatim parts and the comments that are no marks."""
+    place = start
+    for match in _TEX.finditer(source):
+        kind = match.lastgroup or ""
+        if kind == "comment":
+            yield from _mark(match[kind], place)
+        elif kind != "verbatim":
+            yield Token(kind, match[kind], place)
+        if lines := match[0].count("\n"):
+            place = Place(place.file, place.line + lines)
+
+
+def _mark(comment: str, place: Place) -> Iterator[Token]:
+    if mark := _MARK.match(comment):
+        yield Token("mark", " ".join(mark[1].split()), place)
+
+
+def markdown_tokens(source: str, start: Place) -> Iterator[Token]:
+    """The marks and the mathematics of Markdown, as they would stand in LaTeX."""
+    place, done = start, 0
+    for match in _MARKDOWN.finditer(source):
+        place = Place(place.file, place.line + source.count("\n", done, match.start()))
+        done = match.start()
+        if match["comment"] is not None:
+            yield from _mark(match["comment"], place)
+        elif match["par"]:
+            yield Token("par", "", place)
+        elif tex := _as_tex(match):
+            yield from tex_tokens(re.sub(r"(?m)^[ \t]*>[ \t>]*", " ", tex), place)
+
+
+def _as_tex(match: re.Match[str]) -> str | None:
+    if match["fence"] and match["language"].strip(" {}") == "math":
+        return f"\\[\n{match['fenced']}\\]"
+    if match["display"] is not None:
+        label = rf"\label{{{match['label']}}}" if match["label"] else ""
+        return f"\\[{label}{match['display']} \\]"
+    inline = match["quoted"] or match["inline"]
+    return f"\\({inline}\\)" if inline else match["tex"]
+
+
+def spelled(tokens: list[Token]) -> str:
+    """The tokens as LaTeX on one line."""
+    parts: list[str] = []
+    for token in tokens:
+        if token.kind in ("begin", "end"):
+            parts.append(f"\\{token.kind}{{{token.text}}}")
+        elif token.kind != "mark" and token.text:
+            is_run_on = parts and parts[-1][0] == "\\" and (parts[-1][-1] + token.text[0]).isalpha()
+            parts += [" ", token.text] if is_run_on else [token.text]
+    return " ".join("".join(parts).split())

@@ -1,0 +1,65 @@
+"""A quick look at one point, which picks the few candidates that are worth a proof."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import flint
+import sympy
+from sympy import Expr, Symbol
+
+from qsym import notation
+from qsym.algebra.abbreviations import Abbreviation, unfold
+from qsym.algebra.closed_forms import closed_form
+from qsym.algebra.signs import Signs
+from qsym.core.domain import Domain, moment_conditions
+from qsym.core.points import Point, points
+from qsym.errors import QsymError
+from qsym.numeric.balls import Ball, Enclosed, Evaluator, is_slow
+
+_BITS, _BITS_OF_QUADRATURE = 192, 48
+_LEAST_BITS = 20
+
+
+class Screen(Evaluator):
+    """Values at one point of a domain. A part that many candidates share is computed once."""
+
+    def __init__(self, point: Point, signs: Signs, bits: int) -> None:
+        super().__init__()
+        self.point, self._signs, self._bits = point, signs, bits
+
+    @classmethod
+    def on(cls, exprs: Iterable[Expr], domain: Domain) -> "Screen | None":
+        """A screen at a point with no pattern, if one is found."""
+        plain = [unfold(expr) for expr in exprs]
+        symbols = sympy.Tuple(*plain).free_symbols
+        conditions = [*domain.conditions, *moment_conditions(symbols)]
+        point = next(points(plain, conditions, 0, 3), None) or next(
+            points(plain, conditions, 1, 0), None
+        )
+        bits = _BITS_OF_QUADRATURE if any(map(is_slow, plain)) else _BITS
+        return None if point is None else cls(point, Signs(conditions), bits)
+
+    def moved(self, values: dict[Symbol, Expr]) -> "Screen":
+        """A screen at which some symbols have other values."""
+        return Screen(Point(self.point.values | values, self.point.laws), self._signs, self._bits)
+
+    def value(self, expr: Expr) -> Ball | None:
+        """A ball around the value; None where there is no finite one."""
+        try:
+            with flint.ctx.workprec(self._bits):
+                ball = self(expr)
+        except (QsymError, KeyError, ZeroDivisionError):
+            return None
+        is_sharp = ball.rel_accuracy_bits() >= _LEAST_BITS or abs(ball) < 2.0**-_LEAST_BITS
+        return ball if ball.is_finite() and is_sharp else None
+
+    def _evaluate(self, expr: Any) -> Ball:
+        if isinstance(expr, Abbreviation):
+            return self(expr.definition)
+        if isinstance(expr, sympy.Sum):
+            return Evaluator()(self.point.put(closed_form(unfold(expr), self._signs)))
+        if expr in self.point.values or notation.moment_of(expr):
+            return Evaluator()(self.point.put(expr))
+        if isinstance(expr, Enclosed | sympy.Integral):
+            return Evaluator()(self.point.put(unfold(expr)))
+        return super()._evaluate(expr)
