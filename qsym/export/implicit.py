@@ -70,20 +70,23 @@ def _integral(lower: Lowering, expr: sympy.Integral) -> Number:
     return lower.call(kernel, *inner.operands, unsigned=integrand.sign == 1)
 
 
-@rule(LawTransform)
-def _law_transform(lower: Lowering, expr: LawTransform) -> Number:
-    """The integral over the density, which has no difference of two tails to cancel."""
+def as_integral(expr: Expr) -> Expr:
+    """A law's transform, or an exponential integral, written out.
+
+    Over a bounded density it stays one integral, and not two tails that would cancel.
+    """
     x = sympy.Dummy("x", positive=True)
-    tilted = (-x) ** expr.order * sympy.exp(-expr.z * x)
-    opened = expr.opened()
-    return lower(expr.law._sizes.integral_form(tilted, x) if opened.has(sympy.expint) else opened)
+    if isinstance(expr, sympy.expint):
+        order, z = expr.args
+        return sympy.Integral(sympy.exp(-z * x) / x**order, (x, 1, sympy.oo))
+    if not (opened := expr.opened()).has(sympy.expint):
+        return opened
+    return expr.law._sizes.integral_form((-x) ** expr.order * sympy.exp(-expr.z * x), x)
 
 
-@rule(sympy.expint)
-def _exponential_integral(lower: Lowering, expr: Expr) -> Number:
-    order, z = expr.args
-    t = sympy.Dummy("t", positive=True)
-    return lower(sympy.Integral(sympy.exp(-z * t) / t**order, (t, 1, sympy.oo)))
+@rule(LawTransform, sympy.expint)
+def _written_out(lower: Lowering, expr: Expr) -> Number:
+    return lower(as_integral(expr))
 
 
 @rule(Solution)

@@ -231,7 +231,7 @@ def decay(size: int, *entries: Array) -> Result:
 
 @_quiet
 def incomplete_gamma(upper: bool, a: Array, x: Array, a_error: Array, x_error: Array) -> Result:
-    """γ(a, x), or Γ(a, x) if ``upper``. The errors of a and x are relative, and at least SciPy's."""
+    """γ(a, x), or Γ(a, x) if ``upper``. The errors given are relative, and at least SciPy's."""
     import scipy.special
 
     share = scipy.special.gammaincc if upper else scipy.special.gammainc

@@ -128,7 +128,7 @@ def _quantity(
     signs: tuple[Condition, ...],
 ) -> Quantity:
     domain = formula._domain
-    elsewhere = formula._elsewhere if domain.stable else sympy.nan
+    elsewhere = _given_failure(formula._elsewhere, domain.stable)
     whole = Quantity(formula._folded, domain.valid, domain.stable, elsewhere)
     whole = whole.map(lambda expr: substitute(expr, values))
     for part in whole.parts:
@@ -141,6 +141,18 @@ def _quantity(
         )
     valid = (c for c in signs + whole.valid if parameters_of(c.low, c.high) <= set(symbols))
     return Quantity(whole.usual, tuple(dict.fromkeys(valid)), whole.stable, whole.elsewhere)
+
+
+def _given_failure(elsewhere: Expr, stable: tuple[Condition, ...]) -> Expr:
+    """Without the cases that need the very condition that has failed."""
+    if len(stable) != 1:
+        return elsewhere if stable else sympy.nan
+    slack = unfold(stable[0].slack)
+    tests = elsewhere.atoms(sympy.StrictLessThan, sympy.StrictGreaterThan)
+    ratios = {test: sympy.factor_terms((test.gts - test.lts) / slack) for test in tests}
+    return elsewhere.xreplace(
+        {t: sympy.false for t, r in ratios.items() if r.is_Rational and r > 0}
+    )
 
 
 def _refuse_generic(expr: Basic, unknowns: frozenset[type] = frozenset()) -> None:

@@ -13,15 +13,17 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from qsym.algebra.abbreviations import Abbreviation, symbols_in, unfold
+from qsym import notation
+from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in, unfold
 from qsym.algebra.tidy import _expanded_terms, size, tidy
 from qsym.algebra.transforms import s
 from qsym.errors import QsymError
 from qsym.export.lowering import Lowering
 from qsym.export.program import Program
 from qsym.export.quantities import Quantity, parameters_of
-from qsym.export.remainders import ExpRemainder, Exprel, LogRemainder, Remainder
+from qsym.export.remainders import Exprel, ExpRemainder, LogRemainder, Remainder
 from qsym.numeric.balls import Enclosed
+from qsym.numeric.erlang import ErlangC
 
 _MAX_ORDER = 8
 _MAX_SIZE = 3_000
@@ -40,8 +42,21 @@ def steadied(quantity: Quantity) -> Quantity:
     >>> steadied(wait).usual.subs({"lambda": 0}).has(sympy.nan, sympy.zoo)
     False
     """
-    quantity = quantity.map(_without_power_differences)
+    quantity = quantity.map(_without_power_differences).map(_with_lower_gammas)
     return replace(quantity, usual=_steadiest(quantity.usual))
+
+
+def weak_spots(quantity: Quantity) -> list[str]:
+    """The symbols that cost digits when they are small."""
+    counts = {n for f in quantity.usual.atoms(ErlangC) for n in f.args[0].free_symbols}
+    usual = substitute(quantity.usual, dict.fromkeys(counts, sympy.Integer(3)))
+    symbols = sorted(parameters_of(usual), key=sympy.default_sort_key)
+    if not symbols:
+        return []
+    losses = _losses(usual, symbols, _probes(symbols))
+    names = [*map(notation.to_text, symbols), "the load"]
+    spots = [name for name, lost in zip(names, losses[1:], strict=False) if lost > losses[0] + 1]
+    return [name for name in spots if name != "the load"] or spots
 
 
 def _without_power_differences(expr: Expr) -> Expr:
@@ -58,6 +73,23 @@ def _without_power_differences(expr: Expr) -> Expr:
             ratio = sympy.log(b / a)
             factor = sympy.Mul(-1, -e, evaluate=False) if e.is_Add and -e in divisors else e
             changed[total] = sympy.Mul(*sympy.Mul.make_args(factor), a**e, ratio, Exprel(e * ratio))
+    rewritten = expr.xreplace(changed)
+    return rewritten if rewritten is expr else sympy.powsimp(rewritten, combine="exp")
+
+
+def _with_lower_gammas(expr: Expr) -> Expr:
+    """c - c(1 + y + … + yⁿ/n!)exp(-y), a partial moment of an Erlang law, is cγ(n + 1, y)/n!."""
+    changed: dict[Expr, Expr] = {}
+    for total in expr.atoms(sympy.Add):
+        c, rest = total.as_coeff_Add()
+        decays = [f for f in sympy.Mul.make_args(rest) if isinstance(f, sympy.exp)]
+        if c == 0 or len(decays) != 1:
+            continue
+        y, head = -decays[0].args[0], sympy.expand_mul(-rest / decays[0] / c)
+        n = len(sympy.Add.make_args(head)) - 1
+        if head == sympy.Add(*(y**k / math.factorial(k) for k in range(n + 1))):
+            changed[total] = c * sympy.lowergamma(n + 1, y, evaluate=False) / math.factorial(n)
+            changed[total] = changed[total] if n else c * y * Exprel(-y)
     return expr.xreplace(changed)
 
 
@@ -94,13 +126,13 @@ def _steadiest(expr: Expr) -> Expr:
 
 
 def _probes(symbols: Sequence[Symbol]) -> np.ndarray:
-    """Points, as columns, at which each symbol in turn is small or 0, and then all the rates."""
+    """Points, as columns: a usual one; each symbol small, then all the rates; and the same at 0."""
     generator = random.Random(1)
     rates = np.array(["lambda" in x.name or "rho" in x.name for x in symbols])
     usual = np.array([generator.uniform(0.6, 0.9) for _ in symbols]) / (1 + 4 * rates * rates.sum())
     groups = [*np.eye(len(symbols), dtype=bool), rates]
     vanishing = rates | np.array([x == s for x in symbols])
-    points = [np.where(group, usual * _SMALL, usual) for group in groups]
+    points = [usual, *(np.where(group, usual * _SMALL, usual) for group in groups)]
     points += [np.where(group, 0, usual) for group in groups if not (group & ~vanishing).any()]
     return np.array(points).T
 
@@ -121,11 +153,12 @@ def _forms(expr: Expr) -> Iterator[Expr]:
     if (joined := _tidied(expr)) is not None:
         yield joined
         if (rationalised := _conjugated(joined)) != joined:
-            yield rationalised
+            yield from (rationalised, unfold(rationalised))
     series = _series_in(expr)
     if not series:
         return
-    near = sympy.And(*(sympy.Abs(u, evaluate=False) < sympy.S.Half for _, u in series.values()))
+    sizes = (-u if u.could_extract_minus_sign() else u for _, u in series.values())
+    near = sympy.And(*(sympy.Abs(u, evaluate=False) < sympy.S.Half for u in sizes))
     for order in range(1, _MAX_ORDER + 1):
         expanded = {f: kind.expansion(order, u) for f, (kind, u) in series.items()}
         if (form := _tidied(expr.xreplace(expanded))) is None:

@@ -107,7 +107,7 @@ class Arithmetic:
     def amplified(self, error: Error, gain: Node) -> Error:
         """An error times a node."""
         if error.keys() <= {None}:
-            return {gain: weight for weight in error.values()}
+            return {gain: error[None]} if error else {}
         return {self.do("*", gain, self.evaluated(error)): 1}
 
     def absolute_error(self, a: Number) -> Error:
