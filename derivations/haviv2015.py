@@ -13,6 +13,7 @@ from qsym import (
     Exponential,
     General,
     Paper,
+    PreemptivePriority,
     ProcessorSharing,
     RandomPriority,
     delay_cycle,
@@ -403,7 +404,11 @@ for id, route, derived in [
     ("eq16", "Theorem 3.5: mean stand-by time", standby.mean),
     ("thm3.5-proof1", "proof 1: the derivative of (15)", by_cases.mean),
     ("thm3.5-proof2", "proof 2: the work found, over 1 - ρ", in_fcfs / (1 - rho)),
-    ("thm3.5-proof3", "proof 3: the lowest priority, at rate 0", prp.sojourn(level=1).mean),
+    (
+        "thm3.5-proof3",
+        "proof 3: a lower class of rate 0",
+        PreemptivePriority([lam, 0], [service] * 2).sojourn(2).mean,
+    ),
 ]:
     paper.identity(
         id,
@@ -420,7 +425,7 @@ paper.identity(
 )
 
 # What one more arrival costs the others: the rate of all, times the rise in their mean.
-externality = lam * sympy.diff(in_fcfs.expr, lam) + 0 * in_fcfs
+externality = lam * in_fcfs.diff(lam)
 EXTERNALITY = r"\frac{\lambda \overline{x^2}}{2(1-\rho)^2}"
 paper.identity("remark-externality", externality, EXTERNALITY, about="externality under FCFS")
 paper.identity(
@@ -476,8 +481,7 @@ for name, sojourn in [("fcfs", in_fcfs), ("prp", in_prp), ("lcfs", in_lcfs)]:
     paper.inequality(
         f"sec4-rising-{name}",
         r"W'(\lambda) > 0",
-        notation={r"W'(\lambda)": sympy.diff(sojourn.expr, lam)},
-        assume=r"\lambda \bar{x} < 1",
+        notation={r"W'(\lambda)": sojourn.diff(lam)},
         about=f"the mean sojourn rises with the rate under {name.upper()}, so p_e is unique",
     )
 RISING = "p_e^{FCFS} < p_e^{PRP} < p_e^{LCFS}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import sympy
 from sympy import Expr
@@ -30,7 +31,7 @@ class Condition:
         low, high = sides if relation[0] == "<" else reversed(sides)
         return cls(low, high, strict=len(relation) == 1)
 
-    @property
+    @cached_property
     def slack(self) -> Expr:
         """The quantity that the condition keeps positive."""
         return self.high - self.low

@@ -9,7 +9,7 @@ import flint
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import Product
+from qsym.algebra.abbreviations import Product, abbreviations_in
 from qsym.algebra.ring import MAX_TERMS, Poly, Ring, TooLarge, in_ring, rational
 from qsym.errors import QsymError
 
@@ -37,6 +37,11 @@ def pivot(product: Product) -> tuple[sympy.Symbol, Expr] | None:
         if x.is_Symbol and powers[x] in (1, -1) and not rest.has(x):
             return x, (product / rest) ** powers[x]
     return None
+
+
+def products_in(*exprs: Expr) -> list[Product]:
+    """The names, such as ρ, that a result about these expressions should be written in."""
+    return [name for name in abbreviations_in(*exprs) if isinstance(name, Product)]
 
 
 def tidy(
@@ -69,12 +74,12 @@ def _expanded_terms(expr: Expr) -> float:
     return 1
 
 
-def tidy_if_small(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: None) -> Expr:
+def tidy_if_small(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: None, products: Iterable[Product] = ()) -> Expr:
     """The tidied expression, unless that would be slow or would make it longer."""
     if not is_small(expr) or expr.has(sympy.oo, -sympy.oo, sympy.nan, sympy.Piecewise):
         return expr
     try:
-        return min(tidy(expr, sign), expr, key=size)
+        return min(tidy(expr, sign, products), expr, key=size)
     except ZeroDivisionError:
         raise QsymError("The formula divides by zero. Check the divisor.") from None
 

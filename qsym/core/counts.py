@@ -6,12 +6,12 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.tidy import tidy
+from qsym.algebra.tidy import products_in, tidy
 from qsym.algebra.transforms import s
 from qsym.core import steps
 from qsym.core.domain import Domain
 from qsym.core.formula import Step
-from qsym.core.moments import Moment, products_in
+from qsym.core.moments import Moment
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown
 

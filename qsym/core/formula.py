@@ -13,7 +13,7 @@ from qsym.algebra.abbreviations import Abbreviation, Product, abbreviations_in, 
 from qsym.algebra.calculus import limit
 from qsym.algebra.conditions import all_of
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import pivot, tidy_if_small
+from qsym.algebra.tidy import pivot, products_in, tidy_if_small
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.domain import Domain, moment_conditions
@@ -148,6 +148,18 @@ class Formula:
         for name, value in [*_pairs(args), *named.items()]:
             values |= dict.fromkeys(self._named(name), exact(value, f"the value of {name}"))
         return self._substituted(_with_pivots(values))
+
+    def diff(self, name: Any) -> "Formula":
+        """The derivative with respect to a parameter, on the stable domain."""
+        symbols = self._named(name)
+        if isinstance(symbols[0], Abbreviation):
+            raise QsymError(f"{name} is an abbreviation. Differentiate by one of its parameters.")
+        slope = sympy.Add(*(self.expr.diff(x) for x in symbols))
+        if slope.has(sympy.Derivative) or self.expr.is_infinite:
+            raise QsymError(f"The derivative by {name} is not known. Use a difference quotient.")
+        domain = self._own_domain
+        slope = tidy_if_small(slope, Signs(domain.conditions).weak, products_in(*domain.sides))
+        return Formula(slope, domain, steps=lambda: self.steps)
 
     def _substituted(self, values: dict[Symbol, Expr]) -> "Formula":
         if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):

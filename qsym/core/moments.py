@@ -9,7 +9,6 @@ from sympy import Expr
 
 from qsym.algebra.abbreviations import (
     Held,
-    Product,
     Unknown,
     abbreviations_in,
     substitute,
@@ -20,7 +19,7 @@ from qsym.algebra.conditions import NEVER, Condition, all_of
 from qsym.algebra.expansion import LOG_S, Defective, Expansion, NoSeries
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import tidy_if_small, tidy_poly
+from qsym.algebra.tidy import products_in, tidy_if_small, tidy_poly
 from qsym.core.domain import Domain, below_one
 from qsym.core.formula import Formula, Step
 from qsym.errors import NotKnown
@@ -39,11 +38,6 @@ class Moment:
 def infinite() -> Held:
     """An infinite value. Each is a symbol of its own, so that two never cancel."""
     return Held(f"inf{sympy.Dummy().dummy_index}", sympy.oo, (NEVER,))
-
-
-def products_in(*exprs: Expr) -> list[Product]:
-    """The names, such as ρ, that a result about these expressions should be written in."""
-    return [name for name in abbreviations_in(*exprs) if isinstance(name, Product)]
 
 
 def differentiate(transform: Expr, order: int, domain: Domain) -> Moment:

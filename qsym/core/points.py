@@ -4,8 +4,9 @@ import itertools
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
+import flint
 import sympy
 from sympy import Basic, Expr, Rational, Symbol
 
@@ -23,6 +24,8 @@ from qsym.core.laws.light import (
     Hyperexponential,
     Uniform,
 )
+from qsym.errors import QsymError
+from qsym.numeric.balls import Evaluator
 
 _SIMPLE = [
     Rational(x)
@@ -75,6 +78,22 @@ class Point:
         """The expression at this point."""
         return self._with_laws(expr).xreplace(self.values)
 
+    def satisfies(self, condition: Condition) -> bool | None:
+        """Whether an unfolded condition holds here. Balls settle most cases faster than SymPy."""
+        try:
+            with flint.ctx.workprec(64):
+                slack = self._evaluator(condition.low, condition.high)(condition.slack)
+            if slack > 0 or slack < 0 or slack.is_zero():
+                return bool(slack > 0) or (slack.is_zero() and not condition.strict)
+        except QsymError:
+            pass
+        exact = condition.map(self.put)
+        return None if exact.slack.has(sympy.nan, sympy.zoo) else exact.decide()
+
+    def _evaluator(self, *exprs: Expr) -> Evaluator:
+        ball = Evaluator()
+        return Evaluator({x: ball(self.put(x)) for expr in exprs for x in _free_symbols(expr)})
+
     def _with_laws(self, expr: Expr) -> Expr:
         if not self.laws:
             return expr
@@ -92,6 +111,11 @@ class Point:
             else:
                 changed[node] = law._transform.diff(s, node.order).xreplace({s: z})
         return expr.xreplace(changed)
+
+
+@lru_cache(maxsize=256)
+def _free_symbols(expr: Expr) -> set[Symbol]:
+    return expr.free_symbols
 
 
 def _generic_name(node: Basic) -> str | None:
@@ -127,7 +151,7 @@ def points(
     def inside(point: Point) -> bool:
         if any(point.laws[name]._sizes.atoms for name in continuous):
             return False
-        return all(condition.map(point.put).decide() for condition in unfolded)
+        return all(map(point.satisfies, unfolded))
 
     yield from itertools.islice(filter(inside, _simple_points(symbols, sorted(names))), simple)
     if symbols or names:

@@ -15,7 +15,7 @@ from qsym.algebra.expansion import Expansion
 from qsym.algebra.explicit import solved_explicitly
 from qsym.algebra.series import Series
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import tidy, tidy_if_small
+from qsym.algebra.tidy import products_in, tidy, tidy_if_small
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core import steps
 from qsym.core.domain import Domain, nonnegative
@@ -26,7 +26,6 @@ from qsym.core.moments import (
     differentiate,
     hold,
     infinite,
-    products_in,
     resolved,
 )
 from qsym.core.parameters import Parameter, exact, flag, parameter, whole

@@ -32,7 +32,7 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
     valid = model._stream.valid & Domain.of(
         [nonnegative(reward, "The reward"), positive(cost, "The cost")]
     )
-    p = sympy.Dummy("p", positive=True)
+    p = sympy.Dummy("q", positive=True)
     sojourn = model._with(rate=model.rate * p).sojourn().mean
     alone = model.service.mean._everywhere
     # Conditions on the law alone, such as a finite variance, decide between p and 0.
@@ -45,12 +45,12 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
 
     def derivation() -> list[Step]:
         balance = Step(
-            "A job that joins gains nothing.", steps.equation(reward, cost * sojourn._folded)
+            "With a share q joining, a job that joins gains nothing.", steps.equation(reward, cost * sojourn._folded)
         )
         return [
             *sojourn.steps,
             balance,
-            Step("Solve for p in [0, 1].", steps.equation(notation.symbol("p_e"), value)),
+            Step("Solve for q in [0, 1].", steps.equation(notation.symbol("p_e"), value)),
         ]
 
     return Formula(value, valid, steps=derivation)

@@ -8,13 +8,12 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.ring import Poly, Ring, in_ring
-from qsym.algebra.tidy import tidy_poly
+from qsym.algebra.tidy import products_in, tidy_poly
 from qsym.algebra.transforms import Solution, s
 from qsym.core import steps
 from qsym.core.counts import ByMoments, by_mean, from_means
 from qsym.core.domain import Domain, below_one, nonnegative, positive
 from qsym.core.formula import Step
-from qsym.core.moments import products_in
 from qsym.core.parameters import Parameter, parameters, same_length, whole
 from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, as_time

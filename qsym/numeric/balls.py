@@ -50,6 +50,10 @@ class Enclosed(sympy.Function):
     def _should_evalf(cls, arg: Basic) -> int:
         return -1
 
+    def _eval_derivative(self, symbol: Basic) -> Expr | None:
+        plain = all(isinstance(arg, Expr) for arg in self.args)
+        return super()._eval_derivative(symbol) if plain else None
+
     def _eval_evalf(self, prec: int) -> Expr | None:
         try:
             ball = enclose(self, prec)

@@ -65,7 +65,7 @@ class _Pair:
 
     @cached_property
     def is_constant(self) -> bool:
-        return not any(point.values or point.laws for point in self.points(1, 0))
+        return not any(point.values or point.laws for point in points([self.left, self.right], [], 1, 0))
 
     def points(self, simple: int, scattered: int) -> Iterator[Point]:
         return points([self.left, self.right], self.conditions, simple, scattered)
@@ -83,23 +83,25 @@ class _Pair:
         return Verdict("refuted", reason, counterexample=example)
 
 
-def _agreement(printed: Expr, true: Expr) -> float | None:
+def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None:
     """To how many digits two constants agree: -1 if they provably differ; None if unknown."""
     if any(value.has(sympy.nan, sympy.zoo) for value in (printed, true)):
         return None
     if printed.is_Number and true.is_Number:
         return math.inf if printed == true else -1
     try:
-        scale = next((ball for ball in sharpening(true) if ball.is_finite()), None)
-        if true.is_infinite:
+        if true.is_Number and true.is_infinite:
             return -1 if next(sharpening(printed)).is_finite() else None
+        scale = next((ball for ball in sharpening(true) if ball.is_finite()), None)
         if scale is None:
             return None
-        if printed.is_infinite or (printed.has(sympy.I) and printed.is_extended_real is False):
+        if printed in (sympy.oo, -sympy.oo) or (printed.has(sympy.I) and printed.is_extended_real is False):
             return -1
         for gap in sharpening(sympy.Add(printed, -true, evaluate=False)):
             if gap > 0 or gap < 0:
                 return -1
+            if roughly and gap.is_finite():
+                break
     except QsymError:
         return None
     if not gap.is_finite():
@@ -120,7 +122,7 @@ def judge_identity(printed: Expr, true: Expr, domain: Domain) -> Verdict:
         left_over = [sympy.nan]
     digits: list[float] = []
     for point in pair.all_points() if left_over else pair.points(_QUICK_POINTS, 0):
-        agreement = _agreement(point.put(pair.left), point.put(pair.right))
+        agreement = _agreement(point.put(pair.left), point.put(pair.right), roughly=not left_over)
         if agreement == -1:
             return pair.refuted(point, "the two sides differ")
         digits += [] if agreement is None else [agreement]
@@ -167,8 +169,7 @@ def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> 
     claim = Condition.between((pair.left, pair.right), relation)
     proved, held = not is_slow(claim.slack) and pair.signs.proves(claim), 0
     for point in pair.points(_QUICK_POINTS, 0) if proved else pair.all_points():
-        at_point = claim.map(point.put)
-        holds = None if at_point.slack.has(sympy.nan, sympy.zoo) else at_point.decide()
+        holds = point.satisfies(claim)
         if holds is False:
             return pair.refuted(point, "the inequality fails", relation)
         held += bool(holds)

@@ -1,0 +1,109 @@
+"""The bundled papers: every claim is decided, and the errata are found by calculation."""
+
+import re
+from functools import cache
+
+import pytest
+import sympy
+
+from qsym.verify.loading import bundled, load
+
+TABLE = ["1-0.1", "1-0.4", "1-0.6", "3-0.1", "3-0.2", "3-0.5", "3-0.6", "5-0.1", "5-0.2", "5-0.3"]
+ERRATA = {
+    "extensions": set(),
+    "haviv2015": {
+        "cor2.2-lcfs",
+        "eq8",
+        "eq11",
+        "thm3.3-conditional-mean",
+        "eq12-workload",
+        "thm4.1",
+        "thm4.1-high-variance",
+        "sec5-mean",
+        "sec5-lst",
+    },
+    "haviv-vanderwal2007": {"eq3-higher-moments", "aside-total-load"},
+    "nain1983": {"sec3-load", *(f"table1-0.{entry}" for entry in TABLE)},
+    "odonovan1976": {"atoms", "atoms-w1", "atoms-w3"},
+    "priority-recitation": {
+        "example-nonpreemptive-w2",
+        "example-preemptive-w2",
+        "example-cmu",
+        "example-mmn-preemptive-w2",
+        "example-mmn-preemptive-minutes",
+        "example-mmn-preemptive-queue",
+    },
+}
+
+
+@cache
+def findings(name):
+    return {finding.claim.id: finding for finding in load(name)[0]._findings()}
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_every_claim_holds_or_is_a_confirmed_erratum(name):
+    found = findings(name)
+    assert {id: f.verdict.reason for id, f in found.items() if f.outcome != "holds"} == {}
+    refuted = {id for id, f in found.items() if f.verdict.status == "refuted"}
+    assert refuted == ERRATA[name]
+    assert all(found[id].verdict.counterexample and found[id].correction.holds for id in refuted)
+    unproved = [f for f in found.values() if f.verdict.status == "supported"]
+    assert all(f.claim.kind == "number" for f in unproved)
+
+
+@pytest.mark.parametrize(
+    ("name", "id", "printed", "true"),
+    [
+        ("haviv-vanderwal2007", "eq3-higher-moments", "64/27", "22/9"),
+        ("odonovan1976", "atoms", "1", "1/2"),
+        ("priority-recitation", "example-nonpreemptive-w2", "583/25", "70/3"),
+    ],
+)
+def test_counterexamples_are_simple(name, id, printed, true):
+    example = findings(name)[id].verdict.counterexample
+    assert (example.printed, example.true) == (sympy.Rational(printed), sympy.Rational(true))
+
+
+def mutants(text):
+    """The text with one sign, exponent or coefficient changed: the first and last of each kind."""
+    edits = [
+        (r"(?<=[\w)}\]]) ?\+ ?(?![^{]*\}\^)", " - "),
+        (r"(?<=1) ?- ?(?=\\)", " + "),
+        (r"(?<=\)\^)[234]", "5"),
+        (r"(?<![\w^_.])(?<![_^]\{)(?<!,)2(?=[(\\])", "7"),
+    ]
+    yield f"2 \\cdot ({text.split(' = ')[-1]})"
+    for pattern, replacement in edits:
+        places = list(re.finditer(pattern, text))
+        for place in dict.fromkeys(places[:1] + places[-1:]):
+            yield text[: place.start()] + replacement + text[place.end() :]
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_proved_formula_with_one_change_is_refuted(name):
+    survivors, tried = [], 0
+    for id, finding in findings(name).items():
+        claim = finding.claim
+        text = claim.erratum.correction if claim.erratum else claim.printed
+        if claim.kind in ("identity", "limit") and text != r"\infty":
+            for mutant in mutants(text):
+                tried += 1
+                if claim.judge(mutant).status != "refuted":
+                    survivors.append((id, mutant))
+    assert survivors == []
+    assert tried >= 40
+
+
+@pytest.mark.parametrize("name", ["haviv2015", "priority-recitation", "extensions"])
+def test_a_proved_inequality_turned_round_is_refuted(name):
+    turned = str.maketrans("<>", "><")
+    claims = [
+        f.claim
+        for f in findings(name).values()
+        if f.claim.kind == "inequality" and not f.claim.erratum
+    ]
+    for claim in claims:
+        opposite = claim.printed.translate(turned).replace(r"\le ", "> ").replace(r"\ge ", "< ")
+        assert claim.judge(opposite).status == "refuted", claim.id
+    assert claims
