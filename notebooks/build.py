@@ -11,6 +11,7 @@ import importlib.util
 import os
 import re
 import sys
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,8 @@ FOLDER = Path(__file__).resolve().parent
 SOURCES = FOLDER / "sources"
 ERRATA = FOLDER.parent / "docs" / "errata.md"
 _HOW_TO = (
-    "The code is the paper's module, `derivations/{}.py`. Each table is computed by the cell above "
-    "it. Change a law or a printed formula, and run all cells again."
+    "The code is the paper's module, `derivations/{}.py`. The tables show the verdicts on its "
+    "claims. Change a law or a printed formula, and run all cells again."
 )
 
 Cell = tuple[str, str]
@@ -47,6 +48,7 @@ def cut(source: str) -> tuple[str, list[tuple[str, str]]]:
     docstring = ast.get_docstring(tree) or ""
     body = "\n".join(source.splitlines()[tree.body[0].end_lineno if docstring else 0 :])
     first, *rest = re.split(r"^# %% ?(.*)\n", body, flags=re.MULTILINE)
+    first = re.sub(r"^# ruff:.*", "", first, flags=re.MULTILINE)
     cells = [("", first), *zip(rest[::2], rest[1::2], strict=True)]
     return docstring, [(title, code.strip()) for title, code in cells if code.strip()]
 
@@ -101,10 +103,13 @@ def build(name: str) -> Any:
     if (source := SOURCES / f"{name.replace('-', '_')}.py").exists():
         cells += source_cells(source, with_docstring=not cells)
     made = notebook(cells)
-    client = NotebookClient(made, timeout=600, record_timing=False, coalesce_streams=True)
     environment = {**os.environ, "PYTHONHASHSEED": "0"}
     environment.pop("MPLBACKEND", None)
-    client.execute(env=environment)
+    with tempfile.TemporaryDirectory() as folder:
+        client = NotebookClient(made, timeout=600, record_timing=False, coalesce_streams=True)
+        if os.name == "posix":  # The kernel then needs no network port.
+            client.config.KernelManager.update(transport="ipc", ip=f"{folder}/kernel")
+        client.execute(env=environment)
     made.metadata.pop("language_info", None)
     return made
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from qsym.cli.output import Force, Output, deliver
-from qsym.cli.verify import Names, _judged
+from qsym.cli.verify import Names
 from qsym.errors import QsymError
 from qsym.report.blocks import Block
 from qsym.report.description import describe
@@ -42,7 +42,7 @@ def report(
     papers = [(name, paper) for name in names or bundled() for paper in load(name)]
     blocks: list[Block] = []
     for name, paper in papers:
-        blocks += describe(paper, _judged(paper), name, style, evidence)
+        blocks += describe(paper, list(paper._findings()), name, style, evidence)
     deliver(write(blocks), output, force)
 
 

@@ -10,7 +10,7 @@ from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
-from qsym.core.formula import Formula
+from qsym.core.formula import Formula, Step
 from qsym.core.steps import WORK_OUT, Linked
 from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
 from qsym.report.formulas import Style
@@ -20,9 +20,12 @@ from qsym.report.outlines import (
     definitions_first,
     ends_in,
     grouped,
+    has_long_numbers,
+    leading_to,
     idea,
     is_routine,
     is_substitution,
+    is_transform,
     keyed,
     loose_ends,
     needs,
@@ -32,6 +35,7 @@ from qsym.report.outlines import (
 from qsym.report.prose import prose, sentence
 
 _TAG_WIDTH = 14
+_MOST_STEPS = 18  # in a longer derivation, after the first, the routine moments are left out
 _WORTH_CITING = 3  # no more steps than this are told, though they repeat others
 
 
@@ -76,7 +80,7 @@ class Narrator:
         if result_key in self._tags:
             return Told([], self._tags[result_key])
         body, closing = parted(steps)
-        if is_value and Outline.of(body).ideas <= self._said:
+        if is_value and (Outline.of(body).ideas <= self._said or has_long_numbers(body)):
             return Told([], "")
         if is_value or not is_result:
             closing = [(key, step) for key, step in closing if not is_substitution(step)]
@@ -98,15 +102,33 @@ class Narrator:
         return [(key, step) for key, step in steps if key not in self._tags]
 
     def _body(self, steps: Group) -> list[Block]:
-        fresh, outline = self._fresh(steps), Outline.of(steps)
-        earlier = next((tag for other, tag in self._outlines if outline.repeats(other)), None)
-        if earlier and len(fresh) > _WORTH_CITING:
-            ends = [end for end in loose_ends(steps) if end in fresh] or fresh[-1:]
-            text = f"The same steps as for ({earlier}), in this case, give"
-            return self._run_on([text], [[end] for end in ends])
-        blocks = self._steps(grouped(definitions_first(fresh)))
-        if fresh and not earlier:
-            self._outlines.append((outline, self._tags[fresh[-1][0]]))
+        """Each result in turn. Those that take only a few steps are told together."""
+        blocks: list[Block] = []
+        short: dict[str, Step] = {}
+        for end in self._fresh(loose_ends(steps)):
+            way = leading_to(end[0], steps)
+            if len(self._fresh(way)) <= _WORTH_CITING:
+                short |= self._fresh(way)
+            else:
+                blocks += self._in_full(list(short.items())) + self._result(way)
+        return blocks + self._in_full(list(short.items()))
+
+    def _in_full(self, steps: Group) -> list[Block]:
+        return self._steps(grouped(definitions_first(self._fresh(steps))))
+
+    def _result(self, steps: Group) -> list[Block]:
+        outline, result = Outline.of(steps), [steps[-1:]]
+        for other, tag in self._outlines:
+            if outline.repeats(other):
+                return self._run_on([f"The same steps as for ({tag}), in this case, give"], result)
+        is_long = len(self._fresh(steps)) > _MOST_STEPS and is_routine(steps[-1][1])
+        if is_long and self._outlines:
+            blocks = self._in_full([x for x in steps if is_transform(x[1])])
+            text = "Taking the moments of each time in turn, as before, gives"
+            blocks += self._run_on([text], result) if self._fresh(steps[-1:]) else []
+        else:
+            blocks = self._in_full(steps)
+        self._outlines.append((outline, self._tags[steps[-1][0]]))
         return blocks
 
     def _conclusion(self, formula: Formula, used: str) -> tuple[list[Block], str]:
@@ -178,7 +200,7 @@ class Narrator:
         if rows is None:
             left = self.style.rows([name], 20) if name is not None else None
             start = f"{left[0]} = " if left and len(left) == 1 else "&"
-            rows = [start + r"	ext{(too long to print)}"]
+            rows = [start + r"\text{(too long to print)}"]
         return Equation(rows, self._tag)
 
     def _new_names(self, sides: Sequence[sympy.Basic]) -> list[Span]:

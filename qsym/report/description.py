@@ -51,14 +51,14 @@ def describe(
     found = ((f.claim.id, evidence(f)) for f in findings) if evidence else ()
     judged = Judged(style, tags, {id: str(result) for id, result in found if result is not None})
     blocks = [Heading([paper.title], 0), Paragraph([_SUBTITLE]), *provenance(paper)]
-    blocks += _summary(findings)
+    blocks += [*_summary(findings), *_rerun(name)]
     blocks += _model(paper, style)
     for _, run in groupby(findings, key=lambda finding: finding.claim.section):
         section = list(run)
         blocks += _section(paper, section, narrator, tags)
         blocks += judged.verdicts(section)
     blocks += [*_readings(findings), Heading(["Errata"]), *_kinds(findings)]
-    return [*blocks, *judged.errata(findings, 2), *_rerun(name)]
+    return [*blocks, *judged.errata(findings, 2)]
 
 
 def provenance(paper: Paper) -> list[Block]:
@@ -168,9 +168,7 @@ def _rerun(name: str) -> list[Block]:
         f"for paper in load({name!r}):\n    display(show(paper))"
     )
     return [
-        Paragraph(
-            [Strong("To check this report."), " No verdict is stored; this computes them anew:"]
-        ),
+        Paragraph(["No verdict is stored. This computes them anew:"]),
         Rerun(f"qsym verify {shlex.quote(name)}", python),
     ]
 

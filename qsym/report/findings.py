@@ -37,8 +37,8 @@ KINDS = {
     "wrong result": "the statement itself does not hold",
 }
 _RELATIONS = {"<=": r"\le", ">=": r"\ge"}
-_CLAIM_SHARES = [0.2, 0.63, 0.17]
-_CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.6, 0.47, 0.83))
+_CLAIM_SHARES = [0.2, 0.62, 0.18]
+_CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.59, 0.47, 0.83))
 
 _LONGEST_ERROR = 160
 
@@ -79,6 +79,11 @@ class Judged:
             if numbers:
                 rows = [self._number_row(f, self._verdict(f), self._remarks(f)) for f in run]
                 blocks.append(_numbers_table(rows, "Verdict"))
+            elif self.show_derived:
+                columns = self._statement, self._derived, self._verdict
+                rows = [[[Code(f.claim.id)], *(column(f) for column in columns)] for f in run]
+                head = ["Claim", "As printed", "Derived", "Verdict"]
+                blocks.append(Table(head, rows, [0.15, 0.4, 0.33, 0.12]))
             else:
                 rows = [[[Code(f.claim.id)], self._statement(f), self._verdict(f)] for f in run]
                 blocks.append(Table(["Claim", "As printed", "Verdict"], rows, _CLAIM_SHARES))
@@ -86,7 +91,8 @@ class Judged:
 
     def _verdict(self, finding: Finding) -> Text:
         status = "not read" if finding.error else finding.verdict.status
-        tag = self.tags.get(finding.claim.id) if status != "undecided" else ""
+        is_cited = finding.verdict.status != "undecided" and not _is_number(finding)
+        tag = self.tags.get(finding.claim.id) if is_cited else ""
         return [status if finding.verdict.holds else Strong(status), f" ({tag})" if tag else ""]
 
     def _statement(self, finding: Finding) -> Text:
@@ -95,11 +101,13 @@ class Judged:
         printed = self.style.quoted(claim.printed, names, _CLAIM_WIDTH)
         remarks = [self._assumed(claim, names), self._own_names(claim), self._remarks(finding)]
         parts = [sentence(claim.about), *remarks, [printed]]
-        if self.show_derived and derived is not None:
-            where = self.style.where(derived._shown)
-            parts.append(["Derived: ", self.style.display(derived._shown)])
-            parts.append(["where ", *where] if where else [])
         return joined([part for part in parts if part], " ")
+
+    def _derived(self, finding: Finding) -> Text:
+        if (derived := derived_for(finding.claim)) is None:
+            return []
+        where = self.style.where(derived._shown)
+        return [self.style.display(derived._shown), *(["where ", *where] if where else [])]
 
     def _assumed(self, claim: Claim, names: list[str]) -> Text:
         given = claim.assume
@@ -174,12 +182,15 @@ class Judged:
 
     def _erratum(self, finding: Finding, level: int) -> list[Block]:
         claim, example = finding.claim, finding.verdict.counterexample
-        text: list[Text] = [_located(claim), sentence(claim.about)]
-        if claim.erratum:
-            text.append(sentence(claim.erratum.note))
         verdict = finding.verdict
-        text += [sentence(claim.reading), sentence(verdict.diagnosis or "")]
-        text += [["To mend it: ", Code(verdict.repair), "."] if verdict.repair else []]
+        remarks = {
+            "Claim.": claim.about,
+            "Reading.": claim.reading,
+            "Error.": claim.erratum.note if claim.erratum else verdict.diagnosis,
+        }
+        text: list[Text] = [_located(claim)]
+        text += [[Strong(label), " ", *sentence(x)] for label, x in remarks.items() if x]
+        text += [[Strong("Repair."), " ", Code(verdict.repair)]] if verdict.repair else []
         after = [
             self._assumed(claim, names_of(claim, derived_for(claim))),
             self._standing(finding),
@@ -261,7 +272,7 @@ def _is_number(finding: Finding) -> bool:
 
 def _numbers_table(rows: Sequence[Sequence[Text]], last: str) -> Table:
     head = ["Claim", "Quantity", "Printed", "Computed", last]
-    return Table(head, rows, [0.2, 0.35, 0.11, 0.14, 0.2])
+    return Table(head, rows, [0.27, 0.33, 0.11, 0.13, 0.16])
 
 
 def _digits(derived: Derived, digits: int) -> str:

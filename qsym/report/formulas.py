@@ -28,7 +28,7 @@ class Style:
     """How moments are written, and how many rows a formula may have."""
 
     moments: str = "E"
-    most_rows: int = 6
+    most_rows: int = 5
 
     def __post_init__(self) -> None:
         if self.moments not in ("E", "bar", "m"):

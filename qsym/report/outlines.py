@@ -74,6 +74,17 @@ def is_routine(step: Step) -> bool:
     return isinstance(step, Linked) and step.is_routine
 
 
+def is_transform(step: Step) -> bool:
+    """Whether a step gives a transform."""
+    return isinstance(step.equation.lhs, AppliedUndef) and not _is_variance(step)
+
+
+def has_long_numbers(steps: Group) -> bool:
+    """Whether the steps are in fractions that nobody would read."""
+    numbers = (x for _, step in steps for x in step.equation.atoms(sympy.Rational))
+    return any(number.q > 10**8 for number in numbers)
+
+
 def is_substitution(step: Step) -> bool:
     """Whether a step only gives values to the symbols of an earlier result."""
     return not isinstance(step, Linked) and step.sentence.startswith("Put in")
@@ -100,8 +111,7 @@ def definitions_first(steps: Group) -> Group:
     """The equations for transforms, and then the moments, if no transform rests on one."""
     later: dict[str, Step] = {}
     for key, step in steps:
-        is_transform = isinstance(step.equation.lhs, AppliedUndef) and not _is_variance(step)
-        if not is_transform or later.keys() & set(needs([(key, step)])):
+        if not is_transform(step) or later.keys() & set(needs([(key, step)])):
             later[key] = step
     return [*((key, step) for key, step in steps if key not in later), *later.items()]
 
@@ -136,6 +146,15 @@ def sides_of(group: Group) -> list[sympy.Basic]:
 def needs(group: Group) -> list[str]:
     """The keys of the steps that these use."""
     return [need.key for _, step in group if isinstance(step, Linked) for need in step.needs]
+
+
+def leading_to(key: str, steps: Group) -> Group:
+    """A step, after all that it rests on."""
+    wanted = {key}
+    for pair in reversed(steps):
+        if pair[0] in wanted:
+            wanted.update(needs([pair]))
+    return [pair for pair in steps if pair[0] in wanted]
 
 
 def loose_ends(steps: Group) -> Group:

@@ -10,16 +10,15 @@ _COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
 _GREEK = "".join(_COMMANDS)
 _LETTER = f"[A-Za-z{_GREEK}]"
 _SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2}|\^[a-z])?"
-_NAME = (
-    rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[A-Za-z]?[{_GREEK}]+[a-z]?|{_LETTER}){_SCRIPTS})"
-)
+_NAME = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[A-Za-z]?[{_GREEK}]+[a-z0-9]?|{_LETTER}){_SCRIPTS})"
+_NAME = rf"{_NAME}(?:'{{0,3}}\((?:{_NAME}|[0-9])(?:\|{_NAME})?\))?"  # with its argument: F(t)
 _NUMBER = r"[0-9]+(?:[./][0-9]+)?"
 _SIGNS = {"≤": r"\le ", "≥": r"\ge ", "→": r"\to ", "−": "-", "∞": r"\infty "}
 _SIGN = r"\ [-+=<>≤≥→−]\ "
-_END = r"(?![\w'’\u0300-\u036f^]|\.\w|/\w)"
+_END = r"(?![\w'’\u0300-\u036f^]|\.\w)"
 # A name, with any numbers and names that spaced signs join to it. "23 s" is a unit.
 _SYMBOL = re.compile(
-    rf"""(?<![\w'’\\.-])(?<!\w/)(?!(?<=\d\ )[a-z]\b)(?:{_NUMBER}{_SIGN})?{_NAME}{_END}
+    rf"""(?<![\w'’\\.])(?!(?<=\d\ )[a-z]\b)(?:{_NUMBER}{_SIGN})?{_NAME}{_END}
     (?:{_SIGN}(?:(?![aAI]\ ){_NAME}|{_NUMBER}|∞){_END})*""",
     re.VERBOSE,
 )
@@ -38,17 +37,27 @@ def prose(text: object) -> list[Span]:
     spans: list[Span] = []
     end = 0
     for match in _SYMBOL.finditer(text):
-        before, after = text[: match.start()], text[match.end() :]
-        is_initial = match[0].isupper() and re.match(r"\. [A-Z]", after) and len(match[0]) == 1
-        starts = not before or before.endswith((". ", ", ", "and ")) or before[-2:-1] == "."
-        if match[0] in _WORDS or _NAMED_BY_LETTER.search(before) or (is_initial and starts):
+        if _is_a_word(
+            match[0], text[max(match.start() - 12, 0) : match.start()], text[match.end() :][:3]
+        ):
             continue
         spans += [text[end : match.start()], Math(_symbol(match[0]))]
         end = match.end()
     return [span for span in [*spans, text[end:]] if span]
 
 
+def _is_a_word(found: str, before: str, after: str) -> bool:
+    """Whether a lone letter is an article, an initial, a label, or part of M/G/1."""
+    if len(found) > 1 or not found.isascii():
+        return False
+    is_initial = re.match(r"\. [A-Z]", after) and re.search(r"(^|[.,] |by )$", before)
+    in_kendall = before.endswith("/") or after.startswith("/")
+    is_label = _NAMED_BY_LETTER.search(before)
+    return found in _WORDS or bool(found.isupper() and (is_initial or in_kendall or is_label))
+
+
 def _symbol(text: str) -> str:
+    text = re.sub(rf"([{_GREEK}])([0-9])(?![_^])", r"\1_\2", text)
     text = re.sub(r"([_^])([A-Za-z0-9]+)", r"\1{\2}", re.sub(r"\^?\*", "^*", text))
     return "".join(_COMMANDS.get(char) or _SIGNS.get(char, char) for char in text).strip()
 

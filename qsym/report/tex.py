@@ -96,7 +96,7 @@ def _block(block: Block, before: Block | None) -> str:
             room = "" if isinstance(before, Heading) else rf"\room{{{12 - 2 * level}}}"
             return rf"{room}\{'sub' * (level - 1)}section*{{\raggedright {_text(text)}}}"
         case Paragraph(text):
-            is_result = _has_lead(block) and any(isinstance(x, Code) for x in text[:12])
+            is_result = _has_lead(block) and ")." in text[:30]
             return "\\medskip\n" * is_result + _text(text)
         case Items(items):
             lines = "\n".join(rf"\item{{}} {_text(item)}" for item in items)
@@ -143,6 +143,8 @@ def _cell(text: Text) -> str:
     """A cell is narrow, so its long words may break. One that starts with [ is no option."""
     if len(text) == 1 and isinstance(text[0], Formula):
         return rf"\fit{{{_lines(text[0])}}}"
+    if len(text) == 1 and isinstance(text[0], Math):
+        return rf"\fit{{{text[0].latex}}}"
     if text and isinstance(text[0], Formula):
         return rf"\fit{{{_lines(text[0])}}}\par\vspace{{3pt}}" + _cell(text[1:])
     if text and isinstance(text[-1], Formula):
@@ -152,7 +154,12 @@ def _cell(text: Text) -> str:
 
 
 def _text(text: Text, longest: int = _LONGEST_WORD * 2) -> str:
-    return "".join(_span(span, longest) for span in text)
+    # Punctuation after a formula on its own line would start the next one.
+    spans = (
+        re.sub(r"^[.,]( |$)", "", x) if isinstance(before, Formula) and isinstance(x, str) else x
+        for before, x in zip([None, *text], text, strict=False)
+    )
+    return "".join(_span(span, longest) for span in spans)
 
 
 def _span(span: Span, longest: int = _LONGEST_WORD) -> str:
