@@ -7,7 +7,7 @@ precision; the limit on a whole face, such as λ = 0; and at last ball arithmeti
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,13 @@ from sympy import Expr, Rational, Symbol
 
 import qsym.export.implicit  # noqa: F401  (it registers its rules)
 from qsym.algebra.abbreviations import unfold
+from qsym.algebra.conditions import Condition
 from qsym.export import precise
 from qsym.export.lowering import Lowering
 from qsym.export.program import Node, Program, Routine
 from qsym.export.quantities import Quantity
 from qsym.export.rewriting import steadied
+from qsym.numeric.balls import is_slow
 
 Array = Any
 
@@ -39,7 +41,8 @@ class Evaluation:
     ) -> None:
         self._careful = [_Careful(quantity, symbols) for quantity in quantities]
         program = Program(len(symbols))
-        outputs = [node for q in quantities for node in _usual(program, False, symbols, q, q.usual)]
+        outputs = _usual(program, False, symbols, quantities)
+        self._slow = any(careful.slow for careful in self._careful)
         self._on_arrays = program.on_arrays(outputs, flat=True)
         kinds = [float, bool] * len(quantities)
         self._compiled = program.compiled(outputs, kinds) if compiled else None
@@ -49,7 +52,7 @@ class Evaluation:
         backlogs = [_Backlog(*pair) for pair in zip(self._careful, results, strict=True)]
         routine = self._compiled or self._on_arrays
         for start, stop, chunk in _chunks(arguments, shape, self._compiled is not None):
-            outputs, in_range = _watched(routine, chunk)
+            outputs, in_range = _watched(routine, chunk, self._slow)
             for backlog, value, settled in zip(backlogs, outputs[::2], outputs[1::2], strict=True):
                 backlog.flat[start:stop] = value
                 if not (in_range and settled.all()):
@@ -95,10 +98,14 @@ def _chunks(
         start += count
 
 
-def _watched(routine: Routine, arguments: Sequence[Array]) -> tuple[tuple[Array, ...], bool]:
-    """The routine's results, and whether they came without overflow or underflow."""
+def _watched(routine: Routine, arguments: Sequence[Array], slow: bool) -> tuple[Any, bool]:
+    """The routine's results, and whether they came without overflow or underflow.
+
+    An integral has its underflow in its error.
+    """
     events: list[str] = []
-    with np.errstate(all="ignore", over="call", under="call", call=lambda e, _: events.append(e)):
+    watch = {"over": "call", "under": "ignore" if slow else "call"}
+    with np.errstate(all="ignore", call=lambda event, _: events.append(event), **watch):
         return routine(*arguments), not events
 
 
@@ -112,7 +119,7 @@ def _accurate(lower: Lowering, expr: Expr) -> tuple[Node, Node]:
     pieces = (value for f in unfold(expr).atoms(sympy.Piecewise) for value, _ in f.args)
     if any(piece.is_infinite for piece in pieces if piece.is_Number):
         good = lower.some([good, do("isinf", number.node)])
-    return value, good
+    return value, lower.some([good, lower.undefined(expr)])
 
 
 def _validity(guards: Lowering, quantity: Quantity, ties: bool) -> tuple[Node, Node]:
@@ -136,17 +143,24 @@ def _guards(
 
 
 def _usual(
-    program: Program, sharp: bool, symbols: Sequence[Symbol], quantity: Quantity, form: Expr
-) -> tuple[Node, Node]:
-    guards = _guards(program, sharp, symbols, quantity)
-    inside = [_validity(guards, quantity, not sharp)[0]]
-    inside += [guards.tests(condition)[0] for condition in quantity.stable]
-    lower = Lowering.of_inputs(program, sharp, symbols, quantity.valid + quantity.stable)
-    value, good = _accurate(lower, form)
-    return value, guards.every([*inside, good])
+    program: Program, sharp: bool, symbols: Sequence[Symbol], quantities: Sequence[Quantity]
+) -> list[Node]:
+    """For each quantity, the usual formula's value and whether that settles the point."""
+    lowerings: dict[frozenset[Condition], Lowering] = {}
+    outputs = []
+    for quantity in quantities:
+        guards = _guards(program, sharp, symbols, quantity)
+        stable = (guards.tests(condition)[0] for condition in quantity.stable)
+        inside = guards.every([_validity(guards, quantity, not sharp)[0], *stable])
+        facts = quantity.valid + quantity.stable
+        lower = Lowering.of_inputs(program, sharp, symbols, facts)
+        lower = lowerings.setdefault(frozenset(facts), lower).only_where(inside, quantity.usual)
+        value, good = _accurate(lower, quantity.usual)
+        outputs += [value, guards.every([inside, good])]
+    return outputs
 
 
-def _outside(program: Program, symbols: Sequence[Symbol], quantity: Quantity) -> tuple[Node, Node]:
+def _outside(program: Program, symbols: Sequence[Symbol], quantity: Quantity) -> list[Node]:
     guards = _guards(program, True, symbols, quantity)
     valid, possible = _validity(guards, quantity, program.dtype is np.float64)
     slacks = (guards.value(guards(condition.slack)) for condition in quantity.stable)
@@ -155,10 +169,11 @@ def _outside(program: Program, symbols: Sequence[Symbol], quantity: Quantity) ->
         program("&", program("logical_not", guards.tests(c)[1]), program("==", slack, slack))
         for c, slack in zip(quantity.stable, slacks, strict=True)
     )
-    value, good = _accurate(guards, quantity.elsewhere)
-    unstable = guards.every([valid, failed, good])
+    unstable = guards.every([valid, failed])
+    value, good = _accurate(guards.only_where(unstable, quantity.elsewhere), quantity.elsewhere)
+    unstable = guards.every([unstable, good])
     value = program("where", possible, value, program.constant(math.nan))
-    return value, guards.some([program("logical_not", possible), unstable])
+    return [value, guards.some([program("logical_not", possible), unstable])]
 
 
 class _Careful:
@@ -166,19 +181,16 @@ class _Careful:
 
     def __init__(self, quantity: Quantity, symbols: tuple[Symbol, ...]) -> None:
         self._quantity, self._symbols = quantity, symbols
+        self.slow = is_slow(unfold(quantity.usual))
+        self._worth_a_limit = 1 if self.slow else _FEW
         self._routines: dict[tuple[Any, bool], Routine] = {}
         self._faces: dict[tuple[int, float], _Careful | None] = {}
-
-    @cached_property
-    def _steadied(self) -> Quantity:
-        return steadied(self._quantity)
 
     def _routine(self, dtype: Any, inside: bool) -> Routine:
         if (dtype, inside) not in self._routines:
             program = Program(len(self._symbols), dtype)
             if inside:
-                steady = self._steadied
-                outputs = _usual(program, True, self._symbols, steady, steady.usual)
+                outputs = _usual(program, True, self._symbols, [steadied(self._quantity)])
             else:
                 outputs = _outside(program, self._symbols, self._quantity)
             self._routines[dtype, inside] = program.on_arrays(outputs, flat=True)
@@ -201,20 +213,24 @@ class _Careful:
         return values
 
     def _attempt(self, dtype: Any, inside: bool, rows: Array) -> tuple[Array, Array]:
-        (value, settled), in_range = _watched(self._routine(dtype, inside), list(rows))
+        (value, settled), in_range = _watched(self._routine(dtype, inside), list(rows), self.slow)
         if not in_range and dtype is np.float64:
             settled = settled & (not inside) & np.isnan(value)
         return value, np.broadcast_to(settled, rows.shape[1])
 
     def _on_faces(self, points: Array, values: Array, left: Array) -> Array:
-        """Where many points share a value that makes the formula 0/0, take that limit once."""
+        """Where many points share a value that may make the formula 0/0, take that limit once."""
         tried = set()
-        while len(singular := left[~np.isfinite(values[left])]) >= _FEW:
+        while len(left) >= self._worth_a_limit:
+            singular = ~np.isfinite(values[left])
             shares = [
                 (value == 0, count, place, value)
-                for place, row in enumerate(points[:, singular])
-                for value, count in zip(*np.unique(row, return_counts=True), strict=True)
-                if count >= _FEW and (place, value) not in tried and self._uses(place)
+                for place, row in enumerate(points[:, left])
+                for value, count in np.transpose(
+                    np.unique(row[singular | (row == 0)], return_counts=True)
+                )
+                if count >= self._worth_a_limit and (place, value) not in tried
+                if self._uses(place)
             ]
             if not shares:
                 break

@@ -52,6 +52,8 @@ def _integral(lower: Lowering, expr: sympy.Integral) -> Number:
     if len(limits) != 3:
         return lower.unknown()
     x, low, high = limits
+    if expr.function == 0 or low == high:
+        return lower(sympy.S.Zero)
     body = sympy.Integral(expr.function, *nested) if nested else expr.function
     inner = _Inner(lower, 2, [expr])
     within = inner.lower

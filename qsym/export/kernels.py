@@ -106,9 +106,8 @@ def _extent(t: Array, terms: Array, errors: Array, eps: float) -> tuple[Array, A
     before, after = np.maximum(first - 1, 0), np.minimum(last + 1, len(t) - 1)
     first = np.where(known[rows, before], before, first)
     last = np.where(known[rows, after], after, last)
-    ends = sizes[rows, first] + sizes[rows, last]
-    # An integrand that is 0 at every node may have a peak between two of them.
-    return t[first], t[last], np.where(sizes.any(1), ends, np.nan)
+    # What underflows is not known to be 0.
+    return t[first], t[last], sizes[rows, first] + sizes[rows, last] + np.finfo(terms.dtype).tiny
 
 
 def _inverse(matrices: Array) -> Array:
@@ -231,15 +230,37 @@ def decay(size: int, *entries: Array) -> Result:
 
 @_quiet
 def incomplete_gamma(upper: bool, a: Array, x: Array, a_error: Array, x_error: Array) -> Result:
-    """γ(a, x), or Γ(a, x) if ``upper``. The errors given are relative, and at least SciPy's."""
-    import scipy.special
+    """γ(a, x), or Γ(a, x) if ``upper``, from a, x and their relative errors.
 
-    share = scipy.special.gammaincc if upper else scipy.special.gammainc
-    shape, end = np.float64(a), np.float64(x)
-    value = (share(shape, end) * scipy.special.gamma(shape)).astype(np.result_type(a, x))
-    reach = np.maximum(x, a + 1) if upper else np.clip(x, 1e-300, a + 1)
-    relative = (20 + a * (abs(np.log(reach)) + 2) + reach) * (a_error + x_error)
-    return value, value * relative
+    SciPy's has only double precision, and no bound on its error.
+    """
+    a, split = np.where((a > 0) & (a < 1000), a, np.nan), a + 2
+    at_split = _gamma_parts(a, split, split)
+    whole = at_split[0] + at_split[1]
+    x = np.minimum(x, 1e300)
+    head, tail = _gamma_parts(a, np.minimum(x, split), np.maximum(x, split))
+    small = x < split
+    part, direct = np.where(small, head, tail), small != upper
+    # The derivative in log x is xᵃexp(-x). That in log a is near a·log x, or a·log a for Γ(a).
+    weight = (1 + a * (1 + abs(np.log(np.maximum(x, 1e-300))))) * a_error + 12 + a
+    error = part * weight + np.exp(a * np.log(x) - x) * x_error
+    whole_error = whole * ((1 + a * abs(np.log(a))) * a_error + 12 + a)
+    value = np.where(direct, part, whole - part)
+    return value[()], np.where(direct, error, error + whole_error)[()]
+
+
+def _gamma_parts(a: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """γ(a, low) by its series and Γ(a, high) by Legendre's fraction, for low ≤ a + 2 ≤ high."""
+    reach = np.sqrt(np.max(a, initial=0, where=a == a))
+    extended = np.finfo(np.result_type(a, low)).nmant > 52
+    series, fraction = 1, 0
+    for n in range(int(26 + 10 * reach), 0, -1):
+        series = 1 + series * low / (a + n)
+    for n in range(int((70 if extended else 54) + 3 * reach), 0, -1):
+        fraction = n * (a - n) / (high + (2 * n + 1 - a) + fraction)
+    front = np.where(high < 700, high**a * np.exp(-high), np.exp(a * np.log(high) - high))
+    tail = front / (high + 1 - a + fraction)
+    return low**a * np.exp(-low) * series / a, tail
 
 
 @_quiet

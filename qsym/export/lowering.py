@@ -15,7 +15,7 @@ from qsym.algebra.abbreviations import Abbreviation, unfold
 from qsym.algebra.conditions import Condition
 from qsym.errors import QsymError
 from qsym.export import kernels
-from qsym.export.program import Node, Program, roundoff
+from qsym.export.program import Node, Program
 from qsym.export.remainders import Exprel, Remainder
 from qsym.export.rounding import (
     ONE_ROUNDING,
@@ -67,6 +67,7 @@ class Lowering(Arithmetic):
                 if fact.high in self.given and self._plainly_unsigned(fact.low):
                     self.given[fact.high] = self.positive(self.given[fact.high])
         self._numbers = dict(self.given)
+        self._gated: dict[Node, Lowering] = {}
         self._slacks = {fact.slack for fact in self.facts}
         self._below_one = [unfold(fact.low) for fact in self.facts if fact.high == 1]
 
@@ -82,8 +83,20 @@ class Lowering(Arithmetic):
         """The same with some more, or other, symbols given."""
         other = copy.copy(self)
         other.given = {**self.given, **more}
-        other._numbers = dict(other.given)
+        other._numbers, other._gated = dict(other.given), {}
         return other
+
+    def only_where(self, test: Node, expr: Expr) -> "Lowering":
+        """If the expression is costly, give it nan where a test fails: kernels then stop early."""
+        if not is_slow(unfold(expr)) or test == self.do.constant(True):
+            return self
+        if test not in self._gated:
+            nan = self.unknown().node
+            given = self.given.items()
+            gated = {x: replace(a, node=self.do("where", test, a.node, nan)) for x, a in given}
+            self._gated[test] = self.where(gated)
+            self._gated[test].sharp = True
+        return self._gated[test]
 
     def _plainly_unsigned(self, expr: Expr) -> bool:
         if expr in self.given:
@@ -185,6 +198,21 @@ class Lowering(Arithmetic):
             return self.tests(Condition.between(statement.args, statement.rel_op))
         return self.do.constant(False), self.do.constant(True)
 
+    def undefined(self, expr: Basic) -> Node:
+        """Whether a case that is nan surely applies, so that nan is the right value."""
+        if expr is sympy.nan or not expr.has(sympy.nan):
+            return self.do.constant(expr is sympy.nan)
+        if not isinstance(expr, sympy.Piecewise):
+            return self.some(map(self.undefined, expr.args))
+        cases, passed = [], []
+        for value, condition in expr.args:
+            surely, possibly = self.truth(condition)
+            cases.append(self.every([*passed, surely, self.undefined(value)]))
+            if not condition.free_symbols <= self.given.keys():
+                return self.do.constant(False)
+            passed.append(self.do("logical_not", possibly))
+        return self.some(cases)
+
     def every(self, tests: Iterable[Node]) -> Node:
         """The conjunction."""
         return self._joined("&", tests, True)
@@ -196,10 +224,6 @@ class Lowering(Arithmetic):
     def _joined(self, operator: str, tests: Iterable[Node], neutral: bool) -> Node:
         nodes = [node for node in dict.fromkeys(tests) if node != self.do.constant(neutral)]
         return reduce(partial(self.do, operator), nodes or [self.do.constant(neutral)])
-
-    def in_double(self, roundings: float) -> Error:
-        """The error of a library function that has double precision only."""
-        return {None: roundings * float(roundoff(np.float64)) / self.roundoff}
 
     def call(self, kernel: Callable[..., Any], *operands: Node, unsigned: bool = False) -> Number:
         """The result of a kernel, which gives a value and its absolute error in roundings."""
@@ -283,13 +307,15 @@ def _remainder(lower: Lowering, expr: Remainder) -> Number:
 
 @rule(sympy.gamma)
 def _gamma(lower: Lowering, expr: Expr) -> Number:
+    if lower.do.dtype is not np.float64:
+        return lower(sympy.uppergamma(expr.args[0], 0, evaluate=False))
     x = lower(expr.args[0])
     node = lower.do("gamma", lower.value(x))
     # |xψ(x)| ≤ 1 + x(1 + |log x|) for x > 0. The last term is nan where the value overflows.
     growth = lower.do("+", lower.do("abs", lower.do("log", lower.value(x))), lower.one.node)
     gain = lower.do("+", lower.do("*", growth, lower.size(x)), lower.do("/", node, node))
-    inner = combined(x.error, lower.in_double(1))
-    return Number(node, combined(lower.amplified(inner, gain), lower.in_double(30)), True)
+    inner = combined(x.error, ONE_ROUNDING)
+    return Number(node, combined(lower.amplified(inner, gain), {None: 30}), True)
 
 
 @rule(sympy.factorial)
@@ -300,24 +326,34 @@ def _factorial(lower: Lowering, expr: Expr) -> Number:
 @rule(sympy.lowergamma, sympy.uppergamma)
 def _incomplete_gamma(lower: Lowering, expr: Expr) -> Number:
     a, x = map(lower, expr.args)
-    errors = (lower.evaluated(combined(n.error, lower.in_double(2))) for n in (a, x))
+    errors = lower.evaluated(a.error), lower.evaluated(x.error)
     kernel = partial(kernels.incomplete_gamma, isinstance(expr, sympy.uppergamma))
     return lower.call(kernel, lower.value(a), lower.value(x), *errors, unsigned=True)
 
 
 @rule(sympy.erf, sympy.erfc)
 def _error_function(lower: Lowering, expr: Expr) -> Number:
+    if lower.do.dtype is not np.float64:
+        return lower(_by_incomplete_gamma(expr))
     x = lower(expr.args[0])
     node = lower.do(type(expr).__name__, lower.value(x))
-    inner = combined(x.error, lower.in_double(1))
+    inner = combined(x.error, ONE_ROUNDING)
     if isinstance(expr, sympy.erf):
-        return Number(node, combined(inner, lower.in_double(8)))
+        return Number(node, combined(inner, {None: 8}))
     # The logarithmic slope of erfc is below 2·max(x, 0) + 2.
     rise = lower.do(
         "+", lower.do("maximum", lower.value(x), lower.do.constant(0.0)), lower.one.node
     )
     gain = lower.times(lower.do("*", rise, lower.size(x)), 2)
-    return Number(node, combined(lower.amplified(inner, gain), lower.in_double(20)), True)
+    return Number(node, combined(lower.amplified(inner, gain), {None: 20}), True)
+
+
+def _by_incomplete_gamma(expr: Expr) -> Expr:
+    (x,) = expr.args
+    part = sympy.lowergamma if isinstance(expr, sympy.erf) else sympy.uppergamma
+    right = part(sympy.S.Half, x**2, evaluate=False) / sympy.sqrt(sympy.pi)
+    left = -right if isinstance(expr, sympy.erf) else 2 - right
+    return sympy.Piecewise((left, sympy.Lt(x, 0, evaluate=False)), (right, True), evaluate=False)
 
 
 @rule(sympy.Abs)
@@ -338,7 +374,7 @@ def _extreme(lower: Lowering, expr: Expr) -> Number:
 def _piecewise(lower: Lowering, expr: Expr) -> Number:
     result = lower.unknown()
     for value, condition in reversed(expr.args):
-        chosen = lower(value)
+        chosen = lower.only_where(lower.truth(condition)[1], value)(value)
         result = chosen if condition == sympy.true else _choice(lower, condition, chosen, result)
     return result
 

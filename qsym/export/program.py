@@ -6,7 +6,7 @@ The Python text is made of the templates below and of numbered names, never of a
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -123,7 +123,7 @@ class Program:
     def on_arrays(self, outputs: Sequence[Node], flat: bool = False) -> Routine:
         """A function of NumPy values. If ``flat``, all arrays among them have one shape."""
         scope: dict[str, Any] = _ON_ARRAYS | {"where": np.where}
-        scope |= {name: _from_scipy(name, self.dtype) for name in _IN_MATH}
+        scope |= {name: partial(_from_scipy, name) for name in _IN_MATH}
         lines, results = self._statements(outputs, flat, scope)
         inputs = ", ".join(f"x{n}" for n in range(self.inputs))
         return _defined(inputs, [*lines, f"return {', '.join(results)},"], scope)
@@ -181,15 +181,10 @@ def _rounded(value: Fraction | float | bool, dtype: Any) -> Any:
     return np.ldexp(dtype(head) + dtype(float(scaled - Fraction(head))), exponent)
 
 
-def _from_scipy(name: str, dtype: Any) -> Callable[..., Any]:
-    """SciPy's special functions work in double precision only."""
+def _from_scipy(name: str, x: Any) -> Any:
+    import scipy.special
 
-    def function(x: Any) -> Any:
-        import scipy.special
-
-        return dtype(getattr(scipy.special, name)(np.float64(x)))
-
-    return function
+    return getattr(scipy.special, name)(x)
 
 
 @cache

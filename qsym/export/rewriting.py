@@ -16,7 +16,7 @@ from sympy import Expr, Symbol
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in, unfold
 from qsym.algebra.tidy import _expanded_terms, size, tidy
-from qsym.algebra.transforms import s
+from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 from qsym.export.lowering import Lowering
 from qsym.export.program import Program
@@ -73,7 +73,7 @@ def _without_power_differences(expr: Expr) -> Expr:
             ratio = sympy.log(b / a)
             factor = sympy.Mul(-1, -e, evaluate=False) if e.is_Add and -e in divisors else e
             changed[total] = sympy.Mul(*sympy.Mul.make_args(factor), a**e, ratio, Exprel(e * ratio))
-    rewritten = expr.xreplace(changed)
+    rewritten = _replaced(expr, changed)
     return rewritten if rewritten is expr else sympy.powsimp(rewritten, combine="exp")
 
 
@@ -90,7 +90,14 @@ def _with_lower_gammas(expr: Expr) -> Expr:
         if head == sympy.Add(*(y**k / math.factorial(k) for k in range(n + 1))):
             changed[total] = c * sympy.lowergamma(n + 1, y, evaluate=False) / math.factorial(n)
             changed[total] = changed[total] if n else c * y * Exprel(-y)
-    return expr.xreplace(changed)
+    return _replaced(expr, changed)
+
+
+def _replaced(expr: Expr, changed: dict[Expr, Expr]) -> Expr:
+    """An implicit root keeps its equation, which has to be differentiated."""
+    return (
+        expr.xreplace(changed | {root: root for root in expr.atoms(Solution)}) if changed else expr
+    )
 
 
 def _power_difference(total: Expr) -> tuple[Expr, Expr, Expr] | None:
