@@ -15,7 +15,7 @@ from qsym.notation.vocabulary import Vocabulary
 _INDEX = re.compile(r"(?<![\\A-Za-z])[A-Za-z]{1,2}(?![A-Za-z])|[0-9]{1,3}")
 _SHIFT = re.compile(r"\s*[-+]\s*[0-9]+")
 _COMPARISON = re.compile(r"<=?|\\leq?\b|\\neq?\b")
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE, _MOST_MISSING = 40, 16
 
 
 class Change(NamedTuple):
@@ -63,10 +63,13 @@ class Editor:
         self.rows = list(_value_rows(self.top))
         self.factors = [p for row in self.rows for p in row if p.kind not in ("op", "big")]
         self.names = [piece for piece in self.factors if piece.is_name]
-        self.pool = list(dict.fromkeys([*map(self._stem, self.names), *others]))
         subscripts = " ".join(piece.sub.text for piece in self.pieces if piece.sub)
-        indices = [*re.findall(r"(?<![\\A-Za-z])[i-nKN]", subscripts), *vocabulary.integers]
-        self.indices = list(dict.fromkeys(indices))
+        letters = list(dict.fromkeys(re.findall(r"(?<![\\A-Za-z])[i-nKN]", subscripts)))
+        self.indices = list(dict.fromkeys([*letters, *vocabulary.integers]))
+        others = list(others)
+        indexed = (re.sub(r"_[0-9]\b", f"_{i}", name) for name in others for i in letters[:3])
+        missing = list(dict.fromkeys([*indexed, *others]))[:_MOST_MISSING]
+        self.pool = list(dict.fromkeys([*map(self._stem, self.names), *missing]))
 
     def slips(self) -> Iterator[Edit]:
         """A wrong moment, sign or exponent."""
@@ -122,7 +125,10 @@ class Editor:
             if (piece.text not in ("E", "bar") and not is_variance) or len(piece.rows[-1]) != 1:
                 continue
             (inner,) = piece.rows[-1]
-            law = self._stem(inner) + (self._script("_", piece.sub.text) if piece.sub else "")
+            is_combined = inner.at == piece.at  # x̄ is one character to the scanner.
+            law = (inner.text if is_combined else self._stem(inner)) + (
+                self._script("_", piece.sub.text) if piece.sub else ""
+            )
             if is_variance:
                 yield self._rewritten(piece, f"E[{law}^2]", ": the second moment, not the variance")
             elif piece.power and not inner.power:
@@ -179,7 +185,8 @@ class Editor:
             for mark, script in (("_", piece.sub), ("^", piece.sup)):
                 if script is None or (script is piece.power and script.text.isdecimal()):
                     continue
-                for new in self._other_indices(script.text):
+                is_bound = piece.kind == "big" and mark == "^"
+                for new in [*(self.indices if is_bound else ()), *self._other_indices(script.text)]:
                     what = "exponent" if script is piece.power and not piece.is_name else "index"
                     words = f"change the {what} {script.text} to {new} in {self._quote([piece])}"
                     yield _edit(
@@ -218,7 +225,8 @@ class Editor:
         whole = self.text[piece.at : piece.end]
         scripts = min((s.at for s in (piece.sub, piece.sup) if s), default=piece.end) - piece.at
         if piece.kind == "accent":
-            yield self._rewritten(piece, self._quote(piece.rows[0]) + whole[scripts:])
+            bare = whole[0] if piece.rows[0][0].at == piece.at else self._quote(piece.rows[0])
+            yield self._rewritten(piece, bare + whole[scripts:])
         elif piece.kind == "word":
             yield self._rewritten(piece, rf"\bar{{{whole[:scripts]}}}{whole[scripts:]}")
         if piece.sub:

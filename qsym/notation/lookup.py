@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr, Function, S, Symbol
 
+from qsym.errors import QsymError
 from qsym.notation import arithmetic, tables
 from qsym.notation.names import Name
 from qsym.notation.shapes import Item, Row, is_sum, split, walk
@@ -153,6 +154,11 @@ def call(reader: Reader, function: Callable[..., Expr], arguments: list[Expr], h
         return function(*arguments)
     except TypeError as error:
         message = f"{quoted(head.text)} cannot take these {len(arguments)} argument(s)."
+        raise Mistake(message, head.at) from error
+    except (QsymError, RecursionError):
+        raise
+    except Exception as error:
+        message = f"{quoted(head.text)} fails on these arguments: {quoted(str(error))}."
         raise Mistake(message, head.at) from error
     finally:
         reader.budget.deadline += time.thread_time() - started

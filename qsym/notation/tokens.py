@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from dataclasses import dataclass
 
 from qsym.notation.characters import END, to_ascii
@@ -190,7 +191,9 @@ class _Scanner:
 
     def _emit(self, kind: str, text: str, style: str = "", run: str = "") -> None:
         text = SPELLINGS.get(text, text) if kind == "WORD" else text
-        at, end = self.origins[self.start], self.origins[self.end]
+        # One character, such as ρ or ², may have become several. The token ends after it.
+        at = self.origins[self.start]
+        end = self.origins[bisect_right(self.origins, self.origins[self.end - 1])]
         token = Token(kind, text, at, end, self.gap, style, run)
         self.gap = ""
         if len(self.tokens) >= MAX_TOKENS:

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation
+from qsym.algebra.abbreviations import abbreviations_in
 from qsym.core.formula import Formula
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
@@ -21,9 +21,9 @@ from qsym.verify.judging import judge_identity
 from qsym.verify.screening import Screen
 from qsym.verify.statements import Side, Statement, printed_number
 
-TIME_LIMIT = 8.0
+TIME_LIMIT = 10.0
 _LONGEST_TEXT, _MOST_EDITS, _MOST_PAIRS, _MOST_PROOFS = 2_000, 2_000, 400, 6
-_MOST_NAMES = 10
+_USUAL = sympy.symbols("rho lambda mu")
 _TOLERANCE = 1e-9
 # Edits of two terms add up, those of two factors multiply, and so on.
 _SCALES: tuple[Callable[[float], float], ...] = (
@@ -125,14 +125,10 @@ class _Search:
 
 
 def _names_in(true: Expr, as_latex: bool) -> list[str]:
-    """The names and short sums in the derived formula, which the printed one may have lost."""
-    symbols = set(true.free_symbols)
-    symbols |= {
-        x for a in symbols if isinstance(a, Abbreviation) for x in a.definition.free_symbols
-    }
+    """What a printed formula may have lost: the derived one's names, and its sums like 1 - ρ."""
+    parts = [true, *(name.definition for name in abbreviations_in(true))]
+    symbols = [x for part in parts for x in sorted(part.free_symbols, key=sympy.default_sort_key)]
+    sums = {part for part in true.atoms(sympy.Add) if 1 in part.args and sympy.count_ops(part) < 4}
     spell = notation.to_latex if as_latex else notation.to_text
-    sums = {
-        part for part in true.atoms(sympy.Add) if part is not true and sympy.count_ops(part) < 4
-    }
-    names = [spell(x) for x in sorted(symbols, key=sympy.default_sort_key)[:_MOST_NAMES]]
-    return names + [f"({spell(x)})" for x in sorted(sums, key=sympy.default_sort_key)[:3]]
+    brackets = [f"({spell(x)})" for x in sorted(sums, key=sympy.default_sort_key)[:3]]
+    return [*brackets, *map(spell, dict.fromkeys([*symbols, *_USUAL]))]

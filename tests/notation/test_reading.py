@@ -267,3 +267,8 @@ def test_chains():
 def test_what_is_not_one_chain_is_refused(text):
     with pytest.raises(QsymError):
         read_chain(text)
+
+
+@pytest.mark.parametrize("side", ["2ρ", "a²", "λ₁", "2x̄", "½", r"\left(a\right)", "ρ − λ"])
+def test_a_side_keeps_its_first_and_last_characters(side):
+    assert split_chain(f"{side} = {side}") == ([side, side], ["="])

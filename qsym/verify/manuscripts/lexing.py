@@ -101,7 +101,7 @@ def markdown_tokens(source: str, start: Place) -> Iterator[Token]:
 
 
 def _as_tex(match: re.Match[str]) -> str | None:
-    if match["fence"] and match["language"].strip(" {}") == "math":
+    if match["fence"] and match["language"].strip(" \t{}") == "math":
         return f"\\[\n{match['fenced']}\\]"
     if match["display"] is not None:
         label = rf"\label{{{match['label']}}}" if match["label"] else ""
