@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Any
 
-import sympy
 import typer
 
 from qsym import notation
@@ -80,7 +79,7 @@ def _as_latex(formula: Formula, steps: bool, moments: str) -> str:
 
 def _document(query: str, formula: Formula, steps: bool, moments: str) -> dict[str, Any]:
     value = _value(formula)
-    document = {
+    document: dict[str, Any] = {
         "query": query,
         "text": str(formula),
         "latex": typeset(formula, moments=moments),

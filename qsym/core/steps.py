@@ -4,25 +4,23 @@ The derivatives are taken by the same expansion as the results, with each other 
 left as symbols.
 """
 
-import hashlib
 import math
-from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr
-from sympy.core.function import AppliedUndef
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, substitute, symbols_in
+from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.series import Series
 from qsym.algebra.tidy import tidy_poly
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.formula import Formula, Step
+from qsym.core.links import Routine, is_empty, linked
 from qsym.core.moments import products_in
 from qsym.errors import NotKnown
 
@@ -33,72 +31,6 @@ WORK_OUT = "Work this out."
 _ORDINALS = {2: "second", 3: "third", 4: "fourth"}
 _MOST_TERMS_TO_GROUP = 16
 _LONGEST_TRANSFORM = 60  # in operations
-
-
-class _Routine(Step):
-    """A step of calculus or algebra, which adds nothing about the queue."""
-
-
-class Linked(Step):
-    """A step with the earlier ones that it uses.
-
-    T*(s) = G*(s) W*(s) is a different step for each W, so equality takes those in.
-    """
-
-    needs: tuple["Linked", ...] = ()
-    is_routine = False
-
-    @cached_property
-    def key(self) -> str:
-        """The same for steps that read the same and rest on the same."""
-        names = abbreviations_in(self.equation)
-        texts = map(notation.to_text, [self.equation, *(name.definition for name in names)])
-        parts = [*texts, *(step.key for step in self.needs)]
-        return hashlib.sha256("\n".join(parts).encode()).hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        same = super().__eq__(other) is True
-        return same and (not isinstance(other, Linked) or self.key == other.key)
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    __hash__ = Step.__hash__
-
-    def __repr__(self) -> str:
-        return f"Step({self.sentence!r}, {notation.to_text(self.equation)})"
-
-
-def linked(steps: Iterable[Step]) -> list[Linked]:
-    """The steps, each with the latest earlier ones that give the names in it."""
-    given: dict[str, Linked] = {}
-    result = []
-    for step in steps:
-        left = step.equation.lhs
-        name = _name_of(left)
-        if not isinstance(step, Linked):
-            used = _names_in(step.equation)
-            if (moment := notation.moment_of(left)) and name not in given:
-                used.add(f"{moment[0]}^*")
-            is_routine, step = isinstance(step, _Routine), Linked(*step)
-            step.is_routine = is_routine
-            if name in given:  # A second step on a name solves the first, or fills it in.
-                used = {name} | _names_in(given[name].equation.rhs)
-            step.needs = tuple(given[x] for x in sorted(used) if x in given)
-        if name:
-            given[name] = step
-        result.append(step)
-    return result
-
-
-def _name_of(node: sympy.Basic) -> str:
-    if isinstance(node, AppliedUndef):
-        return str(node) if node.func.__name__ == "Var" else node.func.__name__
-    return node.name if node.is_Symbol else ""
-
-
-def _names_in(expr: sympy.Basic) -> set[str]:
-    return set(map(_name_of, expr.atoms(sympy.Symbol, AppliedUndef)))
 
 
 def equation(left: Expr, right: Expr) -> sympy.Eq:
@@ -134,16 +66,10 @@ def of_variance(time: "RandomTime", variance: Formula) -> list[Step]:
     story.derive(time, 2)
     name = sympy.Function("Var")(notation.symbol(story.name(time)))
     rule = equation(name, story.symbol(time, 2) - story.symbol(time, 1) ** 2)
-    story.steps.append(_Routine("The variance is the second moment less the squared mean.", rule))
+    story.steps.append(Routine("The variance is the second moment less the squared mean.", rule))
     if (result := equation(name, variance._folded)) != rule:
-        story.steps.append(_Routine("Put in the two moments.", result))
+        story.steps.append(Routine("Put in the two moments.", result))
     return story.told()
-
-
-def is_empty(step: Step) -> bool:
-    """Whether it says x = x."""
-    left, right = step.equation.args
-    return left == right or getattr(right, "call", None) == (_name_of(left), left.args)
 
 
 def _is_call(node: Transform) -> bool:
@@ -291,11 +217,13 @@ class _Story:
         elif time._given is not None:
             self._differentiate(time, order, result)
         elif not (explained := time._explain(order)):
-            kind = _Routine if _has_short_transform(time) else Step
-            self.steps.append(kind(time._about, result))
+            known = Routine(
+                f"The {_moment_words(order)} of {self.name(time)} follows from its law.", result
+            )
+            self.steps.append(known if time in self._defined else Step(time._about, result))
         else:
             done = explained[-1].equation == result
-            self.steps += [*explained, *([] if done else [_Routine(WORK_OUT, result)])]
+            self.steps += [*explained, *([] if done else [Routine(WORK_OUT, result)])]
 
     def _differentiate(self, time: "RandomTime", order: int, result: sympy.Eq) -> None:
         relations = in_ring(Ring, lambda ring: self._relations(ring, time, order), 24 + 2 * order)
@@ -315,7 +243,7 @@ class _Story:
         implicit = isinstance(time._given, Solution)
         if not others and not implicit:
             shown = [result]
-        self.steps += [_Routine(self._how(time, order), relation) for relation in shown]
+        self.steps += [Routine(self._how(time, order), relation) for relation in shown]
         if shown == [result]:
             return
         names = list(dict.fromkeys(self.name(other) for other, _ in others))
@@ -325,7 +253,7 @@ class _Story:
             sentence = (
                 f"{subject} linear: solve for the {_moment_words(order)} of {self.name(time)}."
             )
-        self.steps.append(_Routine(sentence, result))
+        self.steps.append(Routine(sentence, result))
 
     def _how(self, time: "RandomTime", order: int) -> str:
         """The sentence for taking a moment from a transform."""
@@ -410,11 +338,14 @@ def _reads_alike(one: sympy.Eq, other: sympy.Eq) -> bool:
     return notation.to_text(one) == notation.to_text(other)
 
 
+@lru_cache(maxsize=256)
 def _grouped(expr: Expr) -> Expr:
     """A short polynomial as the chain rule gives it: E[X²](1 + λE[B])², not its three terms."""
     moments = sorted(filter(notation.moment_of, expr.free_symbols), key=str)
     if sympy.count_ops(expr) > 6 * _MOST_TERMS_TO_GROUP or not expr.is_polynomial(*moments):
         return expr
+    if any(power.is_number for power in expr.atoms(sympy.Pow)):
+        return expr  # Factoring with surds is slow, and gains nothing.
     terms = sympy.expand(expr)
     if len(terms.args) > _MOST_TERMS_TO_GROUP or not terms.is_Add:
         return expr

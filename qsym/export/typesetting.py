@@ -105,10 +105,11 @@ def _style(parts: list[Basic], moments: str, rename: Mapping[str, str] | None) -
         for name, (law, order) in found.items():
             head, argument = (notation.to_latex(notation.symbol(x)) for x in (f"m_{order}", law))
             chosen.setdefault(name, f"{head}({argument})")
-    style = {"moments": moments, "rename": chosen}
+    style: dict[str, Any] = {"moments": moments, "rename": chosen}
     printed: dict[str, sympy.Symbol] = {}
     for x in symbols if rename else []:
-        other = printed.setdefault(text := notation.to_latex(x, **style), x)
+        text = notation.to_latex(x, **style)
+        other: sympy.Symbol = printed.setdefault(text, x)
         if other.name != x.name:
             raise QsymError(
                 f"{notation.to_text(other)} and {notation.to_text(x)} would both print as {text}. "

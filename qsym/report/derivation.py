@@ -11,7 +11,8 @@ from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula, Step
-from qsym.core.steps import WORK_OUT, Linked
+from qsym.core.links import Linked
+from qsym.core.steps import WORK_OUT
 from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.outlines import (
@@ -21,12 +22,12 @@ from qsym.report.outlines import (
     ends_in,
     grouped,
     has_long_numbers,
-    leading_to,
     idea,
     is_routine,
     is_substitution,
     is_transform,
     keyed,
+    leading_to,
     loose_ends,
     needs,
     parted,
@@ -181,7 +182,8 @@ class Narrator:
 
     def _run_on(self, text: Text, groups: Sequence[Group]) -> list[Block]:
         """Equations under one paragraph. Steps with one left side make a chain."""
-        equations, shown = [], []
+        equations: list[Block] = []
+        shown: list[sympy.Basic] = []
         for group in groups:
             sides = self._printable(sides_of(group))
             equations.append(self._equation(sides, group[0][1].equation.lhs))

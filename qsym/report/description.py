@@ -22,7 +22,7 @@ from qsym.report.blocks import (
     joined,
 )
 from qsym.report.derivation import Narrator, Told
-from qsym.report.findings import KINDS, Evidence, Judged, derived_for, is_erratum, kind_of
+from qsym.report.findings import GUESSES, KINDS, Evidence, Judged, derived_for, is_erratum, kind_of
 from qsym.report.formulas import Style
 from qsym.report.glossary import glossary, in_words, name_span
 from qsym.report.prose import counted, prose, sentence
@@ -73,7 +73,7 @@ def _closed(text: object) -> str:
 
 
 def _summary(findings: Sequence[Finding]) -> list[Block]:
-    counts = Counter(finding.verdict.status for finding in findings)
+    counts: Counter[str] = Counter(finding.verdict.status for finding in findings)
     rows = [[[status], [str(counts[status])], [meaning]] for status, meaning in _VERDICTS.items()]
     intro = (
         "qsym derives each quantity from the model's defining equations, and compares what is "
@@ -83,7 +83,10 @@ def _summary(findings: Sequence[Finding]) -> list[Block]:
     for finding in filter(is_erratum, findings):
         kinds.setdefault(kind_of(finding), []).append([Code(finding.claim.id)])
     items = [[f"{kind.capitalize()}: ", *joined(ids), "."] for kind, ids in kinds.items()]
-    refuted = [Paragraph(["The refuted claims are corrected under Errata."]), Items(items)]
+    refuted: list[Block] = [
+        Paragraph(["The refuted claims are set out under Errata."]),
+        Items(items),
+    ]
     table = Table(["Verdict", "Claims", "Meaning"], rows, [0.14, 0.1, 0.76])
     return [Heading(["Summary"]), Paragraph([intro]), table, *(refuted if items else [])]
 
@@ -125,7 +128,7 @@ def _section(
     for claim in (finding.claim for finding in section):
         if (derived := derived_for(claim)) is not None:
             about = [Strong(x) if isinstance(x, str) else x for x in sentence(claim.about, "")]
-            lead = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
+            lead: Text = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
             told = _told(narrator, derived, lead, is_value=claim.kind == "number")
             steps += told.blocks
             tags[claim.id] = told.tag
@@ -157,8 +160,7 @@ def _readings(findings: Sequence[Finding]) -> list[Block]:
 def _kinds(findings: Sequence[Finding]) -> list[Block]:
     present = {kind_of(finding) for finding in findings if is_erratum(finding)}
     meanings = [[f"In a {kind}, {text}."] for kind, text in KINDS.items() if kind in present]
-    if present - KINDS.keys():
-        meanings.append(["A refuted claim for which no erratum is recorded is not classified."])
+    meanings += [[text] for kind, text in GUESSES.items() if kind in present]
     return [Paragraph(joined(meanings, " ") or ["No claim was refuted."])]
 
 

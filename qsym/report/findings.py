@@ -36,6 +36,11 @@ KINDS = {
     "misprint": "the formula is wrong as it stands, and the argument around it has it right",
     "wrong result": "the statement itself does not hold",
 }
+GUESSES = {
+    "likely rounding slip": "A likely rounding slip is a number that is off by 1% or less.",
+    "likely misprint": "A likely misprint is a formula that one small edit makes right.",
+    "not classified": "A claim is not classified if it has no record and no slip explains it.",
+}
 _RELATIONS = {"<=": r"\le", ">=": r"\ge"}
 _CLAIM_SHARES = [0.2, 0.62, 0.18]
 _CLAIM_WIDTH, _HALF_WIDTH, _FULL_WIDTH = (round(PAGE_WIDTH * x) for x in (0.59, 0.47, 0.83))
@@ -59,8 +64,16 @@ def is_erratum(finding: Finding) -> bool:
 
 
 def kind_of(finding: Finding) -> str:
-    """The kind is the paper's module's to give: no calculation tells a slip from a mistake."""
-    return finding.claim.erratum.kind if finding.claim.erratum else "not classified"
+    """The recorded kind of an erratum, or else a guess that says it is one."""
+    if finding.claim.erratum:
+        return finding.claim.erratum.kind
+    if finding.verdict.repair:
+        return "likely misprint"
+    if _is_number(finding) and (example := finding.verdict.counterexample):
+        printed, true = example.printed, example.true
+        if true.is_finite and abs(float((printed - true).evalf())) <= abs(float(printed)) / 100:
+            return "likely rounding slip"
+    return "not classified"
 
 
 @dataclass
@@ -173,8 +186,11 @@ class Judged:
             ]
             blocks += [Heading(["Numbers"], level), _numbers_table(rows, "Kind")]
             remarks = [
-                [*(joined(ids) if len(ids) < len(numbers) or len(ids) < 3 else ["All"]), ": "]
-                + sentence(note)
+                [
+                    *(joined(ids) if len(ids) < len(numbers) or len(ids) < 3 else ["All"]),
+                    ": ",
+                    *sentence(note),
+                ]
                 for note, ids in notes.items()
             ]
             blocks += [Items(remarks)] * bool(remarks)

@@ -12,7 +12,7 @@ from qsym.algebra.abbreviations import abbreviations_in
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed
 from qsym.core.formula import Formula, Step
-from qsym.core.steps import Linked, is_empty
+from qsym.core.links import Linked, is_empty
 
 Group = Sequence[tuple[str, Step]]  # steps, each with the key that identifies it
 

@@ -10,8 +10,9 @@ _COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
 _GREEK = "".join(_COMMANDS)
 _LETTER = f"[A-Za-z{_GREEK}]"
 _SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2}|\^[a-z])?"
-_NAME = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|(?:[A-Za-z]?[{_GREEK}]+[a-z0-9]?|{_LETTER}){_SCRIPTS})"
-_NAME = rf"{_NAME}(?:'{{0,3}}\((?:{_NAME}|[0-9])(?:\|{_NAME})?\))?"  # with its argument: F(t)
+_WORD = rf"(?:[A-Za-z]?[{_GREEK}]+[a-z0-9]?|{_LETTER}){_SCRIPTS}"
+_BARE = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|{_WORD})"
+_NAME = rf"{_BARE}(?:'{{0,3}}\((?:{_BARE}|[0-9])(?:\|{_BARE})?\))?"  # with its argument: F(t)
 _NUMBER = r"[0-9]+(?:[./][0-9]+)?"
 _SIGNS = {"≤": r"\le ", "≥": r"\ge ", "→": r"\to ", "−": "-", "∞": r"\infty "}
 _SIGN = r"\ [-+=<>≤≥→−]\ "
@@ -47,11 +48,11 @@ def prose(text: object) -> list[Span]:
 
 
 def _is_a_word(found: str, before: str, after: str) -> bool:
-    """Whether a lone letter is an article, an initial, a label, or part of M/G/1."""
+    """Whether a lone letter is an article, an initial, a label, or part of M/G/1 or R&D."""
     if len(found) > 1 or not found.isascii():
         return False
     is_initial = re.match(r"\. [A-Z]", after) and re.search(r"(^|[.,] |by )$", before)
-    in_kendall = before.endswith("/") or after.startswith("/")
+    in_kendall = before.endswith(("/", "&")) or after.startswith(("/", "&"))
     is_label = _NAMED_BY_LETTER.search(before)
     return found in _WORDS or bool(found.isupper() and (is_initial or in_kendall or is_label))
 

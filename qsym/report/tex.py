@@ -50,6 +50,7 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 """
 _SKIPS = r"\setlength{\abovedisplayskip}{5pt plus 1pt}\setlength{\belowdisplayskip}{5pt plus 1pt}"
 _LONGEST_WORD = 14
+_MOST_UNBROKEN_LINES = 24
 _CHARACTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
 _TYPEWRITER = {char: rf"\symbol{{{ord(char)}}}" for char in '\\_{}^~$<>|"'} | {"-": "{-}"}
 _BREAK = r"\allowbreak{}"
@@ -124,15 +125,20 @@ def _table(table: Table) -> str:
     rows = (" \\\\ \\addlinespace\n" if spaced else " \\\\\n").join(
         " & ".join(_cell(cell) for cell in row) for row in table.rows
     )
-    if len(table.rows) <= 2:  # A comparison stays on one page.
-        return (
-            f"\\nopagebreak\\noindent\\begin{{tabular}}{{{columns}}}\n\\toprule\n{head}{rows} \\\\\n"
-            "\\bottomrule\n\\end{tabular}"
-        )
-    return (
-        f"\\begin{{longtable}}{{{columns}}}\n\\toprule\n{head}\\endhead\n"
-        f"\\bottomrule\n\\endfoot\n{rows} \\\\\n\\end{{longtable}}"
-    )
+    if (
+        len(table.rows) <= 2 and _height(table) <= _MOST_UNBROKEN_LINES
+    ):  # A comparison stays on one page.
+        start = rf"\nopagebreak\noindent\begin{{tabular}}{{{columns}}}"
+        return "\n".join([start, rf"\toprule {head}{rows} \\", r"\bottomrule\end{tabular}"])
+    start = rf"\begin{{longtable}}{{{columns}}}"
+    frame = rf"\toprule {head}\endhead \bottomrule\endfoot"
+    return "\n".join([start, frame, rf"{rows} \\", r"\end{longtable}"])
+
+
+def _height(table: Table) -> int:
+    """Roughly, in lines."""
+    spans = [span for row in table.rows for cell in row for span in cell]
+    return sum(2 * len(x.lines) if isinstance(x, Formula) else len(str(x)) // 60 for x in spans)
 
 
 def _is_tall(span: Span) -> bool:

@@ -55,6 +55,7 @@ def awkward():
     paper.inequality("order", r"W_q \le 0")
     number = FCFS(1, Exponential(4)).wait().mean
     paper.number("digits", number, "0.08" + "3" * 40)
+    paper.number("near", number, "0.0835")
     paper.number("off", number, "-1.5e-3")
     paper.number("infinite", FCFS(2, Exponential(1)).wait().mean, "3.5")
     paper.number("symbolic", wait, "0.5")
@@ -87,7 +88,14 @@ def test_a_record_that_is_not_confirmed_is_not_passed_off(awkward):
     entry = errata.split("`bad-cure`")[1].split("###")[0]
     assert "The recorded correction is refuted" in entry
     assert r"| $\displaystyle 2$ | $\displaystyle \frac{\lambda E[S^2]}{2(1 - \rho)}$ |" in entry
-    assert "`unicode`: not classified" in errata
+
+
+def test_an_unrecorded_error_gets_a_kind_only_as_a_guess(awkward):
+    errata = to_markdown(awkward[1]).split("\n## Errata\n")[1]
+    assert "`unicode`: likely misprint" in errata
+    assert "`order`: not classified" in errata
+    assert re.search(r"`near` .* likely rounding slip", errata)
+    assert re.search(r"`off` .* not classified", errata)
 
 
 def test_steps_are_told_once_but_not_shared_between_queues():

@@ -1,0 +1,84 @@
+"""Which earlier steps a step of a derivation rests on."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from qsym import notation
+from qsym.algebra.abbreviations import abbreviations_in
+from qsym.core.formula import Step
+
+
+class Routine(Step):
+    """A step of calculus or algebra, which adds nothing about the queue."""
+
+
+class Linked(Step):
+    """A step with the earlier ones that it uses.
+
+    T*(s) = G*(s) W*(s) is a different step for each W, so equality takes those in.
+    """
+
+    needs: tuple["Linked", ...] = ()
+    is_routine = False
+
+    @cached_property
+    def key(self) -> str:
+        """The same for steps that read the same and rest on the same."""
+        names = abbreviations_in(self.equation)
+        texts = map(notation.to_text, [self.equation, *(name.definition for name in names)])
+        parts = [*texts, *(step.key for step in self.needs)]
+        return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        same = super().__eq__(other) is True
+        return same and (not isinstance(other, Linked) or self.key == other.key)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = Step.__hash__
+
+    def __repr__(self) -> str:
+        return f"Step({self.sentence!r}, {notation.to_text(self.equation)})"
+
+
+def linked(steps: Iterable[Step]) -> list[Linked]:
+    """The steps, each with the latest earlier ones that give the names in it."""
+    given: dict[str, Linked] = {}
+    result = []
+    for step in steps:
+        left = step.equation.lhs
+        name = _name_of(left)
+        if not isinstance(step, Linked):
+            used = _names_in(step.equation)
+            if (moment := notation.moment_of(left)) and name not in given:
+                used.add(f"{moment[0]}^*")
+            is_routine, step = isinstance(step, Routine), Linked(*step)
+            step.is_routine = is_routine
+            if name in given:  # A second step on a name solves the first, or fills it in.
+                used = {name} | _names_in(given[name].equation.rhs)
+            step.needs = tuple(given[x] for x in sorted(used) if x in given)
+        if name:
+            given[name] = step
+        result.append(step)
+    return result
+
+
+def _name_of(node: sympy.Basic) -> str:
+    if isinstance(node, AppliedUndef):
+        return str(node) if node.func.__name__ == "Var" else node.func.__name__
+    return node.name if node.is_Symbol else ""
+
+
+def _names_in(expr: sympy.Basic) -> set[str]:
+    return set(map(_name_of, expr.atoms(sympy.Symbol, AppliedUndef)))
+
+
+def is_empty(step: Step) -> bool:
+    """Whether it says x = x."""
+    left, right = step.equation.args
+    return left == right or getattr(right, "call", None) == (_name_of(left), left.args)
