@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from qsym.simulation.observations import warm_up
+from qsym.simulation.questions import Question
 from qsym.simulation.replications import BATCHES, Experiment
 
 Array = Any
 _STUDENT = 2.0395134463964077  # the 97.5% point of Student's t, with BATCHES - 1 degrees of freedom
-_CHANCE = 2  # half-widths; a true value lies further off about once in 3,000 runs
+_CHANCE = 2  # times as wide as the interval: some four standard errors
 _LEAST_MEMORIES, _LEAST_LARGE_JOBS = 200, 200
+_RARE = "A few rare events decide the result. Use more jobs."
+_CONSTANT = "The run saw no variation. If there is any, more jobs are needed."
 
 
 @dataclass(frozen=True)
@@ -72,32 +75,34 @@ def json_number(value: float | None) -> float | str | None:
     return value if value is None or math.isfinite(value) else str(value)
 
 
-def jackknife(sums: Array, statistic: Callable[[Array], Array]) -> tuple[float, float, str | None]:
-    """A function of means, its interval's half-width, and any doubt that the batches raise.
-
-    ``sums`` has a row for each independent batch: its weight, then its weighted sums.
-    """
+def jackknife(sums: Array, statistic: Callable[[Array], Array]) -> Estimate:
+    """A function of means. ``sums`` has a row for each independent batch: its weight, then sums."""
     total = sums.sum(axis=0)
     rest = (total - sums).T
     with np.errstate(all="ignore"):
         value, without = float(statistic(total / total[0])), statistic(rest / rest[0])
-        shifts = np.abs(without - without.mean())
-    if not np.isfinite(shifts).all():
-        return value, math.inf, "Nearly all observations come from one batch. Use more jobs."
-    if shifts.max() <= 1e-13 * abs(value):
-        return value, 0.0, "The run saw no variation. If there is any, more jobs are needed."
-    squares = (shifts / shifts.max()) ** 2
-    half = _STUDENT * shifts.max() * math.sqrt(squares.sum() * (BATCHES - 1) / BATCHES)
-    empty = max((sums[:, 1:] == 0).sum(axis=0).min(), (sums[:, 1] == sums[:, 0]).sum())
-    rare = squares.sum() < 1.5 or empty > BATCHES / 2
-    return (
-        value,
-        float(half),
-        "A few rare events decide the result. Use more jobs." if rare else None,
-    )
+        pulls = without.mean() - without
+    if not np.isfinite(pulls).all():
+        return Estimate(value, -math.inf, math.inf, _RARE)
+    if (largest := float(np.abs(pulls).max())) <= 1e-13 * abs(value):
+        return Estimate(value, value, value, _CONSTANT)
+    squares, cubes = (float(((pulls / largest) ** n).sum()) for n in (2, 3))
+    error = largest * math.sqrt(squares * (BATCHES - 1) / BATCHES)
+    low, high = (value - error * _skewed(t, cubes / squares**1.5) for t in (_STUDENT, -_STUDENT))
+    blank = max((sums[:, 1] == 0).sum(), (sums[:, 1] == sums[:, 0]).sum())
+    return Estimate(value, low, high, _RARE if squares < 1.5 or blank > BATCHES / 2 else None)
 
 
-def doubt(experiment: Experiment, order: int) -> str | None:
+def _skewed(t: float, skewness: float) -> float:
+    """Student's point, for an estimate with this skewness, by Hall's cubic transformation.
+
+    Runs that miss the rare long queues look precise as well as low, so the upper end goes further.
+    """
+    a = skewness / 6
+    return (math.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) if abs(a) > 1e-6 else t
+
+
+def doubt(experiment: Experiment, question: Question, order: int) -> str | None:
     """Why the queue itself makes a run too short, for a moment of this order (0: a probability).
 
     A wait's n-th moment rests on the service time's moment n + 1, and its error on twice that.
@@ -113,7 +118,8 @@ def doubt(experiment: Experiment, order: int) -> str | None:
         return None
     if jobs < (enough := _LEAST_LARGE_JOBS * twice / needed**2):
         return f"Rare long services decide the result. Use {_rounded_up(enough)} jobs or more."
-    if jobs < (enough := _LEAST_MEMORIES * queue.memory * max(order, 1) ** 2):
+    effort = (max(order, 1) + question.needs_replays) ** 2
+    if jobs < (enough := _LEAST_MEMORIES * queue.memory * effort):
         return (
             f"At load {queue.load:.6g} the queue forgets slowly, and the run is too short. "
             f"Use {_rounded_up(enough)} jobs or more."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
@@ -49,7 +49,7 @@ class Evidence:
 
     @property
     def agrees(self) -> bool:
-        """Whether the derived value is within twice the interval's half-width of the estimate.
+        """Whether the derived value is in an interval twice as wide as the estimate's.
 
         One true value in twenty misses the interval itself, and a paper has more claims than that.
         """
@@ -75,6 +75,8 @@ class Evidence:
             f"{name} {value_text(value)}, {self.estimate._placing(_number(value))}"
             for name, value in values.items()
         )
+        if self._gap and self.agrees and not self.excludes_printed:
+            placed += "; the run cannot tell the two apart"
         warning = f" Unreliable: {self.estimate.warning}" if self.estimate.warning else ""
         run = f"{self.jobs:,} jobs, seed {self.seed}"
         return f"{self.query} is {self.estimate._text()} from {run}: {placed}.{warning}"
@@ -108,8 +110,8 @@ def evidence(finding: Finding, jobs: int | None = None, seed: int = 1) -> Eviden
         if case is None:
             return None
         found = case.run(jobs or _JOBS, seed)
-        if jobs is None and found._gap:
-            half = found.estimate.high - found.estimate.value
+        if jobs is None and found._gap and not finding.verdict.holds:
+            half = (found.estimate.high - found.estimate.low) / 2
             needed = _JOBS * (_HALF_WIDTHS_APART * half / found._gap) ** 2
             if _JOBS < needed <= _MOST_JOBS:
                 return case.run(_JOBS * math.ceil(needed / _JOBS), seed)
@@ -184,16 +186,25 @@ def _points(
     if example := finding.verdict.counterexample:
         start = Point(example._values, laws | example.laws)
         for point in _completed(start, exprs, conditions, model)[:1]:
-            yield point, example.printed
-    for point in _completed(Point({}, laws), exprs, conditions, model)[:_TRIES]:
-        yield point, None if printed is None else point.put(printed)
+            yield point, printed if isinstance(printed, sympy.Float) else example.printed
+    for values in (_telling_values(model), {}):
+        for point in _completed(Point(values, laws), exprs, conditions, model)[:_TRIES]:
+            yield point, None if printed is None else point.put(printed)
+
+
+def _telling_values(model: Model) -> dict[Symbol, Expr]:
+    """With one server, or with equal weights, a claim would be tried on a simpler model."""
+    weights = enumerate(getattr(model, "weights", ()))
+    values = {x: sympy.Rational(1, 3 + 2 * k) for k, x in weights}
+    values[getattr(model, "servers", None)] = sympy.Integer(2)
+    return {x: value for x, value in values.items() if isinstance(x, Symbol)}
 
 
 def _as_printed(finding: Finding, formula: Formula) -> tuple[Expr | None, Domain]:
     """The printed value, and where it is claimed to hold."""
     claim, reading = finding.claim, finding.verdict.reading
     if claim.kind == "number":
-        return exact(printed_number(claim.printed), "the printed number"), formula._domain
+        return sympy.Float(str(printed_number(claim.printed)), 30), formula._domain
     statement = Statement.of(claim.printed, formula, claim.notations, claim.assume)
     formulas = (side.text for side in statement.sides if statement.number(side) is None)
     domain = Domain.common([formula._domain, *(statement.read(text)[1] for text in formulas)])
@@ -220,9 +231,8 @@ def _completed(
             queue = queue_of(_put(model, point))
         except QsymError:
             continue
-        alike = len(set(queue.weights)) == 1 and "weights" in model._fields
         at_an_end = any(x.name in ("p", "u", "U") and v == 1 for x, v in rest.values.items())
-        ranked.append(((at_an_end, round(4 * abs(queue.load - _TELLING_LOAD)), alike), point))
+        ranked.append(((at_an_end, round(4 * abs(queue.load - _TELLING_LOAD))), point))
     return [point for _, point in sorted(ranked, key=lambda pair: pair[0])]
 
 

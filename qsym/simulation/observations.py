@@ -98,10 +98,9 @@ class _Run:
 
 
 def _from_arrivals(queue: Queue, question: Question, jobs: int, rng: Any) -> Iterator[Sample]:
-    conditional = question.size is not None or question.level is not None
-    if question.quantity not in _READERS or (conditional and question.quantity not in _PER_JOB):
+    if question.quantity not in (_PER_JOB if question.needs_replays else _READERS):
         raise QsymError(f"The simulator cannot observe {question.quantity}. Ask for a sojourn.")
-    read = _trials if conditional else _READERS[question.quantity]
+    read = _trials if question.needs_replays else _READERS[question.quantity]
     first, chance = warm_up(queue, jobs), rng.random()
     for trace in ever_longer(queue, first + jobs, rng):
         run = _Run(queue, question, trace, first, jobs, chance)
@@ -210,7 +209,6 @@ _PER_JOB: dict[str, Callable[[Record, Array], Array]] = {
     "completion": lambda record, size: record.queued - record.wait + size,
 }
 _READERS: dict[str, Callable[[_Run], Sample]] = dict.fromkeys(_PER_JOB, _own_times) | {
-    "standby": _trials,
     "number": _number,
     "number_waiting": _number_waiting,
     "workload": _workload,

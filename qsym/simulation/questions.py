@@ -21,6 +21,11 @@ class Question:
     level: float | None = None
     others: tuple[int, ...] | None = None
 
+    @property
+    def needs_replays(self) -> bool:
+        """Whether it is about a job that need not occur in the run itself."""
+        return self.size is not None or self.level is not None or self.quantity == "standby"
+
     def is_never_a_wait(self, queue: Queue) -> bool:
         """Whether it asks for the wait under a rule that serves every job on arrival."""
         at_once = queue.preemptive and queue.serves in ("all", "least served", "latest")

@@ -111,7 +111,7 @@ class SimulatedTime:
         raise QsymError("A simulation gives no density. Ask for cdf(t) at two times.")
 
     def quantile(self, p: Any) -> Any:
-        """The least t with P(X ≤ t) ≥ p. The interval inverts that of the cdf (Woodruff, 1952)."""
+        """The least t with P(X ≤ t) ≥ p. The interval inverts that of the cdf."""
         levels = _points(p, "the probability", 0, 1)
         if {0, 1} & set(levels):
             raise QsymError("A simulation cannot find a law's ends. Give p between 0 and 1.")
@@ -123,10 +123,11 @@ class SimulatedTime:
         return self._told(_like(p, list(estimates)))
 
     def _quantile(self, p: float, before: Estimate, after: Estimate) -> Estimate:
-        error = max(max(e.high - e.value, e.value - e.low) for e in (before, after))
+        lower = p - max(tail.value - tail.low for tail in (before, after))
+        upper = p + max(tail.high - tail.value for tail in (before, after))
         bin_at = self._histogram.bin_at
-        low = bin_at(p - error)[0] if p > error else 0.0
-        high = bin_at(p + error)[1] if p + error < 1 else math.inf
+        low = bin_at(lower)[0] if lower > 0 else 0.0
+        high = bin_at(upper)[1] if upper < 1 else math.inf
         return Estimate(sum(bin_at(p)) / 2, low, high, after.warning)
 
     @cached_property
@@ -172,10 +173,11 @@ class SimulatedTime:
     def _estimate(
         self, sums: Array, statistic: Callable[[Array], Array], order: int, most: float
     ) -> Estimate:
-        value, half, seen = jackknife(sums, statistic)
-        warning = doubt(self._experiment, order) or (seen if self._whole else _CUT_SHORT)
-        warning = None if self._question.is_never_a_wait(self._experiment.queue) else warning
-        return Estimate(value, max(value - half, 0.0), min(value + half, most), warning)
+        found, question = jackknife(sums, statistic), self._question
+        warning = doubt(self._experiment, question, order)
+        warning = warning or (found.warning if self._whole else _CUT_SHORT)
+        warning = None if question.is_never_a_wait(self._experiment.queue) else warning
+        return Estimate(found.value, max(found.low, 0.0), min(found.high, most), warning)
 
     def _require_distribution(self) -> None:
         queue = self._experiment.queue
