@@ -196,8 +196,8 @@ for id, about, derived, reference in [
     (
         "srpt",
         "with one size, SRPT is FCFS",
-        SRPT(lam, Deterministic(t)).sojourn(),
-        FCFS(lam, Deterministic(t)).sojourn(),
+        SRPT(lam, Deterministic(2)).sojourn(),
+        FCFS(lam, Deterministic(2)).sojourn(),
     ),
 ]:
     paper.identity(

@@ -112,7 +112,7 @@ for name, order in [("low", "<"), ("high", ">")]:
     )
 paper.identity(
     "sec2-fcfs-unit-variance",
-    in_fcfs.subs({r"\overline{x^2}": 2 * mean**2}),
+    FCFS(lam, General(moments=[mean, 2 * mean**2])).sojourn().mean,
     r"\frac{\overline{x}}{1-\rho}",
     about="FCFS and LCFS-PR agree if CoV = 1",
 )

@@ -53,7 +53,7 @@ paper = Paper(
     "job is drawn with a probability in proportion to its class's weight p.",
     notation=notation,
 )
-FOR_THREE = {"note": f"N = {N}"}
+FOR_THREE = {"note": f"shown for N = {N}"}
 
 # %% Section 2.1: delays from a lottery on
 paper.section(

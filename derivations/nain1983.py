@@ -229,5 +229,5 @@ for high, column in TABLE.items():
             excess(high, low),
             printed,
             about=f"Table 1 at ρ1 = {high}, ρ2 = {low}",
-            erratum=Erratum(right, "rounding slip", "The last digits are off.") if right else None,
+            erratum=Erratum(right, "wrong result") if right else None,
         )

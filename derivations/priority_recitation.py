@@ -4,6 +4,8 @@ The notes' W_q is the wait without preemption, and the time in queue with it.
 """
 
 # %% The queues
+from typing import Any
+
 import sympy
 
 from qsym import (
@@ -14,6 +16,7 @@ from qsym import (
     NonPreemptivePriority,
     Paper,
     PreemptivePriority,
+    RandomTime,
     best_order,
     conservation_law,
     residual,
@@ -52,7 +55,7 @@ paper = Paper(
     "comes from the transforms, so each route checks the other.",
     notation=notation,
 )
-FOR_THREE = {"note": f"K = {K}"}
+FOR_THREE = {"note": f"shown for K = {K}"}
 FOR_ALL = {"note": "every K, by induction"}
 
 # %% Without preemption
@@ -204,7 +207,7 @@ paper.identity(
     r" = \frac{1}{2} \sum_{j=1}^k \lambda_j E(S_j^2)",
     notation={"k": 2},
     about="the residual service that class k sees",
-    note="k = 2",
+    note="shown for k = 2",
 )
 for k in classes:
     paper.identity(
@@ -219,7 +222,6 @@ for k in classes:
 
 # %% The numerical example
 mu = sympy.Symbol("mu", positive=True)
-pair = (rates[:2], [Exponential(mu)] * 2)
 pair_loads = {"rho_1": rates[0] / mu, "rho_2": rates[1] / mu, "rho": sum(rates[:2]) / mu}
 paper.section(
     "A numerical example",
@@ -227,37 +229,45 @@ paper.section(
     notation={"mu": mu, **pair_loads},
 )
 SECOND = r"\frac{\rho}{\mu(1-\rho_1)(1-\rho_1-\rho_2)}"
-for id, derived, formula, seconds, right in [
-    ("fcfs", FCFS(sum(rates[:2]), Exponential(mu)).wait(), r"\frac{\rho}{\mu(1-\rho)}", "14", ""),
-    (
-        "nonpreemptive-w1",
-        NonPreemptivePriority(*pair).wait(1),
-        r"\frac{\rho}{\mu(1-\rho_1)}",
-        "7",
-        "",
-    ),
-    ("nonpreemptive-w2", NonPreemptivePriority(*pair).wait(2), SECOND, "23.32", "23.33"),
-    (
-        "preemptive-w1",
-        PreemptivePriority(*pair).time_in_queue(1),
-        r"\frac{\rho_1}{\mu(1-\rho_1)}",
-        "4",
-        "",
-    ),
-    (
-        "preemptive-w2",
-        PreemptivePriority(*pair).time_in_queue(2),
-        SECOND + r" + \frac{\rho_1}{1-\rho_1} \frac{1}{\mu}",
-        "27.32",
-        "27.33",
-    ),
+WORDS = {
+    "fcfs": "the wait without priorities",
+    "nonpreemptive-w1": "class 1 without preemption",
+    "nonpreemptive-w2": "class 2 without preemption",
+    "preemptive-w1": "class 1 with preemption",
+    "preemptive-w2": "class 2 with preemption",
+}
+
+
+def example_times(arrivals: list[Any], law: RandomTime) -> dict[str, RandomTime]:
+    """The times that the example asks for, by the ids of their claims."""
+    without, with_ = (
+        NonPreemptivePriority(arrivals, [law] * 2),
+        PreemptivePriority(arrivals, [law] * 2),
+    )
+    times = {"fcfs": FCFS(sum(arrivals), law).wait()}
+    for k in (1, 2):
+        times |= {
+            f"nonpreemptive-w{k}": without.wait(k),
+            f"preemptive-w{k}": with_.time_in_queue(k),
+        }
+    return times
+
+
+in_symbols = example_times(rates[:2], Exponential(mu))
+in_seconds = example_times([sympy.Rational(n, 60) for n in (4, 3)], Exponential("10/60"))
+for id, formula, seconds, right in [
+    ("fcfs", r"\frac{\rho}{\mu(1-\rho)}", "14", ""),
+    ("nonpreemptive-w1", r"\frac{\rho}{\mu(1-\rho_1)}", "7", ""),
+    ("nonpreemptive-w2", SECOND, "23.32", "23.33"),
+    ("preemptive-w1", r"\frac{\rho_1}{\mu(1-\rho_1)}", "4", ""),
+    ("preemptive-w2", SECOND + r" + \frac{\rho_1}{1-\rho_1} \frac{1}{\mu}", "27.32", "27.33"),
 ]:
-    paper.identity(f"example-{id}-formula", derived.mean, formula, about=f"{id}: the formula")
+    paper.identity(f"example-{id}-formula", in_symbols[id].mean, formula, about=WORDS[id])
     paper.number(
         f"example-{id}",
-        60 * derived.mean.subs(lambda_1=4, lambda_2=3, mu=10),
+        in_seconds[id].mean,
         seconds,
-        about=f"{id}: in seconds",
+        about=f"{WORDS[id]}, in seconds",
         erratum=Erratum(right, "rounding slip") if right else None,
     )
 

@@ -12,6 +12,7 @@ from qsym.algebra.signs import Sign, Signs
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.algebra.zero import is_zero
+from qsym.numeric.balls import Integral
 
 
 def _near(expr: Expr, x: Symbol, point: Expr) -> tuple[Expr, Callable[[Expr], Expr]]:
@@ -80,7 +81,7 @@ def integrate(expr: Expr, x: Symbol, low: Expr, high: Expr, signs: Signs) -> Exp
         closed = in_ring(Ring, lambda ring: _integrate_rational(ring, expr, x, low, high, signs))
         if closed is not None:
             return closed
-    return sympy.Integral(expr, (x, low, high))
+    return Integral(expr, (x, low, high))
 
 
 def _integrate_rational(

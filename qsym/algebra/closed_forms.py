@@ -1,6 +1,7 @@
 """Do the sums, integrals and case distinctions in an expression, where a domain allows it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import sympy
 from sympy import Basic, Expr
@@ -27,10 +28,14 @@ def settled(expr: Expr, signs: Signs) -> Expr:
     )
 
 
-def _rewritten(expr: Expr, rules: dict[type, Callable[[Expr, Signs], Expr]], signs: Signs) -> Expr:
+def _rewritten(expr: Expr, rules: dict[type, Callable[..., Expr]], signs: Signs) -> Expr:
     if not expr.has(*rules):
         return expr
-    return expr.replace(lambda node: node.func in rules, lambda node: rules[node.func](node, signs))
+    for kind, rule in rules.items():
+        expr = expr.replace(
+            lambda node, kind=kind: isinstance(node, kind), partial(rule, signs=signs)
+        )
+    return expr
 
 
 def _integral(integral: sympy.Integral, signs: Signs) -> Expr:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy
 from sympy import Expr
@@ -51,9 +51,20 @@ class Condition:
         if slack.has(sympy.nan, sympy.zoo):
             return False
         if slack.free_symbols:
-            return False if slack.is_extended_negative else None
+            return False if _is_plainly_negative(slack) else None
         sign = sign_of(slack)
         return None if sign is None else sign > 0 or (sign == 0 and not self.strict)
+
+
+@lru_cache(maxsize=4096)
+def _is_plainly_negative(expr: Expr) -> bool:
+    """Whether it is negative at a glance, as 1 - (μ + a)/μ is."""
+    short = len(expr.free_symbols) <= 4 and all(p.exp in (1, -1) for p in expr.atoms(sympy.Pow))
+    return bool(
+        (
+            sympy.expand_mul(expr) if short and expr.is_rational_function() else expr
+        ).is_extended_negative
+    )
 
 
 NEVER = Condition(sympy.S.One, sympy.S.Zero)

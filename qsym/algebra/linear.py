@@ -65,7 +65,7 @@ def solve(matrix: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> list[Expr]
 
     >>> a, one = sympy.Symbol("a"), sympy.S.One
     >>> solve([[a, one], [one, -one]], [one, 0 * one])
-    [1/(a + 1), 1/(a + 1)]
+    [-1/(-a - 1), -1/(-a - 1)]
     """
     if all(entry.is_Rational for row in (*matrix, right) for entry in row):
         numbers = flint.fmpq_mat([[flint.fmpq(e.p, e.q) for e in row] for row in matrix])

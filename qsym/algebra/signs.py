@@ -20,6 +20,9 @@ from qsym.algebra.zero import CanonicalRing
 from qsym.numeric.balls import sign_of
 
 
+_MAX_SYMBOLS = 24  # factoring in more is too slow to be worth a try
+
+
 @dataclass(frozen=True)
 class Sign:
     """1, -1 or 0 (identically zero). If not strict, the value may also be zero."""
@@ -48,7 +51,10 @@ class Signs:
 
     def of(self, expr: Expr) -> Sign | None:
         """The sign, or None if it varies or no proof is found."""
-        return self._orthant.sign(unfold(expr).xreplace(self._change))
+        expr = unfold(expr)
+        if len(expr.free_symbols) > _MAX_SYMBOLS:
+            return Sign(1) if expr.is_positive else None
+        return self._orthant.sign(expr.xreplace(self._change))
 
     def weak(self, expr: Expr) -> int | None:
         """1 if the expression is ≥ 0, -1 if it is ≤ 0, else None."""
@@ -69,7 +75,11 @@ class Signs:
         plain = [slack for slack, _ in slacks if slack.is_Symbol and not slack.is_nonnegative]
         change: dict[Symbol, Expr] = {x: sympy.Dummy(x.name, positive=True) for x in plain}
         slacks = [(slack.xreplace(change), strict) for slack, strict in slacks]
-        slacks = [pair for pair in slacks if not pair[0].is_positive]
+        slacks = [
+            (e, strict)
+            for e, strict in slacks
+            if not e.is_positive and len(e.free_symbols) <= _MAX_SYMBOLS
+        ]
         slacks.sort(key=lambda pair: (-len(pair[0].free_symbols), pair[1]))
         for place, (slack, strict) in enumerate(slacks):
             later = [x for other, _ in slacks[place + 1 :] for x in other.free_symbols]
@@ -97,7 +107,7 @@ class _Orthant:
         return self._known[expr]
 
     def _find(self, expr: Expr) -> Sign | None:
-        if expr.is_number:
+        if not expr.free_symbols:
             return None if (value := sign_of(expr)) is None else Sign(value)
         if expr.is_Symbol:
             return Sign(1, bool(expr.is_positive)) if expr.is_nonnegative else None
@@ -118,7 +128,7 @@ class _Orthant:
     def _of_factor(self, ring: Ring, factor: Poly) -> Sign | None:
         if sign := self._by_coefficients(ring, factor):
             return sign
-        if (expr := ring.to_sympy(factor)).is_number:
+        if not (expr := ring.to_sympy(factor)).free_symbols:
             return self.sign(expr)
         others = [i for i in ring.used(factor) if not ring.atoms[i].is_Symbol]
         if not others or len(parts := ring.coefficients(factor, others[-1])) != 2:

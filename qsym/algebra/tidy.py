@@ -9,7 +9,7 @@ import flint
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import Product, abbreviations_in
+from qsym.algebra.abbreviations import Abbreviation, Product, abbreviations_in, unfold
 from qsym.algebra.ring import MAX_TERMS, Poly, Ring, TooLarge, in_ring, rational
 from qsym.errors import QsymError
 
@@ -39,15 +39,16 @@ def pivot(product: Product) -> tuple[sympy.Symbol, Expr] | None:
     return None
 
 
-def products_in(*exprs: Expr) -> list[Product]:
-    """The names, such as ρ, that a result about these expressions should be written in."""
-    return [name for name in abbreviations_in(*exprs) if isinstance(name, Product)]
+def products_in(*exprs: Expr) -> list[Abbreviation]:
+    """The names that a result should be written in: products such as ρ, and loads such as τ."""
+    names = abbreviations_in(*exprs)
+    return [a for a in names if isinstance(a, Product) or (type(a) is Abbreviation and a in exprs)]
 
 
 def tidy(
     expr: Expr,
     sign: Callable[[Expr], int | None] = lambda _: None,
-    products: Iterable[Product] = (),
+    products: Iterable[Abbreviation] = (),
 ) -> Expr:
     """The same function, tidied. ``products`` are names to fold in, beside those it has.
 
@@ -74,7 +75,11 @@ def _expanded_terms(expr: Expr) -> float:
     return 1
 
 
-def tidy_if_small(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: None, products: Iterable[Product] = ()) -> Expr:
+def tidy_if_small(
+    expr: Expr,
+    sign: Callable[[Expr], int | None] = lambda _: None,
+    products: Iterable[Abbreviation] = (),
+) -> Expr:
     """The tidied expression, unless that would be slow or would make it longer."""
     if not is_small(expr) or expr.has(sympy.oo, -sympy.oo, sympy.nan, sympy.Piecewise):
         return expr
@@ -84,7 +89,7 @@ def tidy_if_small(expr: Expr, sign: Callable[[Expr], int | None] = lambda _: Non
         raise QsymError("The formula divides by zero. Check the divisor.") from None
 
 
-def tidy_poly(ring: Ring, poly: Poly, products: Iterable[Product] = ()) -> Expr:
+def tidy_poly(ring: Ring, poly: Poly, products: Iterable[Abbreviation] = ()) -> Expr:
     """Like `tidy`, for what is already a polynomial of the ring."""
     if poly.is_constant():
         return ring.to_sympy(poly)
@@ -95,7 +100,8 @@ def tidy_poly(ring: Ring, poly: Poly, products: Iterable[Product] = ()) -> Expr:
     split = sympy.Add(*(writer.write(part, outside) for outside, part in groups.items()))
     if len(groups) == 1 or len(poly) > _MAX_TERMS_TO_JOIN or len(groups) > 24:
         return split
-    return min(split, writer.write(poly, ()), key=size)
+    whole = writer.write(poly, ())
+    return whole if size(whole) < 0.8 * size(split) else split
 
 
 def size(expr: Expr) -> int:
@@ -106,14 +112,28 @@ def size(expr: Expr) -> int:
 class _Writer:
     """Turns polynomials of one ring into tidy products."""
 
-    def __init__(self, ring: Ring, products: Iterable[Product]) -> None:
+    def __init__(self, ring: Ring, products: Iterable[Abbreviation]) -> None:
         self._ring = ring
         self._folded: dict[str | int, _Term] = {}
         self._pivots: list[tuple[int, Poly]] = []
         self._ones: list[_Term] = []
         self._inside: set[int] = set()
-        for product in products:
-            self._add_product(product)
+        for name in products:
+            if isinstance(name, Product):
+                self._add_product(name)
+            elif name not in ring.atoms and is_small(name.definition):
+                self._add_complement(name)
+
+    def _add_complement(self, load: Abbreviation) -> None:
+        """Write 1 - τ for the polynomial that it comes to."""
+        factored = self._ring.factor(self._ring.convert(1 - load.definition))
+        above = [(factor, power) for factor, power in factored.powers if power > 0]
+        if len(above) == 1 and above[0][1] == 1:
+            term = _Term(1 / factored.constant, Counter({1 - load: 1}))
+            for factor, power in factored.powers:
+                if power < 0:
+                    term.multiply(self._oriented(factor), -power)
+            self._folded[str(above[0][0])] = term
 
     def _add_product(self, product: Product) -> None:
         ring, found = self._ring, pivot(product)
@@ -149,8 +169,8 @@ class _Writer:
         term = self._monomial(poly) if len(poly) == 1 else self._factored(poly, self._fold)
         for index, power in outside:
             term.powers[self._ring.atoms[index]] += power
-        for one in self._ones:
-            _shorten(term, one)
+        for one, (index, _) in zip(self._ones, self._pivots, strict=True):
+            _shorten(term, one, self._ring.atoms[index])
         factors = [factor**power for factor, power in term.powers.items() if power]
         if len(factors) == 1 and factors[0].is_Add and abs(term.constant) not in (0, 1):
             return sympy.Mul(rational(term.constant), factors[0], evaluate=False)
@@ -185,34 +205,40 @@ class _Writer:
 
     def _oriented(self, factor: Poly) -> _Term:
         """A factor with the sign that makes it positive, and 1 - … where it has that form."""
-        ring = self._ring
-        scale = flint.fmpq(1)
-        if len(factor) > 1:
-            constant = factor.coefficient(len(factor) - 1) if _has_constant(factor) else 0
-            mixed = any(c < 0 for c in factor.coeffs())
-            if constant:
-                scale = flint.fmpq(1 if constant > 0 else -1)
-            elif mixed and len(factor) < 12:
-                scale = flint.fmpq(ring.sign(ring.to_sympy(factor)) or 1)
-        return _Term(scale, Counter({ring.to_sympy(factor * scale): 1}))
+        expr = self._ring.to_sympy(factor)
+        sign = self._likely_sign(expr) if len(factor) > 1 else 1
+        return _Term(flint.fmpq(sign), Counter({expr if sign > 0 else -expr: 1}))
 
-
-def _has_constant(poly: Poly) -> bool:
-    return not any(poly.monomial(len(poly) - 1))
+    def _likely_sign(self, expr: Expr) -> int:
+        """The sign in light traffic, which the simplest terms give. It only affects the looks."""
+        rates = {self._ring.atoms[index] for index, _ in self._pivots}
+        ranked = []
+        for term in expr.args:
+            coefficient, factors = term.as_coeff_mul()
+            powers = [factor.as_base_exp() for factor in factors]
+            small = sum(base in rates or isinstance(base, Abbreviation) for base, _ in powers)
+            ranked.append(((small, len(powers)), 1 if coefficient > 0 else -1))
+        least = min(rank for rank, _ in ranked)
+        signs = {sign for rank, sign in ranked if rank == least}
+        if len(signs) == 1:
+            return signs.pop()
+        return (len(unfold(expr).free_symbols) <= 6 and self._ring.sign(expr)) or 1
 
 
 def _length(poly: Poly) -> int:
     return len(poly) + int(sum(sum(exponents) for exponents in poly.monoms()))
 
 
-def _shorten(term: _Term, one: _Term) -> None:
+def _shorten(term: _Term, one: _Term, rate: Expr) -> None:
     """Multiply by powers of something equal to 1, such as ρμ/λ, while the term gets shorter."""
 
-    def change(step: int) -> int:
-        held = ((term.powers[factor], step * power) for factor, power in one.powers.items())
-        return sum(abs(old + more) - abs(old) for old, more in held)
+    def change(step: int) -> float:
+        # A rate weighs a little more, so that a tie goes to ρ above the line and against λ below.
+        return sum(
+            (abs(term.powers[f] + step * k) - abs(term.powers[f])) * (1.1 if f == rate else 1)
+            for f, k in one.powers.items()
+        )
 
-    while change(1) <= 0 and any(term.powers[f] * k < 0 for f, k in one.powers.items()):
-        term.multiply(one, 1)
-    while change(-1) < 0:
-        term.multiply(one, -1)
+    for step in (1, -1):
+        while change(step) < 0:
+            term.multiply(one, step)

@@ -53,9 +53,11 @@ class Classes:
     def upto(self, k: int) -> Stream:
         """Classes 1 to k as one stream, whose law is the mixture of theirs."""
         if k not in self._pooled:
-            law = _PooledLaw(self, k)
-            self._pooled[k] = Stream(self.work(0, k), law, self.work(1, k), self.valid, str(k))
+            self._pooled[k] = self._pool(k)
         return self._pooled[k]
+
+    def _pool(self, k: int) -> Stream:
+        return Stream(self.work(0, k), _PooledLaw(self, k), self.work(1, k), self.valid, str(k))
 
     def work(self, n: int, k: int) -> Expr:
         """Σ λ_i E[S_iⁿ] over classes 1 to k: for n = 0, 1 and 2 that is Λ_k, ρ̄_k and 2W_0."""

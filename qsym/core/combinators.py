@@ -14,7 +14,7 @@ from qsym.algebra.transforms import s
 from qsym.core import steps
 from qsym.core.domain import Domain
 from qsym.core.formula import Step
-from qsym.core.laws.base import distribution
+from qsym.core.laws.base import distribution, shown
 from qsym.core.moments import Moment, held_in, is_blocked
 from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length
 from qsym.core.sizes import Sizes
@@ -30,6 +30,9 @@ class Mixture(RandomTime):
         transform = sympy.Add(*(p * time._at(s) for p, time in self._branches))
         about = "The transform of a mixture is the mixture of the transforms."
         super().__init__("M", about, transform, Domain.of(distribution(probabilities)))
+
+    def __repr__(self) -> str:
+        return f"mixture({', '.join(map(shown, zip(*self._branches, strict=True)))})"
 
     @cached_property
     def _sizes(self) -> Sizes:

@@ -8,18 +8,20 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import (
+    Abbreviation,
     Held,
     Unknown,
     abbreviations_in,
     substitute,
     symbols_in,
+    unfold,
     unfold_cases,
 )
 from qsym.algebra.conditions import NEVER, Condition, all_of
 from qsym.algebra.expansion import LOG_S, Defective, Expansion, NoSeries
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import products_in, tidy_if_small, tidy_poly
+from qsym.algebra.tidy import products_in, size, tidy_if_small, tidy_poly
 from qsym.core.domain import Domain, below_one
 from qsym.core.formula import Formula, Step
 from qsym.errors import NotKnown
@@ -96,15 +98,23 @@ def resolved(
     if unknown := _unknowns(value) or [u for side in domain.sides for u in _unknowns(side)]:
         raise NotKnown(min(x.name for x in unknown))
     if not held:
-        return Formula(value, domain, beyond, steps)
+        return Formula(_shortest(value), domain, beyond, steps)
     elsewhere = beyond
     if switching:
         holds = all_of(condition.map(unfold_cases) for condition in finite.stable)
         last = sympy.nan if _conditions(unbounded) else beyond
         elsewhere = sympy.Piecewise((unfold_cases(value), holds), (last, True))
     usual = (finite & Domain.of(stable=_conditions(switching))).map(lambda e: substitute(e, {}))
-    shown = tidy_if_small(substitute(value, {}), Signs(usual.conditions).weak)
+    shown = _shortest(tidy_if_small(substitute(value, {}), Signs(usual.conditions).weak))
     return Formula(shown, usual, elsewhere, steps)
+
+
+def _shortest(value: Expr) -> Expr:
+    """Abbreviations can hide that terms cancel, as in (1 - ρ + ρ_2)/(1 - ρ_1)."""
+    if size(value) > 30 or not any(type(name) is Abbreviation for name in symbols_in(value)):
+        return value
+    plain = unfold(value)
+    return min(value, tidy_if_small(plain), key=size) if size(plain) < 60 else value
 
 
 def _conditions(held: Iterable[Held]) -> list[Condition]:

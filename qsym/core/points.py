@@ -4,7 +4,7 @@ import itertools
 import random
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import flint
 import sympy
@@ -25,7 +25,7 @@ from qsym.core.laws.light import (
     Uniform,
 )
 from qsym.errors import QsymError
-from qsym.numeric.balls import Evaluator
+from qsym.numeric.balls import Evaluator, free_symbols
 
 _SIMPLE = [
     Rational(x)
@@ -92,7 +92,7 @@ class Point:
 
     def _evaluator(self, *exprs: Expr) -> Evaluator:
         ball = Evaluator()
-        return Evaluator({x: ball(self.put(x)) for expr in exprs for x in _free_symbols(expr)})
+        return Evaluator({x: ball(self.put(x)) for expr in exprs for x in free_symbols(expr)})
 
     def _with_laws(self, expr: Expr) -> Expr:
         if not self.laws:
@@ -111,11 +111,6 @@ class Point:
             else:
                 changed[node] = law._transform.diff(s, node.order).xreplace({s: z})
         return expr.xreplace(changed)
-
-
-@lru_cache(maxsize=256)
-def _free_symbols(expr: Expr) -> set[Symbol]:
-    return expr.free_symbols
 
 
 def _generic_name(node: Basic) -> str | None:

@@ -15,6 +15,7 @@ from qsym.algebra.closed_forms import settled
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.errors import NotKnown
+from qsym.numeric.balls import Integral
 
 Function = Callable[[Expr], Expr]
 
@@ -42,7 +43,7 @@ class Piece:
         if self.transform is not None:
             return self.transform(z, t)
         x = sympy.Dummy("y", positive=True)
-        return sympy.Integral(sympy.exp(-z * x) * self.density(x), (x, self.edges[0], t))
+        return Integral(sympy.exp(-z * x) * self.density(x), (x, self.edges[0], t))
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Sizes:
 
     def accumulated(self, function: Function, end: Expr, signs: Signs) -> Expr:
         """∫ function(t) dt from 0 to an end, for such a function."""
-        t = sympy.Dummy("t", positive=True)
+        t = sympy.Dummy("u", positive=True)
         value = unfold_hiding(function(t), t)
         ranges = pairwise(dict.fromkeys([sympy.S.Zero, *self._breaks(signs), sympy.oo]))
         return sympy.Add(
@@ -154,4 +155,8 @@ def _integral(value: Expr, x: sympy.Symbol, low: Expr, high: Expr, end: Expr, si
     if end == low:
         return sympy.S.Zero
     inside = [Condition(low, x)] + ([] if high is sympy.oo else [Condition(x, high)])
-    return integrate(settled(value, Signs([*signs.conditions, *inside])), x, low, end, signs)
+    value = settled(value, Signs([*signs.conditions, *inside]))
+    empty = {
+        inner: 0 for inner in value.atoms(Integral) if inner.limits[0][1] == inner.limits[0][2]
+    }
+    return integrate(value.xreplace(empty), x, low, end, signs)

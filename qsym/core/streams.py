@@ -10,7 +10,6 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import Product, unfold
-from qsym.algebra.conditions import NEVER
 from qsym.algebra.tidy import pivot
 from qsym.algebra.transforms import Solution, s
 from qsym.core.domain import Domain, below_one, nonnegative
@@ -56,13 +55,6 @@ class Stream:
     @cached_property
     def stable(self) -> Domain:
         """Where the server keeps up with the stream."""
-        load = unfold(self.load)
-        if (
-            load.free_symbols
-            and len(load.free_symbols) < 8
-            and sympy.expand(load - 1).is_nonnegative
-        ):
-            return self.valid & Domain(stable=(NEVER,))
         finite = [c for h in held_in(self.load) if h.otherwise is sympy.oo for c in h.conditions]
         return self.valid & Domain.of(stable=[*finite, below_one(self.load)])
 

@@ -245,6 +245,10 @@ class Sum(RandomTime):
         self._terms = terms
         transform = sympy.Mul(*(term._at(s) for term in terms))
         super().__init__(name, about or "The transforms of independent terms multiply.", transform)
+        self._by_user = not about
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._terms)) if self._by_user else super().__repr__()
 
 
 def as_time(value: Any, what: str) -> RandomTime:

@@ -64,7 +64,7 @@ class BySize:
         return self._cut(x, same, False)
 
     def capped(self, x: Expr) -> Stream:
-        """All jobs, each with at most x of its size."""
+        """All jobs, each with at most the given size."""
         return self._cut(x, True, True)
 
     def _cut_stream(self, x: Expr, closed: bool, capped: bool) -> Stream:
@@ -72,19 +72,24 @@ class BySize:
         larger, rest = 1 - sizes.below(0, x, closed), x if capped else sympy.S.Zero
         tag = "c" if capped else "x" if closed else "u"
         about = {
-            "x": "Only the jobs up to the size x count.",
-            "u": "Only the jobs under the size x count.",
-            "c": "Each job counts with at most x of its size.",
+            "x": "Only the jobs up to the given size count.",
+            "u": "Only the jobs under the given size count.",
+            "c": "Each job counts with at most the given size.",
         }[tag]
         valid = self.stream.valid & Domain.of([nonnegative(x, "A size")])
+
+        def moment(n: int) -> Expr:
+            return sizes.below(n, x, closed) + larger * rest**n
+
+        load = named(f"rho_{tag}", rate * moment(1))
         law = _Part(
             f"S_{tag}",
             about,
-            lambda n: sizes.below(n, x, closed) + larger * rest**n,
+            lambda n: load / rate if n == 1 and rate != 0 else moment(n),
             lambda: sizes.transform_below(s, x, closed) + larger * sympy.exp(-s * rest),
             valid,
         )
-        return Stream(rate, law, named(f"rho_{tag}", rate * law._held(1)), valid, tag)
+        return Stream(rate, law, load, valid, tag)
 
     def served(self, cap: Expr | None = None) -> Stream:
         """The jobs that get served, each with at most ``cap``. In overload the largest do not."""

@@ -45,7 +45,8 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
 
     def derivation() -> list[Step]:
         balance = Step(
-            "With a share q joining, a job that joins gains nothing.", steps.equation(reward, cost * sojourn._folded)
+            "With a share q joining, a job that joins gains nothing.",
+            steps.equation(reward, cost * sojourn._folded),
         )
         return [
             *sojourn.steps,

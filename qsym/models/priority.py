@@ -70,10 +70,9 @@ class NonPreemptivePriority(_Priority):
             mean, left = stream.service._held(1), sympy.Max(0, 1 - unfold(classes.upto(k - 1).load))
             share = sympy.Min(unfold(stream.load), left)
             cut = stream.rate if share == unfold(stream.load) else share / mean
-            rate = unless_overloaded(stream.rate, classes.all.load, cut)
-            streams.append(
-                stream if rate == stream.rate else replace(stream, rate=rate, load=rate * mean)
-            )
+            pairs = (stream.rate, cut), (stream.load, share)
+            rate, load = (unless_overloaded(usual, classes.all.load, less) for usual, less in pairs)
+            streams.append(stream if rate == stream.rate else replace(stream, rate=rate, load=load))
         return Classes(streams).all
 
 

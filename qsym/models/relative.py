@@ -53,21 +53,40 @@ class _Weighted(MultiClass):
 
 
 def _lottery_moment(
-    streams: list[Stream], weights: Iterable[Expr], moment: Callable[[LotteryMoments], Poly]
+    streams: list[Stream],
+    weights: Iterable[Expr],
+    moment: Callable[[LotteryMoments], Poly],
+    loads: Iterable[Expr] = (),
 ) -> Expr:
     def work(ring: Ring) -> Expr:
         poly = moment(LotteryMoments(ring, streams, list(weights)))
-        return tidy_poly(ring, poly, products_in(*(stream.load for stream in streams)))
+        return tidy_poly(ring, poly, products_in(*(stream.load for stream in streams), *loads))
 
     return in_ring(Ring, work, 32)
 
 
 def _by_lotteries(name: str, order: int, value: Expr) -> list[Step]:
-    sentence = (
-        "Condition on the next lottery. The moment is then a polynomial in the numbers of other "
-        "jobs, whose coefficients solve a linear system for each degree."
+    """The equation that `LotteryMoments` solves, and its solution."""
+    n, j, size, own, weight, count, service, unit = map(
+        notation.symbol, "n j K p_i p_j n_j X_j e_j".split()
     )
-    return [Step(sentence, steps.equation(notation.moment_symbol(name, order), value))]
+    phi, mean, arrivals = map(sympy.Function, ("phi", "E", "A"))
+    after = mean(sympy.exp(-s * service) * phi(n - unit + arrivals(service)))
+    drawn = (own + sympy.Sum(count * weight * after, (j, 1, size))) / (
+        own + sympy.Sum(count * weight, (j, 1, size))
+    )
+    condition = (
+        "Let φ(n) be the transform of a class-i job's wait among n other jobs. At the next lottery "
+        "it wins, or a class-j job is served for a time X, during which A(X) jobs arrive."
+    )
+    solve = (
+        "Each derivative at s = 0 is a polynomial in n, whose coefficients solve a linear system "
+        "for each degree. A wait from arrival averages it over the queue that a service leaves."
+    )
+    return [
+        Step(condition, steps.equation(phi(n), drawn)),
+        Step(solve, steps.equation(notation.moment_symbol(name, order), value)),
+    ]
 
 
 class RelativePriority(_Weighted):
@@ -86,8 +105,8 @@ class RelativePriority(_Weighted):
         residual_work = self._classes.work(2, len(self.rates)) / 2
         return LotteryMeans(self._loads, self.weights, [residual_work] * len(self.rates))
 
-    def _moment(self, moment: Callable[[LotteryMoments], Poly]) -> Expr:
-        return _lottery_moment(self._classes.streams, self.weights, moment)
+    def _moment(self, moment: Callable[[LotteryMoments], Poly], *loads: Expr) -> Expr:
+        return _lottery_moment(self._classes.streams, self.weights, moment, loads)
 
     @quantity
     def wait(self, k: Parameter) -> RandomTime:
@@ -135,7 +154,9 @@ class RelativePriority(_Weighted):
             )
             if known is sympy.nan:
                 raise NotKnown("In an overloaded queue, only the mean of this delay is known.")
-            return known * self._moment(lambda m: m.given(i - 1, others, n))
+            return known * self._moment(
+                lambda m: m.given(i - 1, others, n), self._means.overtaking(i)
+            )
 
         domain = valid & Domain.of(stable=[below_one(self._means.overtaking(i))])
         return ByMoments(

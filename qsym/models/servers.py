@@ -18,6 +18,7 @@ from qsym.core.domain import Domain
 from qsym.core.formula import Step
 from qsym.core.laws.light import Exponential, Gamma
 from qsym.core.parameters import Parameter, parameter, whole
+from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError
 from qsym.models.parts import sojourn_behind, unless_overloaded
@@ -46,6 +47,14 @@ def exponential_rates(services: Sequence[RandomTime], needed_by: str) -> list[Ex
     return [law.rate for law in services]  # type: ignore[attr-defined]
 
 
+class _OneLaw(Classes):
+    """Classes of one law pool to that law, and their results then need no sums but the loads."""
+
+    def _pool(self, k: int) -> Stream:
+        law, load = self[1].service, self.work(1, k)
+        return Stream(load / law._held(1), law, load, self.valid, str(k))
+
+
 class ManyServers:
     """While all servers are busy, they act as one that is N times as fast."""
 
@@ -59,7 +68,7 @@ class ManyServers:
                 "Give all classes the same rate, or use one server."
             )
         self._servers, self._mu = servers, mu
-        self.classes = Classes.of(rates, [Exponential(servers * mu)] * len(rates))
+        self.classes = _OneLaw.of(rates, [Exponential(servers * mu)] * len(rates))
         at_least_one = Condition(sympy.S.One, servers, False, "There must be a server")
         self._valid = self.classes.valid & services[0]._domain & Domain.of([at_least_one])
 
@@ -82,7 +91,7 @@ class ManyServers:
         ahead, higher = self.classes.upto(k), self.classes.upto(k - 1)
         delayed = sojourn_behind(ahead, higher, self.classes[k].service, f"Y_{k}")
         busy = self.all_busy(among)
-        about = "A job waits if all servers are busy, and then as on one fast server."
+        about = "A job waits if all servers are busy, which has the probability C(N, a) of Erlang's formula, and then as on one fast server."
         return RandomTime(f"W_{k}", about, 1 - busy + busy * delayed._at(s), self._valid)
 
     def _queue(self, load: Expr) -> Expr:
@@ -103,7 +112,7 @@ class ManyServers:
         """Class k's time in queue under preemption: its mean only."""
 
         def explain() -> list[Step]:
-            about = f"By Little's law, from the M/M/N queues of classes 1 to {k} and 1 to {k - 1}."
+            about = f"By Little's law, from the M/M/N queues of the classes down to {k}, and of those above it."
             return [
                 Step(
                     about,

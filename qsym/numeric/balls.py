@@ -4,7 +4,7 @@ Integrals are the one exception. Their radius is an estimate, see `quadrature`.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import flint
@@ -12,11 +12,12 @@ import sympy
 from sympy import Basic, Expr
 
 from qsym.errors import QsymError
-from qsym.numeric.quadrature import integral
+from qsym.numeric.quadrature import Antiderivative, integral
 from qsym.numeric.roots import crossing
 
 Ball = Any  # flint.arb
 _PRECISIONS = (96, 192, 512, 2048, 8192)
+_SLOW_PRECISIONS = (80, 144)
 
 
 class Enclosed(sympy.Function):
@@ -55,11 +56,7 @@ class Enclosed(sympy.Function):
         return super()._eval_derivative(symbol) if plain else None
 
     def _eval_evalf(self, prec: int) -> Expr | None:
-        try:
-            ball = enclose(self, prec)
-        except QsymError:
-            return None
-        return sympy.Float(midpoint(ball), precision=prec)
+        return _as_float(self, prec)
 
     def _sympystr(self, printer: Any) -> str:
         name, args = self.call
@@ -69,6 +66,28 @@ class Enclosed(sympy.Function):
         name, args = self.call
         text = rf"{{{name}}}\left({', '.join(map(printer._print, args))}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+class Integral(sympy.Integral):
+    """An integral with no closed form. SymPy would otherwise run its own slow quadrature on a
+    constant one, whenever it wonders about a sign.
+    """
+
+    is_number = False
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return _as_float(self, prec)
+
+
+def _as_float(expr: Expr, prec: int) -> Expr | None:
+    try:
+        return (
+            None
+            if expr.free_symbols
+            else sympy.Float(midpoint(enclose(expr, prec)), precision=prec)
+        )
+    except QsymError:
+        return None
 
 
 class Crossing(Enclosed):
@@ -92,21 +111,35 @@ class Crossing(Enclosed):
         return crossing(lambda x: evaluate.where({variable: x})(function), *ends)
 
 
+@lru_cache(maxsize=20_000)
+def free_symbols(expr: Basic) -> frozenset[Basic]:
+    """SymPy's free symbols, remembered."""
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return frozenset().union(*map(free_symbols, expr.args))
+    return frozenset(expr.free_symbols)
+
+
 class Evaluator:
     """Evaluates expressions at the working precision, with symbols bound to balls."""
 
-    def __init__(self, values: Mapping[Expr, Ball] | None = None) -> None:
-        self._values = dict(values or {})
-        self._known = dict(self._values)
+    def __init__(self, values: Mapping[Expr, Ball] | None = None, outer: "Evaluator | None" = None):
+        self._known = dict(values or {})
+        self._own, self._outer = frozenset(self._known), outer
+        self._antiderivatives: dict[Expr, Antiderivative] = {}
 
     def where(self, values: Mapping[Expr, Ball]) -> "Evaluator":
-        """An evaluator with some more, or other, values."""
-        return Evaluator({**self._values, **values})
+        """An evaluator with some more, or other, values. What they do not touch is shared."""
+        return Evaluator(values, self)
 
     def __call__(self, expr: Expr) -> Ball:
         if (ball := self._known.get(expr)) is None:
-            ball = self._known[expr] = self._evaluate(expr)
+            ball = self._known[expr] = (
+                self._outer(expr) if self._is_outer(expr) else self._evaluate(expr)
+            )  # type: ignore[misc]
         return ball
+
+    def _is_outer(self, expr: Expr) -> bool:
+        return self._outer is not None and self._own.isdisjoint(free_symbols(expr))
 
     def _evaluate(self, expr: Expr) -> Ball:
         if expr.is_Rational:
@@ -131,7 +164,21 @@ class Evaluator:
     def _integral(self, expr: sympy.Integral) -> Ball:
         *inner, (variable, low, high) = expr.limits
         body = sympy.Integral(expr.function, *inner) if inner else expr.function
-        return integral(lambda x: self.where({variable: x})(body), self(low), self(high))
+        if not self(high).is_finite():
+            return integral(lambda x: self.where({variable: x})(body), self(low), self(high))
+        return self._antiderivative(sympy.Lambda(variable, body), low)(self(high))
+
+    def _antiderivative(self, function: sympy.Lambda, low: Expr) -> Antiderivative:
+        """Kept by the outermost evaluator that can, so that an outer integral reuses it."""
+        key = sympy.Tuple(function, low)
+        if self._outer is not None and self._is_outer(key):
+            return self._outer._antiderivative(function, low)
+        if key not in self._antiderivatives:
+            (variable,), body = function.args
+            self._antiderivatives[key] = Antiderivative(
+                lambda x: self.where({variable: x})(body), self(low)
+            )
+        return self._antiderivatives[key]
 
     def _piecewise(self, expr: sympy.Piecewise) -> Ball:
         possible = []
@@ -206,7 +253,8 @@ def is_slow(expr: Expr) -> bool:
 
 def sharpening(expr: Expr, bits: int = 0) -> Iterator[Ball]:
     """Balls that hold the value of a constant expression, at rising precision."""
-    for precision in _PRECISIONS[: 2 if is_slow(expr) else 3 if expr.has(Enclosed) else None]:
+    precisions = _PRECISIONS[: 3 if expr.has(Enclosed) else None]
+    for precision in _SLOW_PRECISIONS if is_slow(expr) else precisions:
         with flint.ctx.workprec(precision + max(bits - 60, 0)):
             ball = Evaluator()(expr)
         yield ball
@@ -218,8 +266,10 @@ def enclose(expr: Expr, bits: int = 60) -> Ball:
     >>> float(enclose(sympy.log(1 + sympy.Rational(1, 10**40))))
     1e-40
     """
+    # A quadrature's error estimate is that of the level before its last.
+    enough = bits - 16 if is_slow(expr) else bits
     for ball in sharpening(expr, bits):
-        if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
+        if ball.is_finite() and ball.rel_accuracy_bits() >= enough:
             return ball
     if ball.is_finite() and (ball.rel_accuracy_bits() >= 36 or abs(ball) < flint.arb(2) ** -1100):
         return ball

@@ -5,6 +5,7 @@ the integrand's own radius, and what lies beyond the outermost nodes, with a wid
 mpmath's rule will not do here: its nodes stop too early for a tail like x^-1.1.
 """
 
+import bisect
 import itertools
 from collections.abc import Callable
 from functools import cache
@@ -50,8 +51,54 @@ def integral(function: Function, low: Ball, high: Ball) -> Ball:
     return width * _unit(lambda d: function(low + width * d), lambda d: function(high - width * d))
 
 
+class Antiderivative:
+    """x ↦ ∫ function from low to x. Each value is a short step from the nearest known one."""
+
+    def __init__(self, function: Function, low: Ball) -> None:
+        self._function = function
+        self._known = [(low, flint.arb(0))]
+
+    def __call__(self, high: Ball) -> Ball:
+        place = bisect.bisect(self._known, high.mid(), key=lambda pair: pair[0].mid())
+        neighbours = self._known[max(place - 1, 0) : place + 1]
+        start, base = min(neighbours, key=lambda pair: abs(pair[0] - high).mid())
+        step = _short(self._function, start, high, base) if len(self._known) > 1 else None
+        if step is None:
+            start, base = neighbours[0]
+            step = integral(self._function, start, high)
+        if place and step.is_finite():
+            self._known.insert(place, (high, base + step))
+        return base + step
+
+
+@cache
+def _gauss(count: int, precision: int) -> list[tuple[Ball, Ball]]:
+    return [flint.arb.legendre_p_root(count, k, weight=True) for k in range(count)]
+
+
+def _short(function: Function, low: Ball, high: Ball, base: Ball) -> Ball | None:
+    """The integral by Gauss's rules of rising order, if two of them agree."""
+    middle, half, previous = (low + high) / 2, (high - low) / 2, None
+    if not abs(half) < abs(middle) / 2:
+        return None
+    for count in (3, 5, 8, 13, 21):
+        total = half * sum(
+            w * function(middle + half * x) for x, w in _gauss(count, flint.ctx.prec)
+        )
+        if previous is not None:
+            change = abs(total.mid() - previous.mid())
+            if change <= abs(base + total).mid() * _tolerance() / 64 + total.rad():
+                return flint.arb(total.mid(), (total.rad() + change).upper())
+        previous = total
+    return None
+
+
+def _tolerance() -> Ball:
+    return flint.arb(2) ** -(flint.ctx.prec * 2 // 3)
+
+
 def _unit(from_left: Function, from_right: Function) -> Ball:
-    tolerance = flint.arb(2) ** -(flint.ctx.prec * 2 // 3)
+    tolerance = _tolerance()
     total = flint.arb(0)
     for level in range(1, _MAX_LEVEL + 1):
         previous = total

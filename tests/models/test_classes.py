@@ -153,7 +153,7 @@ def test_the_recursion_has_the_true_mean_and_not_the_true_second_moment():
     queue = RelativePriority(RATES, LAWS, [3, 1, 2])
     assert queue.delay(1, 2).mean == queue.delay_recursion(1, 2).mean
     assert queue.delay(1, 2).moment(2) > queue.delay_recursion(1, 2).moment(2)
-    assert "only the mean" in queue.delay_recursion(1, 2).mean.steps[0].sentence
+    assert any("only the mean" in step.sentence for step in queue.delay_recursion(1, 2).mean.steps)
 
 
 def test_without_arrivals_the_lottery_is_a_random_permutation():

@@ -1,11 +1,13 @@
 """The bundled papers: every claim is decided, and the errata are found by calculation."""
 
+import contextlib
 import re
 from functools import cache
 
 import pytest
 import sympy
 
+from qsym import QsymError
 from qsym.verify.loading import bundled, load
 
 TABLE = ["1-0.1", "1-0.4", "1-0.6", "3-0.1", "3-0.2", "3-0.5", "3-0.6", "5-0.1", "5-0.2", "5-0.3"]
@@ -88,9 +90,11 @@ def test_a_proved_formula_with_one_change_is_refuted(name):
         text = claim.erratum.correction if claim.erratum else claim.printed
         if claim.kind in ("identity", "limit") and text != r"\infty":
             for mutant in mutants(text):
-                tried += 1
-                if claim.judge(mutant).status != "refuted":
-                    survivors.append((id, mutant))
+                # A mutant such as p_i - p_i in a denominator cannot even be read.
+                with contextlib.suppress(QsymError):
+                    if claim.judge(mutant).status != "refuted":
+                        survivors.append((id, mutant))
+                    tried += 1
     assert survivors == []
     assert tried >= 40
 

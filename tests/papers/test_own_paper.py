@@ -4,7 +4,18 @@ import json
 
 import pytest
 
-from qsym import FCFS, Erlang, Erratum, Exponential, General, Paper, QsymError, RandomPriority
+from qsym import (
+    FCFS,
+    Erlang,
+    Erratum,
+    Exponential,
+    General,
+    Paper,
+    QsymError,
+    RandomPriority,
+    check,
+    latex,
+)
 
 WAIT = FCFS("lambda", Exponential("mu")).wait().mean
 SCRIPT = r"""
@@ -43,7 +54,7 @@ def test_a_counterexample_is_inside_the_domain_and_reproduces():
     assert (
         WAIT.subs(found.counterexample) == found.counterexample.true != found.counterexample.printed
     )
-    assert found.correction == WAIT
+    assert check(WAIT, latex(found.correction)).status == "proved"
 
 
 def test_sampling_never_proves():
