@@ -8,6 +8,7 @@ from sympy import Expr
 from qsym import notation
 from qsym.core.formula import Formula
 from qsym.core.laws.base import Law, shown
+from qsym.core.parameters import exact
 from qsym.core.times import RandomTime
 
 _LONGEST_FORMULA, _LONGEST_TEXT = 120, 70
@@ -92,6 +93,8 @@ def _argument(name: str, value: Any) -> str:
         return name if value else f"not {name}"
     if isinstance(value, RandomTime):
         return _value(value)
+    if name in ("level", "size"):
+        value = exact(value, name)
     if (name == "servers" and value == 1) or getattr(value, "is_Symbol", False):
         return ""
     return f"{'class' if name == 'k' else name} {_value(value)}"

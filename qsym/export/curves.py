@@ -34,6 +34,7 @@ class Curves(NamedTuple):
     edges: tuple[float, ...] = ()
     log_x: bool = False
     floor: float = 0  # below this, a tail need not be shown
+    steps: tuple[int, ...] = ()  # the curves that are staircases
 
 
 def against_parameter(
@@ -51,10 +52,9 @@ def against_parameter(
         return np.array(function(x, *fixed), float)
 
     x = _points(_natural_range(values, variable) if over is None else over)
-    if np.isnan(found := values(x)).mean() > 0.75 and (whole := np.unique(np.rint(x))).size > 1:
-        whole = whole[(x.min() <= whole) & (whole <= x.max())]
-        if whole.size and np.isfinite(values(whole)).mean() > 0.5:
-            x, found = whole, values(whole)
+    if len(x) == POINTS and _is_whole(variable, formulas):
+        x = np.unique(np.clip(np.rint(x), np.ceil(x[0]), np.floor(x[-1])))
+    found = values(x)
     if not np.isfinite(found).any():
         raise QsymError(
             f"Nothing is finite for {notation.to_text(variable)} from {x.min():g} to {x.max():g}. "
@@ -62,6 +62,13 @@ def against_parameter(
         )
     crossings = {k for row in found for k in _changes(np.isinf(row), np.isfinite(row))}
     return Curves(variable, x, list(found), tuple(x[k] for k in sorted(crossings)))
+
+
+def _is_whole(variable: sympy.Symbol, formulas: Sequence[Formula]) -> bool:
+    """Whether the symbol counts something, such as servers."""
+    questions = (formula._origin.time._question for formula in formulas if formula._origin)
+    servers = (getattr(question.model, "servers", None) for question in questions if question)
+    return bool(variable.is_integer) or variable in servers
 
 
 def _changes(infinite: Array, finite: Array) -> list[int]:
@@ -119,7 +126,10 @@ def _natural_range(values: Any, variable: sympy.Symbol) -> tuple[float, float]:
         found = values(x)[rows.any(axis=1)]
         finite = np.isfinite(found).all(axis=0)
     edge = float(f"{x[finite.argmin()]:.5g}")
-    return 0, edge * (_SHORT_OF_THE_EDGE if np.isinf(found).any() else 1)
+    closed = (
+        np.isfinite(values(np.array([edge]))[rows.any(axis=1)]).all() and not np.isinf(found).any()
+    )
+    return 0, edge * (1 if closed else _SHORT_OF_THE_EDGE)
 
 
 def _points(over: Any) -> Array:
@@ -144,18 +154,22 @@ def tails(times: Sequence[RandomTime], over: Any) -> Curves:
         t = np.geomspace(min(starts) / 30, max(ends), POINTS) if heavy else t
     if counts:
         t = np.unique(np.floor(t))
-    values = [_tail(distribution, t) for distribution in distributions]
+    heights = [_tail(distribution, np.zeros(1))[0] or 1 for distribution in distributions]
+    floor = min(heights) * _LAST_TAIL / 2 if over is None else 0
+    values = [_tail(distribution, t, floor) for distribution in distributions]
     if hidden := sum(np.isnan(row).sum() for row in values):
         message = f"{hidden} points of a tail could not be computed to 2%, and are left out."
         warnings.warn(message, AccuracyWarning, stacklevel=3)
-    floor = min(row[0] or 1 for row in values) * _LAST_TAIL / 2 if over is None else 0
-    return Curves(notation.symbol("n" if counts else "t"), t, values, (), heavy, floor)
+    steps = tuple(k for k, d in enumerate(distributions) if not d.has_density and not counts)
+    return Curves(notation.symbol("n" if counts else "t"), t, values, (), heavy, floor, steps)
 
 
-def _tail(distribution: Distribution, t: Array) -> Array:
+def _tail(distribution: Distribution, t: Array, floor: float = 0) -> Array:
     """To the accuracy that a picture needs, which near a kink is far cheaper than `sf`."""
-    found = distribution.probability(np.maximum(t, 0), True, lambda p, _: 1e-4 * np.abs(p) + 1e-300)
-    return np.where(t < 0, 1, np.where(found.error <= 0.02 * found.value, found.value, np.nan))
+    least = floor / 100 or 1e-300
+    found = distribution.probability(np.maximum(t, 0), True, lambda p, _: 1e-3 * (abs(p) + least))
+    sure = found.error <= 0.02 * np.maximum(found.value, least)
+    return np.where(t < 0, 1, np.where(sure, found.value * (found.value > found.error), np.nan))
 
 
 def _extent(distribution: Distribution) -> tuple[float, float]:

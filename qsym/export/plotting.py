@@ -106,9 +106,10 @@ def _axes(ax: Any) -> Any:
 def _draw(ax: Any, curves: "Curves", labels: list[str]) -> None:
     few = len(curves.x) <= 60
     style = {"marker": "o", "markersize": 3} if few else {}
-    for values, label in zip(curves.values, labels, strict=True):
+    for k, (values, label) in enumerate(zip(curves.values, labels, strict=True)):
+        joins = "steps-post" if k in curves.steps else "default"
         dashes = _DASHES[len(ax.lines) % len(_DASHES)]
-        ax.plot(curves.x, values, dashes, label=label, **style)
+        ax.plot(curves.x, values, dashes, label=label, drawstyle=joins, **style)
     for edge in curves.edges:
         ax.vlines(edge, 0, 1, "0.6", ":", linewidth=1, transform=ax.get_xaxis_transform())
     if few and (curves.x % 1 == 0).all():

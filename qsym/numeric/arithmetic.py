@@ -28,7 +28,7 @@ class Doubles:
 
     def constant(self, expr: Expr) -> Any:
         """The value of an expression without symbols."""
-        return _nearest_double(expr)
+        return double(expr)
 
     def array(self, values: Array) -> Array:
         """An array of doubles, in this arithmetic."""
@@ -41,6 +41,11 @@ class Doubles:
     def centre(self, values: Array) -> Array:
         """The values without their error bounds."""
         return values
+
+    def turns(self, counts: Array, x: Array) -> Array:
+        """The table of exp(2πi·count·x). Whole turns are taken off exactly, to keep the phase."""
+        head = np.rint(x * 2**26) / 2**26
+        return np.exp(2j * np.pi * (np.outer(counts, head) % 1 + np.outer(counts, x - head)))
 
     def function(self, kind: type) -> Callable[..., Array] | None:
         """A SymPy function, on arrays."""
@@ -70,6 +75,9 @@ class Balls(Doubles):
     def centre(self, values: Array) -> Array:
         return np.frompyfunc(flint.acb.mid, 1, 1)(values)
 
+    def turns(self, counts: Array, x: Array) -> Array:
+        return np.exp(np.outer(counts, self.array(x)) * (2j * self.pi))
+
     def function(self, kind: type) -> Callable[..., Array] | None:
         if kind not in special.ON_BALLS:
             raise NeedsDoubles
@@ -77,5 +85,6 @@ class Balls(Doubles):
 
 
 @lru_cache(maxsize=4096)
-def _nearest_double(expr: Expr) -> Any:
+def double(expr: Expr) -> Any:
+    """The double that is nearest to an expression without symbols."""
     return np.float64(float(expr if expr.is_Number else midpoint(enclose(expr))))

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import sympy
 from sympy import Basic, Expr
+from sympy.codegen.cfunctions import log1p
 
 from qsym.errors import QsymError
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
+from qsym.numeric.array_quadrature import running, tanh_sinh
 
 Rule = Callable[["Points", Any], Array]
 
@@ -23,14 +25,12 @@ _RELATIONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_BLOCK = 2**15
-_REACH = 4.5  # of the tanh-sinh rule: its outermost nodes are 1e-61 from the ends
-_LEVELS = range(2, 12)
+_CHEAP = (sympy.exp, sympy.log, log1p, sympy.Min, sympy.Max)
 
 
 @dataclass
 class Meter:
-    """What evaluations cost, in operations on doubles, and the worst error that one had to leave."""
+    """What evaluations cost, in operations, and the worst error that one had to leave."""
 
     work: float = 0
     doubt: float = 0
@@ -100,7 +100,7 @@ class Points:
             return reduce(operator.add if expr.is_Add else operator.mul, map(self, expr.args))
         if expr.is_Pow:
             return self._power(expr)
-        if len(symbols) == 1 and (repeated := self._repeats(*symbols)):
+        if expr.func not in _CHEAP and (repeated := self._repeats(symbols)):
             distinct, places = repeated
             return distinct.column(expr)[places]
         if expr.func in self.rules:
@@ -111,17 +111,23 @@ class Points:
             return self._integral(expr) if isinstance(expr, sympy.Integral) else self._cases(expr)
         if (function := self.arithmetic.function(expr.func)) is None:
             raise QsymError(f"{expr.func.__name__} has no value at a complex s. Ask for a moment.")
-        self.meter.charge(self.size * (10 if expr.func in (sympy.exp, sympy.log) else 100))
+        self.meter.charge(self.size * (10 if expr.func in _CHEAP else 100))
         return function(*map(self, expr.args))
 
-    def _repeats(self, x: Basic) -> tuple["Points", Array] | None:
-        """The distinct values of a real variable, if they are few, and where each point has its."""
-        if self.values[x].dtype != float:
+    def _repeats(self, symbols: frozenset[Basic]) -> tuple["Points", Array] | None:
+        """Far fewer points with the same values of these symbols, and where each point has its.
+
+        Inside an integral, the outer variables come in runs, and the nodes recur.
+        """
+        columns = [self.values[x] for x in symbols]
+        if self.arithmetic.precise or self.size < 8:
             return None
-        distinct, places = np.unique(self.values[x], return_inverse=True)
-        if 2 * distinct.size >= self.size:
-            return None
-        return Points({x: distinct}, self.arithmetic, self.rules, self.meter), places
+        if len(columns) == 1 and columns[0].dtype == float:
+            _, chosen, places = np.unique(columns[0], return_index=True, return_inverse=True)
+        else:
+            fresh = np.append(True, reduce(operator.or_, (x[1:] != x[:-1] for x in columns)))
+            chosen, places = np.flatnonzero(fresh), np.cumsum(fresh) - 1
+        return (self.where({}, chosen), places) if 2 * len(chosen) < self.size else None
 
     def _power(self, expr: Expr) -> Array:
         base = self(expr.base)
@@ -145,41 +151,19 @@ class Points:
         return bool(condition)
 
     def _integral(self, expr: sympy.Integral) -> Array:
-        """By the tanh-sinh rule, whose step is halved at each point until the value settles."""
-        total, active = np.zeros(self.size, complex), np.arange(self.size)
-        real = True
-        for level in _LEVELS:
-            step = 2.0**-level
-            first = level == _LEVELS[0]
-            grid = np.arange(-_REACH + step * (not first), _REACH + step / 2, step * (2 - first))
-            blocks = np.array_split(active, min(active.size, 1 + active.size * grid.size // _BLOCK))
-            sums = np.concatenate([self._sum(expr, grid, block) for block in blocks])
-            real &= not np.iscomplexobj(sums)
-            change = step * sums - total[active] / 2
-            total[active] += change
-            open_ = first | (np.abs(change) > 1e-13 * np.maximum(np.abs(total[active]), 1e-2))
-            if not (active := active[open_]).size:
-                break
-        else:
-            self.meter.doubt = max(self.meter.doubt, np.abs(change[open_]).max())
-        return total.real if real else total
-
-    def _sum(self, expr: sympy.Integral, grid: Array, chosen: Array) -> Array:
-        *inner, (x, low, high) = expr.limits
+        *inner, (x, start, end) = expr.limits
+        if start == end:
+            return np.zeros(self.size)
         body = sympy.Integral(expr.function, *inner) if inner else expr.function
-        start = self.column(low)[chosen, None]
-        ratio = np.exp(np.pi * np.sinh(grid))
-        slope = np.pi * np.cosh(grid) * ratio
-        if high is sympy.oo:
-            unit = np.where(start == 0, 1, np.abs(start))
-            nodes, weights = start + unit * ratio, unit * slope
+
+        def integrand(nodes: Array, owners: Array) -> Array:
+            return self.where({x: nodes}, owners).column(body)
+
+        low, high = self.column(start), None if end is sympy.oo else self.column(end)
+        if high is not None and variables(end) and np.result_type(low, high).kind == "f":
+            keys = [self.values[y] for y in variables(body) - {x}]
+            total, doubt = running(integrand, low, high, keys)
         else:
-            end = self.column(high)[chosen, None]
-            width = end - start
-            nodes = np.where(grid < 0, start + width / (1 + 1 / ratio), end - width / (1 + ratio))
-            weights = width * slope / (1 + ratio) ** 2
-        at = self.where({x: nodes.ravel()}, np.repeat(chosen, grid.size))
-        terms = weights * at.column(body).reshape(nodes.shape)
-        # Next to an end the integrand may be 0/0 or 0·∞ in doubles, where its weight is nil.
-        lost = ~np.isfinite(terms) & ((np.abs(grid) > 3) | (weights == 0))
-        return np.where(lost, 0, terms).sum(axis=1)
+            total, doubt = tanh_sinh(integrand, low, high)
+        self.meter.doubt = max(self.meter.doubt, doubt)
+        return total

@@ -12,7 +12,8 @@ share their nodes, so a further point costs no further value of the transform.
 
 The error has three parts. Aliasing is exp(-aP). Truncation is judged from shorter sums, and the
 number of terms is doubled where it is too large. Rounding is measured, and where it is too large,
-as in a far tail or at a load near 1, the series is summed again in ball arithmetic.
+as in a far tail or at a load near 1, the series is summed again in ball arithmetic. Right at a
+kink, the sums of several lengths are extrapolated to N = ∞ (Richardson).
 """
 
 from collections.abc import Callable, Sequence
@@ -31,8 +32,16 @@ Tolerance = Callable[[Array, Array], Array]  # from values, and their places in 
 _DAMPINGS = (32.2, 64.4, 240.1)  # aP: in doubles, then in balls; no round rate falls on a node
 _MOST_TERMS, _MOST_PRECISE_TERMS = 2**21, 2**13
 _MOST_BITS = 4096
-_WORK, _PRECISE_WORK = 1.5e9, 6e6  # operations for one series: a few seconds
+_WORK, _PRECISE_WORK = 2e9, 6e6  # operations for one series: a few seconds
 _BAND = 256
+_SHARES = (1, 3 / 4, 1 / 2, 3 / 8, 1 / 4)  # of the terms
+# The value at 1/N = 0 of the polynomial through the first five, four and three of these sums.
+_RICHARDSON = np.array(
+    [
+        np.pad(np.linalg.inv(np.vander(1 / np.array(_SHARES[:count])))[-1], (0, 5 - count))
+        for count in (5, 4, 3)
+    ]
+)
 
 
 class Estimate(NamedTuple):
@@ -71,9 +80,10 @@ class Inverse:
     """The function f whose Laplace transform is given, for t > 0.
 
     ``kind`` says what f is: a "probability" that is continuous; a "density"; "steps", a
-    probability with jumps that is continuous from the right; or a "sequence" of probabilities at
+    probability with jumps, at which it is not known; or a "sequence" of probabilities at
     t = 0, 1, …, whose transform is Σ f(t) exp(-st). ``periods`` are those with which f may
     ripple: a ripple shows only in a narrow band of the series, which a short sum would miss.
+    Kinks, if any, are expected at multiples of ``span``.
 
     >>> decay = Inverse(lambda s, *_: 1 / (s + 1))
     >>> decay(np.array([1.0, 60.0]), lambda value, _: 1e-9 * abs(value)).value
@@ -83,6 +93,7 @@ class Inverse:
     transform: Callable[[Array, Doubles, Meter], Array]
     kind: str = "probability"
     periods: Sequence[float] = ()
+    span: float = np.inf
     _series: dict[tuple[int, float], "_Series"] = field(default_factory=dict, repr=False)
 
     def __call__(self, t: Array, tolerance: Tolerance) -> Estimate:
@@ -120,7 +131,8 @@ class _Series:
         self._most = _MOST_PRECISE_TERMS if self._precise else _MOST_TERMS
         self._meter = Meter(limit=_PRECISE_WORK if self._precise else _WORK)
         self._terms: Array = np.zeros(0, object if self._precise else complex)
-        self._bands: dict[int, Array] = {}
+        self._cost = 0.0  # of one term
+        self._bands: dict[int, Array | None] = {}
         # So many terms give a sequence exactly, as a discrete Fourier transform.
         self._complete = period / 2 if inverse.kind == "sequence" else np.inf
 
@@ -134,22 +146,25 @@ class _Series:
             while active.size and self._extend(n):
                 found = self._estimate(t[active], n)
                 result.put(active, found)
-                # Only a kink needs very many terms, and there each digit costs ten times more.
-                wanted = tolerance(found.value, places[active]) * (1 if n < 2**15 else 30)
+                # Where terms are dear or very many, two digits more are not worth their price.
+                dear = n >= 2**15 or self._cost > 1e5
+                wanted = tolerance(found.value, places[active]) * (50 if dear else 1)
                 active = active[found.truncation > np.maximum(wanted, found.rounding)]
-                n *= 2
+                n += n if n >= 256 else 32
         return result
 
     @property
     def _arithmetic(self) -> Doubles:
         return Balls() if self._precise else Doubles()
 
-    def _at(self, k: Array) -> Array:
+    def _at(self, k: Array, meter: Meter | None = None) -> Array:
         """The transform at the nodes sₖ, divided by the period. k need not be whole, or real."""
         arithmetic = self._arithmetic
         s = (arithmetic.array(k) * arithmetic.pi * 2j + self._damping) / self._period
         blocks = np.array_split(s, 1 + len(s) // 2**13)
-        values = [self._inverse.transform(block, arithmetic, self._meter) for block in blocks]
+        values = [
+            self._inverse.transform(block, arithmetic, meter or self._meter) for block in blocks
+        ]
         return np.concatenate(values) / self._period
 
     @cached_property
@@ -163,7 +178,8 @@ class _Series:
     def _scatter(self) -> Array:
         """On a small circle an analytic function has no high Fourier modes, but its noise has."""
         circle = np.exp(2j * np.pi * np.arange(24) / 24) * self._damping / (2 * np.pi * 32)
-        values = self._at(np.concatenate([circle, min(64, self._complete) + circle]))
+        values = self._at(np.concatenate([circle, min(32, self._complete) + circle]))
+        self._cost = self._meter.work / len(values)
         modes = np.fft.fft(values.reshape(2, -1))[:, 12:] / 24
         return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[[0, -1]])
 
@@ -171,7 +187,7 @@ class _Series:
         """Also raises the precision until cancellation leaves enough of it."""
         while True:
             with flint.ctx.workprec(self._bits):
-                values = self._at(np.array([0.0, min(64, self._complete)]))
+                values = self._at(np.array([0.0, min(32, self._complete)]))
             radii = 100 * np.array([float(value.rad()) for value in values])
             enough = radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling
             if enough or 2 * self._bits > _MOST_BITS:
@@ -183,20 +199,19 @@ class _Series:
         """About the largest value that f can have, a period later."""
         return 8 / self._period if self._inverse.kind == "density" else 1
 
-    @cached_property
+    @property
     def _fewest(self) -> int:
         if self._precise:
             return 512
-        costly = self._meter.work > 5e4  # so far, that is what measuring the noise cost
-        if self._complete <= (2**10 if costly else 2**14):
+        if self._complete * max(self._cost, 1e3) <= 2**24:
             return int(self._complete)
-        return 256 if costly else 1024
+        return 1024 if self._cost < 1e3 else 256 if self._cost < 1e5 else 96
 
     def _extend(self, n: int) -> bool:
         """Have the terms 0 to n, if that is within the limits."""
         have = len(self._terms)
         if have <= n <= min(self._most, self._complete):
-            if have and 2 * self._meter.work > self._meter.limit:
+            if have and (2 if have > 256 else 1.4) * self._meter.work > self._meter.limit:
                 return False
             try:
                 fresh = self._at(np.arange(have, n + 1.0))
@@ -206,12 +221,10 @@ class _Series:
         return n < len(self._terms)
 
     def _estimate(self, t: Array, n: int) -> Estimate:
-        lengths = [n] if n == self._complete else [n, 3 * n // 4, n // 2]
-        sums = self._sums(t, [self._filtered(length) for length in lengths]).real
-        value, truncation = sums[0], np.zeros(len(t))
-        if n != self._complete:
-            truncation = 2 * np.maximum(3 * np.abs(sums[1] - value), np.abs(sums[2] - value))
-            truncation += self._ripple(t, n)
+        if n == self._complete:
+            value, truncation = self._sums(t, [self._filtered(n)])[0].real, np.zeros(len(t))
+        else:
+            value, truncation = self._limit(t, n)
         first, later = self._noise
         density = self._inverse.kind == "density"
         spread = np.sqrt(n if density else 128)
@@ -224,33 +237,54 @@ class _Series:
         value[broken], truncation[broken], rounding[broken] = 0, 0, np.inf
         return Estimate(value, truncation, rounding)
 
+    def _limit(self, t: Array, n: int) -> tuple[Array, Array]:
+        """The sum of the whole series as n terms tell it, and its error."""
+        value, shorter, shortest = self._partial_sums(t, n, (1, 7 / 8, 3 / 4))
+        # At a kink, where the error goes as 1/n, each of the two is that error.
+        error = 2 * np.maximum(7 * np.abs(shorter - value), 3 * np.abs(shortest - value))
+        error += self._jump(t, n) if self._inverse.kind == "steps" else 0
+        error += self._ripple(t, n)
+        steps = t / self._inverse.span
+        on_kink = (np.abs(steps - np.rint(steps)) < 1e-13 * steps) & (steps < n / 64)
+        if n >= 1024 and (k := np.flatnonzero(on_kink)).size:
+            best, *rougher = _RICHARDSON @ self._partial_sums(t[k], n, _SHARES)
+            doubt = 4 * np.maximum(np.abs(rougher[0] - best), np.abs(rougher[1] - best) / 30)
+            better = doubt < error[k] / 100
+            value[k[better]], error[k[better]] = best[better], doubt[better]
+        return value, error
+
+    def _partial_sums(self, t: Array, n: int, shares: Sequence[float]) -> Array:
+        return self._sums(t, [self._filtered(int(n * share)) for share in shares]).real
+
     def _filtered(self, n: int) -> Array:
         if n == self._complete:
             weights = np.append(np.ones(n), 0.5)
         else:
             weights = _filter(n, self._damping, self._bits).copy()
         weights[0] /= 2
-        terms = self._terms[: n + 1] * weights
-        if self._inverse.kind == "steps":
-            # The series gives the middle of a jump. The mean of the terms of f' is the jump.
-            arithmetic = self._arithmetic
-            nodes = arithmetic.array(np.arange(n + 1.0)) * arithmetic.pi * 2j + self._damping
-            terms = terms * (1 + nodes / (4 * weights.sum()))
-        return terms
+        return self._terms[: n + 1] * weights
+
+    def _jump(self, t: Array, n: int) -> Array:
+        """A jump too near t to be resolved: the mean of the terms of f' (Wiener)."""
+        arithmetic = self._arithmetic
+        nodes = arithmetic.array(np.arange(n + 1.0)) * arithmetic.pi * 2j + self._damping
+        return np.abs(self._sums(t, [self._filtered(n) * nodes / n])[0].real)
 
     def _sums(self, t: Array, rows: list[Array]) -> Array:
-        """2 Σ row[k] exp(sₖt) for each row, with k split as width·q + r to make it a matrix product."""
+        """2 Σ row[k] exp(sₖt) for each row. Writing k = width·q + r makes it a matrix product."""
         arithmetic, width = self._arithmetic, int(len(rows[0]) ** 0.5) + 1
         table = np.zeros((len(rows), width**2), rows[0].dtype)
         for target, row in zip(table, rows, strict=True):
             target[: len(row)] = row
         sums, counts = [], np.arange(width)
         for block in np.array_split(t / self._period, 1 + len(t) * width // 2**17):
-            x = arithmetic.array(block)
-            turns = np.outer(counts, x) * (2j * arithmetic.pi)
-            inner = _product(table.reshape(-1, width), np.exp(turns))
-            outer = (inner.reshape(len(rows), width, -1) * np.exp(turns * width)).sum(axis=1)
-            sums.append(arithmetic.doubles(2 * outer * np.exp(x * self._damping)))
+            inner = _product(table.reshape(-1, width), arithmetic.turns(counts, block))
+            outer = (
+                inner.reshape(len(rows), width, -1) * arithmetic.turns(counts * width, block)
+            ).sum(axis=1)
+            sums.append(
+                arithmetic.doubles(2 * outer * np.exp(arithmetic.array(block) * self._damping))
+            )
         return np.concatenate(sums, axis=1)
 
     def _ripple(self, t: Array, n: int) -> Array:
@@ -258,17 +292,27 @@ class _Series:
         total = np.zeros(len(t))
         for period in self._inverse.periods:
             if n / 3 < (k := self._period / period) < min(self._complete + 1, 1e13):
-                total += 2 * np.abs(self._sums(t, [self._band(round(k))])[0])
+                if n >= 256 and (band := self._band(round(k))) is not None:
+                    total += 2 * np.abs(self._sums(t, [band])[0])
+                else:  # a ripple is no higher than the steps of a staircase
+                    late, early = (
+                        self._partial_sums(t + d / 2, n, [1])[0] for d in (period, -period)
+                    )
+                    total += np.abs(late - early) / 2
         return total
 
-    def _band(self, k: int) -> Array:
+    def _band(self, k: int) -> Array | None:
+        """The terms around the k-th, tapered; or None, if they cost too much."""
         if k not in self._bands:
             half = _BAND * (int(self._damping) // 32)
             taper = _filter(half, self._damping, self._bits)
-            limit, self._meter.limit = self._meter.limit, np.inf
-            terms = self._at(np.arange(k - half, k + half + 1.0))
-            self._meter.limit = limit
-            self._bands[k] = terms * np.concatenate([taper[:0:-1], taper])
+            try:
+                terms = self._at(
+                    np.arange(k - half, k + half + 1.0), Meter(limit=self._meter.limit / 4)
+                )
+                self._bands[k] = terms * np.concatenate([taper[:0:-1], taper])
+            except TooMuchWork:
+                self._bands[k] = None
         return self._bands[k]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import flint
 import numpy as np
 import sympy
+from sympy.codegen.cfunctions import log1p
 
 Array = Any  # numpy.ndarray
 _BLOCK = 2**18
@@ -108,6 +109,7 @@ def _uppergamma(a: Array, z: Array) -> Array:
 ON_DOUBLES: dict[type, Callable[..., Array]] = {
     sympy.exp: np.exp,
     sympy.log: np.log,
+    log1p: _scipy("log1p"),
     sympy.Abs: np.abs,
     sympy.Min: lambda *values: reduce(np.minimum, values),
     sympy.Max: lambda *values: reduce(np.maximum, values),
@@ -123,6 +125,7 @@ ON_DOUBLES: dict[type, Callable[..., Array]] = {
 ON_BALLS: dict[type, Callable[..., Any]] = {
     sympy.exp: flint.acb.exp,
     sympy.log: flint.acb.log,
+    log1p: flint.acb.log1p,
     sympy.sin: flint.acb.sin,
     sympy.cos: flint.acb.cos,
     sympy.atan: flint.acb.atan,

@@ -2,4 +2,4 @@
 
 
 class AccuracyWarning(UserWarning):
-    """A probability, density or quantile misses its accuracy target. The message says by how much."""
+    """A probability, density or quantile misses its accuracy target, by as much as it says."""

@@ -27,7 +27,7 @@ from qsym.core.parameters import exact
 from qsym.core.sizes import Sizes
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric.arithmetic import Array, Doubles
+from qsym.numeric.arithmetic import Array, double
 from qsym.numeric.inversion import Estimate
 
 AIM = 1e-10
@@ -118,8 +118,8 @@ def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Estimate, Arra
         unit = np.ones(len(t))
     if (broken := ~(found.error <= USELESS * unit) | _impossible(found, statistic)).any():
         raise QsymError(
-            f"The {statistic} at {t[broken][0]:g} could not be computed: its error is too large. "
-            "Choose a less extreme time or load, or simulate."
+            f"The {statistic} at {t[broken][0]:.15g} could not be computed to two digits within "
+            "the limit on work. Choose a t further from an atom, a lower load, or simulate."
         )
     found.value[found.value <= np.minimum(found.error, AIM * unit)] = 0
     if statistic != "pdf":
@@ -141,16 +141,15 @@ def _impossible(found: Estimate, statistic: str) -> Array:
 
 def _answer(time: RandomTime, t: Any, statistic: str) -> Any:
     times = read_numbers(t, "t")
-    if isinstance(times, Expr) or (time not in _distributions and _parameters(time)):
-        if not isinstance(times, Expr) and times.ndim:
-            distribution_of(time)
+    has_symbols = time not in _distributions and bool(_parameters(time))
+    if isinstance(times, Expr) or (has_symbols and not times.ndim):
         return closed_form(time, _sizes(time), statistic, exact(t, "t"))
     found, missed = estimate(time, times.ravel(), statistic)
     if missed.any():
         k = np.flatnonzero(missed)[found.error[missed].argmax()]
         others = f" So may {missed.sum() - 1} more, by less." if missed.sum() > 1 else ""
         _warn(
-            f"{statistic}({times.flat[k]:g}) = {found.value[k]:.6g} may be off by "
+            f"{statistic}({times.flat[k]:.15g}) = {found.value[k]:.6g} may be off by "
             f"{found.error[k]:.0e}.{others}"
         )
     return _shaped(found.value, times)
@@ -178,7 +177,7 @@ def read_numbers(argument: Any, name: str) -> Array | Expr:
 def _double(value: Expr, name: str) -> float:
     if value.free_symbols or not value.is_extended_real:
         raise QsymError(f"Each {name} must be a real number, not {notation.to_text(value)}.")
-    return float(Doubles().constant(value))
+    return float(double(value))
 
 
 def _complement(p: Any) -> float:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import sympy
 from sympy import Expr, S
+from sympy.codegen.cfunctions import log1p
 from sympy.core.symbol import Str
 
 from qsym.algebra.transforms import Solution, s
@@ -25,23 +26,29 @@ _DEPTH = 3  # powers below the first that are kept, for terms that cancel
 
 
 class Atoms(NamedTuple):
-    """The atoms' transform, the delays that occur in the time, and whether it has only atoms."""
+    """The atoms' transform, the delays that occur in the time, and whether it has only atoms.
+
+    The next term, that of 1/ω, is the like transform of the density's jumps. It may be unknown.
+    """
 
     transform: Expr
     delays: list[Expr]
     nothing_else: bool
+    jumps_of_density: Expr | None = None
 
 
 def atoms_of(transform: Expr) -> Atoms:
     """The atoms of a time whose parameters are numbers.
 
-    >>> atoms_of(sympy.exp(-s) * s / (2 * s - 1 + sympy.exp(-s)))  # M/D/1's sojourn
-    Atoms(transform=exp(-s)/2, delays=[1], nothing_else=False)
+    >>> atoms_of(sympy.exp(-s) * s / (2 * s - 1 + sympy.exp(-s)))[:3]  # M/D/1's sojourn
+    (exp(-s)/2, [1], False)
     """
     delays: set[Expr] = set()
     try:
         growth = _Limit({s: _Growth({S.One: S.One, S.Zero: s})}, delays).of(transform)
-        return Atoms(growth.limit(), sorted(delays), growth.is_constant)
+        known = growth.rest <= -1 and not any(-1 < p < 0 for p in growth.terms)
+        jumps = growth.terms.get(-S.One, S.Zero) if known else None
+        return Atoms(growth.limit(), sorted(delays), growth.is_constant, jumps)
     except _NoLimit:
         if any(s in variables(node) for node in transform.atoms(sympy.exp)):
             raise NotKnown(
@@ -161,9 +168,9 @@ class _Limit:
         return self._function(expr)
 
     def _exponential(self, exponent: Expr) -> _Growth:
-        factor, logarithm = exponent.as_independent(sympy.log, as_Add=False)
-        if isinstance(logarithm, sympy.log) and not variables(factor):
-            return self.of(logarithm.args[0]) ** factor
+        factor, logarithm = exponent.as_independent(sympy.log, log1p, as_Add=False)
+        if isinstance(logarithm, sympy.log | log1p) and not variables(factor):
+            return self.of(logarithm.args[0] + int(isinstance(logarithm, log1p))) ** factor
         growth = self.of(exponent)
         if growth.rest > 0 or growth.lead > 1:
             raise _NoLimit

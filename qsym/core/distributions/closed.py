@@ -7,10 +7,11 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import unfold
+from qsym.core.distributions.jumps import Listed
 from qsym.core.distributions.transforms import RULES
 from qsym.core.sizes import Sizes
 from qsym.errors import QsymError
-from qsym.numeric.arithmetic import Array, Doubles
+from qsym.numeric.arithmetic import Array, double
 from qsym.numeric.arrays import Points
 from qsym.numeric.balls import enclose, midpoint
 from qsym.numeric.inversion import Estimate, Tolerance
@@ -25,38 +26,31 @@ class ClosedForm:
     mass = 1.0
 
     def __init__(self, sizes: Sizes) -> None:
-        number = Doubles().constant
-        atoms = sorted(((number(unfold(x)), unfold(p)) for x, p in sizes.atoms), key=lambda a: a[0])
-        self._places = np.array([x for x, _ in atoms])
-        below = np.cumsum([sympy.S.Zero, *(p for _, p in atoms)])
-        self._steps = {
-            False: list(map(number, below)),
-            True: [number(below[-1] - p) for p in below],
-        }
+        self._atoms = Listed((unfold(x), unfold(p)) for x, p in sizes.atoms)
+        rest = unfold(1 - sympy.Add(*(p for _, p in sizes.atoms)))
         smooth = unfold(Sizes(pieces=sizes.pieces).below(0, _T, closed=True))
-        self._smooth = {False: smooth, True: 1 - below[-1] - smooth}
+        self._rest, self._smooth = double(rest), {False: smooth, True: rest - smooth}
         self._pieces = [
             (
-                number(unfold(p.edges[0])),
-                number(unfold(p.edges[-1])),
+                double(unfold(p.edges[0])),
+                double(unfold(p.edges[-1])),
                 unfold(p.weight * p.density(_T)),
             )
             for p in sizes.pieces
         ]
         self.has_density = bool(self._pieces)
-        edges = [number(unfold(edge)) for piece in sizes.pieces for edge in piece.edges]
-        self.ends = min([*edges, *self._places]), max([*edges, *self._places])
-        self.scale = min((x for x in (*edges, *self._places) if 0 < x < np.inf), default=1.0)
+        marks = [*self._atoms.places, *(double(unfold(x)) for p in sizes.pieces for x in p.edges)]
+        self.ends = min(marks), max(marks)
+        self.scale = min((x for x in marks if 0 < x < np.inf), default=1.0)
 
     def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
-        steps = np.array(self._steps[above])[np.searchsorted(self._places, t, side="right")]
-        smooth = _in_doubles(self._smooth[above], t)
+        steps, smooth = self._atoms.probability(t, above).value, _in_doubles(self._smooth[above], t)
         start = min((low for low, _, _ in self._pieces), default=np.inf)
         end = max((high for _, high, _ in self._pieces), default=0)
-        whole = 1 - self._steps[False][-1]
-        smooth[t <= start], smooth[t >= end] = whole * above, whole * (not above)
+        smooth[t <= start], smooth[t >= end] = self._rest * above, self._rest * (not above)
         inside = (start < t) & (t < end)
-        rough = inside & ~(tolerance(steps + smooth, np.arange(len(t))) >= _ROUNDING)
+        enough = tolerance(steps + smooth, np.arange(len(t))) >= _ROUNDING
+        rough = inside & (np.isnan(smooth) | ~enough)
         smooth[rough] = [_in_balls(self._smooth[above], x) for x in t[rough]]
         value = steps + smooth
         return Estimate(value, 0 * t, np.where(inside & ~rough, _ROUNDING, 4e-16 * value))

@@ -33,19 +33,21 @@ def quantiles(distribution: Distribution, level: Array, above: bool) -> Quantile
         found = distribution.probability(t, above, tolerance)
         return (goal - found.value if above else found.value - goal), found.error
 
-    def reached(t: Array, chosen: Array) -> Array:
+    def reached(t: Array, chosen: Array) -> tuple[Array, Array]:
+        """Whether the level is reached; and whether the error is too large to search on."""
         over, error = excess(t, chosen)
-        return over >= -np.minimum(error, 1e-10 * level[chosen])
+        lost = (np.abs(over) < error) & (error > 1e-8 * level[chosen])
+        return lost | (over >= -np.minimum(error, 1e-10 * level[chosen])), lost
 
     everywhere = np.arange(len(level))
     low, high = np.zeros(len(level)), np.zeros(len(level))
-    sought = everywhere[~reached(low, everywhere)]
+    sought = everywhere[~reached(low, everywhere)[0]]
     high[sought], active, t, factor = np.inf, sought, np.full(len(sought), distribution.scale), 2.0
     while active.size:
-        passed = reached(t, active)
+        passed, lost = reached(t, active)
         high[active[passed]], low[active[~passed]] = t[passed], t[~passed]
         t = _between(low[active], high[active], factor)
-        going = (low[active] < t) & (t < high[active])
+        going = (low[active] < t) & (t < high[active]) & ~lost
         active, t, factor = active[going], t[going], min(factor**1.2, 1e10)
 
     error = np.zeros(len(level))

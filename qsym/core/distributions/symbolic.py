@@ -12,6 +12,7 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.core import steps
+from qsym.core.counts import Count
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Formula, Step
 from qsym.core.moments import products_in
@@ -36,6 +37,8 @@ def closed_form(time: RandomTime, sizes: Sizes | None, statistic: str, t: Expr) 
         )
     if not t.free_symbols and not (t.is_finite and t.is_nonnegative):
         raise QsymError(f"A formula is given for finite t ≥ 0, not for {t}. {_CURE}")
+    if isinstance(time, Count):
+        raise NotKnown(f"The {statistic} of a number of jobs is not given as a formula. {_CURE}")
     transform = time.lst()
     own = transform._own_domain
     domain = Domain(tuple(c for c in own.valid if s not in c.slack.free_symbols), own.stable)
@@ -138,18 +141,23 @@ def _pair(
     (p0, p1), (q0, q1) = (_at_roots(part, middle, square) for part in (above / a, others))
     norm = q0**2 - q1**2 * square
     even, odd = neat((p0 * q0 - p1 * q1 * square) / norm), neat((p1 * q0 - p0 * q1) / norm)
+    unit = sympy.Mul(
+        *(x for x in sympy.Mul.make_args(neat(middle)) if x.is_Symbol and x.is_positive)
+    )
     if signs.weak(square) == -1:
-        root = sympy.sqrt(neat(-square))
+        root = unit * sympy.sqrt(neat(-square / unit**2))
         wave = odd * sympy.cos(root * t) + even * sympy.sin(root * t) / root
         return wave * sympy.exp(-neat(middle) * t)
     if signs.weak(square) is None and not _has_real_roots(factor, signs):
         raise NotKnown(
             f"The closed form depends on the sign of {notation.to_text(neat(square))}. {_CURE}"
         )
-    root = sympy.sqrt(neat(square))
+    root = unit * sympy.sqrt(neat(square / unit**2))
     return sympy.Add(
         *(
-            (odd + sign * even / root) / 2 * sympy.exp(-t * (neat(middle) - sign * root))
+            (odd + sign * neat(even / unit) * unit / root)
+            / 2
+            * sympy.exp(-t * sympy.factor_terms(neat(middle) - sign * root))
             for sign in (1, -1)
         )
     )

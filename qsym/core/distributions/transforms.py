@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 from sympy import Basic, Expr
+from sympy.codegen.cfunctions import log1p
 
 from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
 from qsym.algebra.transforms import Solution, s
@@ -15,7 +16,7 @@ from qsym.core.laws.base import Law, LawTransform
 from qsym.core.laws.heavy import BoundedPareto, LogNormal, Weibull
 from qsym.core.laws.light import Gamma
 from qsym.core.laws.phase_type import Decay
-from qsym.core.times import Call, RandomTime, HeldLaw
+from qsym.core.times import Call, HeldLaw, RandomTime
 from qsym.errors import NotKnown, QsymError
 from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
@@ -44,7 +45,7 @@ def written_out(time: RandomTime) -> Expr:
         if isinstance(time, Average):
             return _averaged(time, unfold_cases(tree(time._time)))
         if isinstance(time, Gamma):
-            return (1 + s / time.rate) ** -time.shape
+            return _gamma(time.shape, s / time.rate)
         return opened(time._transform)
 
     def opened(expr: Expr) -> Expr:
@@ -58,6 +59,11 @@ def written_out(time: RandomTime) -> Expr:
         if node.law._tilted(0, s) is None:
             raise NotKnown(f"The distribution of {node.law!r} is not known. Give a concrete law.")
     return transform
+
+
+def _gamma(shape: Expr, x: Expr) -> Expr:
+    """A high power would multiply the rounding error of 1 + x."""
+    return sympy.exp(-shape * log1p(x)) if (shape - 16).is_positive else (1 + x) ** -shape
 
 
 def _averaged(time: Average, given: Expr) -> Expr:
@@ -78,13 +84,15 @@ def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter)
 
 
 def sources(time: RandomTime) -> Iterator[RandomTime]:
-    """The laws, and other given times, that a time is made from."""
+    """The named laws that a time is made from."""
     seen, stack = set(), [time]
     while stack:
         if (time := stack.pop()) not in seen:
             seen.add(time)
             parts = [time._time] if isinstance(time, HeldLaw | Average) else time._parts
             stack += parts
+            if time._question and (law := getattr(time._question.model, "service", None)):
+                stack.append(law)
             if isinstance(time, Law):
                 yield time
 
