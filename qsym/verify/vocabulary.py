@@ -1,16 +1,14 @@
 """What the names in a printed formula mean, and the domain that their use implies."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
-import flint
 import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed
 from qsym.core.domain import Domain
@@ -20,11 +18,11 @@ from qsym.errors import QsymError
 from qsym.notation.names import Name, parts_of, simple_key
 from qsym.notation.vocabulary import Vocabulary as Table
 from qsym.notation.vocabulary import normal_key
-from qsym.numeric.balls import Enclosed, Evaluator
+from qsym.numeric.balls import Enclosed
+from qsym.verify.operations import with_values, within_size
 
 Notation = Mapping[str, Any]
 ORDERS = 6
-_TYPICAL, _LARGEST = 7, 100_000
 
 
 class Meaning(NamedTuple):
@@ -85,24 +83,6 @@ def _normal(names: Notation) -> dict[str, Any]:
     return implied | given
 
 
-def _refuse_runaway(expr: Expr, values: dict[sympy.Dummy, Expr]) -> None:
-    """The reader cannot see that a^a^a is too large, where a is 9 or will be given such a value."""
-    nodes = expr.atoms(sympy.Pow, sympy.factorial, sympy.gamma, sympy.binomial)
-    if not (growing := [node for node in nodes if node.args[-1].free_symbols]):
-        return
-    evaluate = Evaluator(dict.fromkeys(expr.free_symbols, flint.arb(_TYPICAL)))
-    known = {x: unfold(value) for x, value in values.items()}
-    evaluate = evaluate.where({x: evaluate(v) for x, v in known.items() if v.is_Rational})
-    for node in growing:
-        with suppress(QsymError):
-            size = evaluate(node.args[-1])
-            if abs(size) > _LARGEST or abs(abs(evaluate(node)).log()) > _LARGEST:
-                break
-    else:
-        return
-    raise QsymError("A power or a factorial in this formula grows past the limit. Check it.")
-
-
 class Vocabulary:
     """Reads text under some notations, the later ones first.
 
@@ -139,7 +119,7 @@ class Vocabulary:
         """A text in the names before it. A lone name that is new is a new symbol."""
         if (key := simple_key(text)) and key not in names:
             return as_formula(text)
-        return Formula(self._meant(notation.read(text, names)), self.domain)
+        return Formula(within_size(self._meant(notation.read(text, names))), self.domain)
 
     def _named(self, key: str, formula: Formula) -> Formula:
         value = formula._folded
@@ -152,11 +132,14 @@ class Vocabulary:
         if isinstance(value, RandomTime):
             value = value.lst
         if isinstance(value, sympy.Lambda) or (callable(value) and not isinstance(value, Expr)):
-            return cache(lambda *arguments: self._entry(value(*map(self._meant, arguments))))
+            return cache(partial(self._called, value))
         formula = as_formula(value)
         return (
             self._stand_in(lambda: formula) if formula._own_domain.conditions else formula._folded
         )
+
+    def _called(self, function: Callable[..., Any], *arguments: Expr) -> Any:
+        return self._entry(function(*(within_size(self._meant(x)) for x in arguments)))
 
     def _stand_in(self, formula: Callable[[], Formula]) -> sympy.Dummy:
         stand_in = sympy.Dummy(real=True)
@@ -168,9 +151,7 @@ class Vocabulary:
             raise QsymError("A matrix cannot be judged. Give one of its entries.")
         used = {x: self._formulas[x]() for x in expr.free_symbols if x in self._formulas}
         self.domain = Domain.common([self.domain, *(f._own_domain for f in used.values())])
-        values = {x: formula._folded for x, formula in used.items()}
-        _refuse_runaway(expr, values)
-        return expr.xreplace(values)
+        return with_values(expr, {x: formula._folded for x, formula in used.items()})
 
     def read(self, text: str) -> Expr:
         """The expression that a text spells."""

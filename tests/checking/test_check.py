@@ -16,6 +16,10 @@ NUMBERS = "FCFS(2, Erlang(3, 9))"
 WAIT = f"{MG1}.wait().mean"
 
 RIGHT = [
+    (WAIT, r"-\left.\frac{d}{ds} \frac{s(1 - \rho)}{s - \lambda + \lambda G^*(s)}\right|_{s=0}"),
+    (f"{MM1}.standby().mean", r"\frac{d}{d\lambda} \frac{\rho}{1 - \rho}"),
+    (f"{MM1}.sojourn().mean", r"(\mu - \lambda)^{11}/(\mu - \lambda)^{12} + \mu^{\rho} - \mu^\rho"),
+    (f"{MM1}.wait().mean", r"\int_0^\lambda (\mu - \lambda)^{-2} d\lambda"),
     *((WAIT, rf"\frac{{\lambda {m}}}{{2(1-\rho)}}") for m in ["E[S^2]", "E(X^2)", "m_2", "E[B^2]"]),
     (WAIT, r"\lambda\overline{x^2}/(2 - 2\lambda\bar{x})"),
     (WAIT, r"W_0/(1 - \rho)"),
@@ -109,6 +113,7 @@ def test_a_decimal_is_judged_at_its_digits(text):
         ("", "empty"),
         ("__import__('os').getcwd()", "."),
         (r"\mu^{\mu^{\mu^\mu}}", "limit"),
+        (r"\frac{d}{d\rho} \rho^2", "with respect to"),
         (None, "must be a number"),
     ],
 )

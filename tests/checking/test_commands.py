@@ -1,6 +1,7 @@
 """qsym check, and qsym verify on a user's files."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -89,3 +90,12 @@ def test_simulate(qsym):
     assert queue["simulation"]["agrees"]
     assert constant["simulation"] is None
     assert queue["simulation"]["text"] in qsym("verify", "m.tex", "--simulate")[1]
+
+
+def test_the_manual_shows_what_is_printed(qsym):
+    page = (Path(__file__).parents[2] / "docs" / "manuscripts.md").read_text(encoding="utf-8")
+    first, printed, second = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
+    Path("paper.tex").write_text(first)
+    assert qsym("verify", "paper.tex") == (1, printed)
+    Path("paper.tex").write_text(first + second)
+    assert "2 proved" in qsym("verify", "paper.tex")[1]

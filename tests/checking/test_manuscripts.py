@@ -143,6 +143,13 @@ def test_nothing_of_an_equation_is_dropped(body):
         ("% qsym: 1\n\\def\\a#1{\\a{#1#1#1#1}}$\\a1$", "uses itself"),
         ("% qsym: 1\n\\def\\a#1.{#1}$\\a1.$", "too intricate"),
         ("% qsym: 1\n\\begin{align} a &= 1 & b &= 1 \\end{align}", "second statement"),
+        ("% qsym: let a = 9^999\n% qsym: let a = a*a*a*a*a", "limit of size"),
+        (
+            "% qsym: notation a = 1 + s\n"
+            + "% qsym: notation a = a + 1/a\n" * 40
+            + "% qsym: 1\n$a$",
+            "limit",
+        ),
         (r"\input{m}", "reads itself"),
         (r"\input{absent}", "no file absent"),
         (r"\input{../outside}", "outside the manuscript's folder"),
@@ -217,3 +224,16 @@ def test_runaway_files_are_refused():
 def test_markdown(body):
     mark = "<!-- qsym: FCFS(lambda,\n  Exponential(mu)).sojourn().mean -->\n"
     assert results(mark + body, "m.md") == ["proved"]
+
+
+def test_a_mark_inside_a_markdown_display():
+    rows = "a &= 1 \\\\\n<!-- qsym: 2 -->\nb &= 2"
+    paper = paper_of(f"$$\n\\begin{{aligned}}\n{rows}\n\\end{{aligned}}\n$$", "m.md")
+    assert paper.verify()["m.md:5"].status == "proved"
+
+
+@pytest.mark.parametrize("opener", ["`", "`a``", r"\[ ", r"\( ", r"\begin{align} ", "$a "])
+def test_markdown_that_never_closes(opener):
+    assert results("<!-- qsym: 1 -->\n" + opener * 30_000, "m.md") == [
+        "No equation follows this mark."
+    ]

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 
 from qsym.errors import QsymError
-from qsym.verify.manuscripts.lexing import Place, Token, spelled
+from qsym.verify.manuscripts.lexing import DISPLAYS, Place, Token, spelled
 from qsym.verify.manuscripts.macros import Macros, Stream
-from qsym.verify.manuscripts.scanning import DISPLAYS, Mathematics
+from qsym.verify.manuscripts.scanning import Mathematics
 
 _LAYOUTS = (*DISPLAYS, "split", "aligned", "alignedat", "gathered", "multlined")
 _WITH_ARGUMENT = ("alignat", "alignedat", "IEEEeqnarray")

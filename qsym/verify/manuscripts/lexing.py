@@ -4,11 +4,25 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+DISPLAYS = (
+    "equation",
+    "align",
+    "alignat",
+    "flalign",
+    "gather",
+    "multline",
+    "eqnarray",
+    "IEEEeqnarray",
+    "displaymath",
+    "dmath",
+    "math",
+)
+_DISPLAY = rf"(?:{'|'.join(DISPLAYS)})\*?"
 _MARK = re.compile(r"\s*qsym\s*:(.*)", re.IGNORECASE | re.DOTALL)
 _TEX = re.compile(
     r"""(?P<text>[^\\{}$%&#\[\]()=<>≈*\n]+)
     |%+(?P<comment>[^\n]*)
-    |(?P<par>\n[ \t]*(?=\n))
+    |(?P<par>\n[ \t]*+(?=\n))
     |(?P<verbatim>\\begin\s*\{(?P<kind>[vV]erbatim\*?|comment|lstlisting|minted)\}
             .*?(?:\\end\s*\{(?P=kind)\}|\Z)
         |\\(?:verb\*?|lstinline)(?P<fence>[^A-Za-z\s{\[])[^\n]{0,500}?(?P=fence)
@@ -19,19 +33,22 @@ _TEX = re.compile(
     |(?P<sign>.)""",
     re.VERBOSE | re.DOTALL,
 )
-_LINE = r"(?:[^\n]|\n(?![ \t>]*\n))"  # One character of a paragraph.
+_LINE = r"(?:[^\n]|\n(?![ \t>]*+\n))"  # One character of a paragraph.
+_COMMENT = r"<!--(?P<comment>.*?)(?:-->|\Z)"
+# No span runs past a second opener, which keeps the search linear.
 _MARKDOWN = re.compile(
-    rf"""^[ \t>]*(?P<fence>`{{3,}}|~{{3,}})[ \t]*(?P<language>[^\n`]*)\n
-        (?P<fenced>.*?)(?:^[ \t>]*(?P=fence)|\Z)
-    |<!--(?P<comment>.*?)(?:-->|\Z)
-    |\$\$(?P<display>{_LINE}{{0,20000}}?)\$\$(?:[ ]*\{{\#(?P<label>[\w:.-]+)\}})?
-    |\$`(?P<quoted>[^`]+)`\$
-    |(?P<ticks>`+)[^`]{_LINE}{{0,2000}}?(?P=ticks)
-    |\$(?P<inline>[^\s$](?:(?!\$){_LINE})*+)(?<=\S)\$(?![0-9])
-    |(?P<tex>\\\[{_LINE}{{0,20000}}?\\\]|\\\({_LINE}{{0,2000}}?\\\)
-        |\\begin\{{(?P<kind>[a-z]+\*?)\}}{_LINE}{{0,20000}}?\\end\{{(?P=kind)\}}
+    rf"""^[ \t>]*+(?P<fence>`{{3,}}+|~{{3,}}+)(?P<language>[^\n`]*+)\n
+        (?P<fenced>.*?)(?:^[ \t>]*+(?P=fence)|\Z)
+    |{_COMMENT}
+    |\$\$(?P<display>(?:(?!\$\$){_LINE})*+)\$\$(?:[ ]*+\{{\#(?P<label>[\w:.-]+)\}})?
+    |\$`(?P<quoted>[^`]++)`\$
+    |(?P<ticks>`++)(?:{_LINE}{{1,500}}?(?P=ticks))?
+    |\$(?![\s$])(?P<inline>(?:(?!\$){_LINE})++)(?<=\S)\$(?![0-9])
+    |(?P<tex>\\\[(?:\\\\|(?!\\[\[\]]){_LINE})*+\\\]
+        |\\\((?:\\\\|(?!\\[()]){_LINE})*+\\\)
+        |\\begin\{{{_DISPLAY}\}}(?:(?!\\(?:begin|end)\{{{_DISPLAY}\}}){_LINE})*+\\end\{{{_DISPLAY}\}}
         |^\\(?:(?:re)?newcommand|def|DeclareMathOperator)[^\n]*)
-    |(?P<par>\n[ \t]*(?=\n))
+    |(?P<par>\n[ \t]*+(?=\n))
     |\\.""",
     re.VERBOSE | re.DOTALL | re.MULTILINE,
 )
@@ -97,7 +114,14 @@ def markdown_tokens(source: str, start: Place) -> Iterator[Token]:
         elif match["par"]:
             yield Token("par", "", place)
         elif tex := _as_tex(match):
-            yield from tex_tokens(re.sub(r"(?m)^[ \t]*>[ \t>]*", " ", tex), place)
+            yield from _with_marks(re.sub(r"(?m)^[ \t]*+>[ \t>]*", " ", tex), place)
+
+
+def _with_marks(tex: str, place: Place) -> Iterator[Token]:
+    """The tokens of mathematics that may have HTML comments in it."""
+    for k, part in enumerate(re.split(_COMMENT, tex, flags=re.DOTALL)):
+        yield from _mark(part, place) if k % 2 else tex_tokens(part, place)
+        place = Place(place.file, place.line + part.count("\n"))
 
 
 def _as_tex(match: re.Match[str]) -> str | None:

@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NoReturn
 
+from sympy import Expr
+
 from qsym import notation
 from qsym.core.formula import Formula
 from qsym.core.times import RandomTime
@@ -20,6 +22,7 @@ from qsym.verify.claims import Claim, Erratum
 from qsym.verify.manuscripts.equations import Equation, equations_in
 from qsym.verify.manuscripts.lexing import Place, Token, spelled, tex_tokens
 from qsym.verify.manuscripts.scanning import MARKDOWN_SUFFIXES, Fault, Mathematics, Scanner
+from qsym.verify.operations import within_size
 from qsym.verify.papers import Paper
 
 TIME_LIMIT = 60
@@ -191,7 +194,8 @@ class _Reader:
             )
         earlier = _Bindings(self._bindings)
         self._bindings[tree.name] = _Broken(place)
-        self._bindings[tree.name] = answer(query.strip(), earlier)
+        value = answer(query.strip(), earlier)
+        self._bindings[tree.name] = within_size(value) if isinstance(value, Expr) else value
 
     def _notation(self, text: str, place: Place) -> None:
         name, meaning = declaration(self._expanded(text, place), self._bindings)

@@ -6,25 +6,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qsym.errors import QsymError
-from qsym.verify.manuscripts.lexing import Place, Token, markdown_tokens, spelled, tex_tokens
+from qsym.verify.manuscripts.lexing import (
+    DISPLAYS,
+    Place,
+    Token,
+    markdown_tokens,
+    spelled,
+    tex_tokens,
+)
 from qsym.verify.manuscripts.macros import DEFINERS, MAX_EXPANSION, Macros, Stream, runaway
 from qsym.verify.manuscripts.sources import Folder
 
 TEX_SUFFIXES = (".tex", ".ltx", ".latex")
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".qmd", ".rmd")
-DISPLAYS = (
-    "equation",
-    "align",
-    "alignat",
-    "flalign",
-    "gather",
-    "multline",
-    "eqnarray",
-    "IEEEeqnarray",
-    "displaymath",
-    "dmath",
-    "math",
-)
 _INPUTS = (r"\input", r"\include", r"\subfile")
 _MOST_FAULTS = 10
 _CLOSERS = {r"\[": r"\]", r"\(": r"\)"}

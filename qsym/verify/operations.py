@@ -1,0 +1,84 @@
+"""Finish what the reader leaves open because it does not know the names' values."""
+
+from contextlib import suppress
+from itertools import islice
+
+import flint
+import sympy
+from sympy import Expr
+
+from qsym.algebra.abbreviations import Abbreviation, substitute, unfold
+from qsym.core.formula import Formula
+from qsym.errors import QsymError
+from qsym.notation.arithmetic import MAX_BITS
+from qsym.numeric.balls import Evaluator
+
+MAX_PARTS = 20_000
+_TYPICAL, _LARGEST, _HIGH_POWER = 7, 100_000, 10
+
+
+def with_values(expr: Expr, values: dict[sympy.Dummy, Expr]) -> Expr:
+    """The expression with values for its stand-ins, and with its derivatives taken."""
+    _refuse_runaway(expr, values)
+    if not expr.has(*_RULES):
+        return expr.xreplace(values)
+    for node in expr.atoms(sympy.Derivative, sympy.Subs):
+        if any(x in values or isinstance(x, Abbreviation) for x in node.variables):
+            raise QsymError("A derivative must be with respect to s or a parameter of the model.")
+    return expr.xreplace(values).replace(lambda e: e.func in _RULES, lambda e: _RULES[e.func](e))
+
+
+def _derivative(node: sympy.Derivative) -> Expr:
+    result = unfold(node.expr)
+    for variable, order in node.variable_count:
+        for _ in range(order):
+            result = within_size(result.diff(variable))
+    if result.has(sympy.Derivative, sympy.Subs):
+        raise QsymError("This derivative cannot be taken. Write out its result.")
+    return result
+
+
+def _at_point(node: sympy.Subs) -> Expr:
+    values = dict(zip(node.variables, node.point, strict=True))
+    return Formula(unfold(node.expr))._substituted(values)._folded
+
+
+def _with_own_variable(node: sympy.Integral) -> Expr:
+    """In ∫_0^t t dt, a value for t must reach the bound only."""
+    result = node.function
+    for variable, *bounds in node.limits:
+        own = variable if variable.is_Dummy else sympy.Dummy(variable.name, **variable.assumptions0)
+        result = sympy.Integral(substitute(result, {variable: own}), (own, *bounds))
+    return result
+
+
+_RULES = {sympy.Derivative: _derivative, sympy.Subs: _at_point, sympy.Integral: _with_own_variable}
+
+
+def within_size(expr: Expr) -> Expr:
+    """The expression, unless definitions or calls that build on each other have made it huge."""
+    parts = list(islice(sympy.preorder_traversal(expr), MAX_PARTS + 1))
+    numbers = (max(abs(part.p), part.q) for part in parts if part.is_Rational)
+    if len(parts) > MAX_PARTS or max(numbers, default=0).bit_length() > MAX_BITS:
+        raise QsymError("Written out, this value is past the limit of size. Use a simpler one.")
+    return expr
+
+
+def _refuse_runaway(expr: Expr, values: dict[sympy.Dummy, Expr]) -> None:
+    """The reader cannot see that a^a^a is too large, where a is 9 or will be given such a value."""
+    nodes = expr.atoms(sympy.Pow, sympy.factorial, sympy.gamma, sympy.binomial)
+    growing = [n for n in nodes if not n.args[-1].is_Rational or abs(n.args[-1]) > _HIGH_POWER]
+    if not growing:
+        return
+    evaluate = Evaluator(dict.fromkeys(expr.free_symbols, flint.arb(_TYPICAL)))
+    known = {x: unfold(value) for x, value in values.items()}
+    evaluate = evaluate.where({x: evaluate(v) for x, v in known.items() if v.is_Rational})
+    for node in growing:
+        is_too_large = False
+        with suppress(QsymError):
+            size = abs(evaluate(node))
+            is_too_large = abs(evaluate(node.args[-1])) > _LARGEST or (
+                size > 0 and abs(size.log()) > _LARGEST
+            )
+        if is_too_large:
+            raise QsymError("A power or a factorial here grows past the limit. Check it.")
