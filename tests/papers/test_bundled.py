@@ -75,7 +75,7 @@ def mutants(text):
         (r"(?<=\)\^)[234]", "5"),
         (r"(?<![\w^_.])(?<![_^]\{)(?<!,)2(?=[(\\])", "7"),
     ]
-    yield f"2 \\cdot ({text.split(' = ')[-1]})"
+    yield f"2 \\cdot ({text})"
     for pattern, replacement in edits:
         places = list(re.finditer(pattern, text))
         for place in dict.fromkeys(places[:1] + places[-1:]):
@@ -88,13 +88,15 @@ def test_a_proved_formula_with_one_change_is_refuted(name):
     for id, finding in findings(name).items():
         claim = finding.claim
         text = claim.erratum.correction if claim.erratum else claim.printed
-        if claim.kind in ("identity", "limit") and text != r"\infty":
-            for mutant in mutants(text):
-                # A mutant such as p_i - p_i in a denominator cannot even be read.
-                with contextlib.suppress(QsymError):
-                    if claim.judge(mutant).status != "refuted":
-                        survivors.append((id, mutant))
-                    tried += 1
+        if claim.kind not in ("identity", "limit") or text == r"\infty":
+            continue
+        side = text.split(" = ")[-1]
+        for mutant in mutants(side):
+            # Some cannot be read, as 1/(p_i - p_i), and some are no change, as 1 + 0 for 1 - 0.
+            with contextlib.suppress(QsymError):
+                verdict, tried = claim.judge(mutant), tried + 1
+                if verdict.status != "refuted" and verdict.reading != claim.judge(side).reading:
+                    survivors.append((id, mutant))
     assert survivors == []
     assert tried >= 40
 
