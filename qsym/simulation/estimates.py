@@ -14,7 +14,7 @@ from qsym.simulation.replications import BATCHES, Experiment
 Array = Any
 _STUDENT = 2.0395134463964077  # the 97.5% point of Student's t, with BATCHES - 1 degrees of freedom
 _CHANCE = 2  # times as wide as the interval: some four standard errors
-_LEAST_MEMORIES, _LEAST_LARGE_JOBS = 200, 200
+_LEAST_MEMORIES, _LEAST_LARGE_JOBS, _LEAST_OWN_JOBS = 200, 200, 300
 _RARE = "A few rare events decide the result. Use more jobs."
 _CONSTANT = "The run saw no variation. If there is any, more jobs are needed."
 
@@ -108,12 +108,15 @@ def doubt(experiment: Experiment, question: Question, order: int) -> str | None:
     A wait's n-th moment rests on the service time's moment n + 1, and its error on twice that.
     """
     queue, jobs = experiment.queue, experiment.jobs
-    needed, twice = (queue.service.moment(k * (order + 1)) for k in (1, 2))
+    needed, twice = (question.service(queue).moment(k * (order + 1)) for k in (1, 2))
     if twice == math.inf:
         return (
             f"The service time's moment {2 * order + 2} is infinite or vast, so the interval may "
             "be far too narrow however long the run, and the true value may be infinite."
         )
+    share = queue.rates[question.kind] / queue.rate if question.others is None else 1
+    if jobs < (enough := _LEAST_OWN_JOBS / share):
+        return f"Few jobs of this class were seen. Use {_rounded_up(enough)} jobs or more."
     if needed**2 == 0:
         return None
     if jobs < (enough := _LEAST_LARGE_JOBS * twice / needed**2):

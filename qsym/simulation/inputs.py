@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from numbers import Integral
 from typing import Any
 
 from qsym.errors import QsymError
@@ -27,14 +28,18 @@ def real(value: Any, what: str, low: float = -math.inf, high: float = math.inf) 
     if not low <= number <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise QsymError(f"Give {what} as a number {bounds}, not {number:g}.")
-    if number != 0 and not _TINY <= abs(number) <= _HUGE:
-        raise QsymError(f"A simulation cannot work with {number:g} for {what}. Change the units.")
+    underflows = number == 0 and getattr(value, "is_zero", None) is False
+    if underflows or (number != 0 and not _TINY <= abs(number) <= _HUGE):
+        raise QsymError(
+            f"A simulation needs {what} to be 0, or from {_TINY:g} to {_HUGE:g}. Change the units."
+        )
     return number
 
 
 def whole(value: Any, what: str, low: int, high: int) -> int:
     """A whole number in a range."""
-    number = value if type(value) is int else real(value, what)
+    exact = isinstance(value, Integral) and not isinstance(value, bool)
+    number = int(value) if exact else real(value, what)
     if number != int(number) or not low <= number <= high:
         raise QsymError(
             f"Give {what} as a whole number from {low:,} to {high:,}, not {_short(value)}."

@@ -7,6 +7,7 @@ from typing import Any
 from qsym.errors import QsymError
 from qsym.simulation.inputs import real, whole
 from qsym.simulation.queues import Queue
+from qsym.simulation.samplers import Mixture, Sampler
 
 _MAX_JOBS_IN_A_TRIAL = 100_000
 
@@ -30,6 +31,11 @@ class Question:
         """Whether it asks for the wait under a rule that serves every job on arrival."""
         at_once = queue.preemptive and queue.serves in ("all", "least served", "latest")
         return at_once and self.quantity == "wait"
+
+    def service(self, queue: Queue) -> Sampler:
+        """The service time of a job in the run, also of those that a trial brings."""
+        shares = zip(queue.rates, self.others or [0] * len(queue.rates), strict=True)
+        return Mixture(tuple(rate / queue.rate + n for rate, n in shares), queue.services)
 
     def extra_work(self, queue: Queue) -> float:
         """The mean work that each trial puts into the queue."""

@@ -8,7 +8,7 @@ from qsym.errors import QsymError
 from qsym.simulation.inputs import whole
 from qsym.simulation.samplers import Mixture, Sampler, floats, sampler
 
-MAX_SERVERS = 5_000
+MAX_SERVERS = 2_000
 _MAX_WEIGHT_RATIO = 1e9
 _LEAST_SCRAPPING_LOAD = 1e-3
 

@@ -47,7 +47,7 @@ def _products(queue: Queue, gap: Array, rng: Any) -> Array:
     """One for each job and one to spare; and if they can be scrapped, enough to fill the time."""
     blocks, unfilled = [], gap.sum() if queue.variant == 2 else 0
     while unfilled > 0:
-        blocks.append(queue.services[0].draw(rng, len(gap)))
+        blocks.append(queue.services[0].draw(rng, int(len(gap) / queue.load)))
         unfilled -= blocks[-1].sum()
     return np.concatenate([*blocks, queue.services[0].draw(rng, len(gap) + 1)])
 

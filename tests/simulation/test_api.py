@@ -13,11 +13,18 @@ from pathlib import Path
 import pytest
 
 import qsym
-from qsym import FCFS, Erlang, Exponential, QsymError
-from qsym.models.priority import PreemptivePriority
-from qsym.models.relative import DiscriminatoryPS, ProductionLottery, RelativePriority
+from qsym import (
+    FCFS,
+    DiscriminatoryPS,
+    Erlang,
+    Exponential,
+    PreemptivePriority,
+    ProductionLottery,
+    QsymError,
+    RelativePriority,
+    simulate,
+)
 from qsym.simulation import kernel, replications
-from qsym.simulation.api import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unreliable interval")
 LAW = Erlang(2, 2)

@@ -4,9 +4,18 @@ import json
 
 import pytest
 
-from qsym import FCFS, Erlang, Exponential, General, Paper, QsymError, Uniform, mixture
-from qsym.models.priority import NonPreemptivePriority
-from qsym.models.relative import RelativePriority
+from qsym import (
+    FCFS,
+    Erlang,
+    Exponential,
+    General,
+    NonPreemptivePriority,
+    Paper,
+    QsymError,
+    RelativePriority,
+    Uniform,
+    mixture,
+)
 from qsym.simulation.evidence import evidence
 from qsym.verify.claims import Finding
 from qsym.verify.loading import load

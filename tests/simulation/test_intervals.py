@@ -5,9 +5,16 @@ import math
 import pytest
 
 import qsym
-from qsym import FCFS, Deterministic, Erlang, Exponential, Uniform
-from qsym.models.priority import NonPreemptivePriority, PreemptivePriority
-from qsym.simulation.api import simulate
+from qsym import (
+    FCFS,
+    Deterministic,
+    Erlang,
+    Exponential,
+    NonPreemptivePriority,
+    PreemptivePriority,
+    Uniform,
+    simulate,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unreliable interval")
 SEEDS = range(200)
@@ -94,6 +101,16 @@ def test_doubtful_intervals_say_so(model, jobs, message):
         estimate = simulate(model, jobs).wait().mean
     assert message in estimate.warning
     assert message in repr(estimate)
+
+
+def test_doubts_about_one_class():
+    laws = [Exponential(1), qsym.Pareto("3/2", 1)]
+    rare = simulate(PreemptivePriority([0.5, 1e-3], [Exponential(1)] * 2), 20_000)
+    assert "Few jobs of this class" in rare.interdeparture(2).mean.warning
+    assert rare.interdeparture(1).mean.warning is None
+    visitor = simulate(qsym.RelativePriority([0.5, 0], laws, [1, 1]), 20_000)
+    assert "infinite" in visitor.delay(1, 2).mean.warning
+    assert visitor.delay(2, 1).mean.warning is None
 
 
 def test_a_tail_beyond_the_run_is_not_called_zero():

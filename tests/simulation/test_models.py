@@ -14,12 +14,13 @@ from qsym import (
     Exponential,
     Gamma,
     Hyperexponential,
+    RelativePriority,
     Uniform,
     mixture,
+    simulate,
 )
 from qsym.errors import NotKnown, QsymError
 from qsym.models.catalogue import MODELS
-from qsym.simulation.api import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unreliable interval")
 
@@ -28,7 +29,7 @@ MIXED = mixture(["1/3", "2/3"], [Deterministic(1), Uniform(0, 2)])
 SHIFTED = Deterministic("1/2") + Exponential(2)
 RATES, SERVICES = ["1/4", "1/5", "3/20"], [Erlang(2, 2), Uniform(0, "3/2"), ATOMS]
 # With several servers, and under DiscriminatoryPS, only exponential service has a formula.
-SEVERAL_SERVERS = (["9/10", "7/10", "7/10"], [Exponential(1)] * 3, 3)
+SEVERAL_SERVERS = ([1, "3/10", "1/5"], [Exponential(1)] * 3, 2)
 BY_SIZE = [("3/5", ATOMS), ("3/5", Uniform(0, 2))]
 
 EXAMPLES = {
@@ -106,8 +107,6 @@ def test_derived_moments_are_those_of_the_queue(model, quantity, asked):
 
 
 def test_the_printed_recursion_is_refused():
-    from qsym.models.relative import RelativePriority
-
     simulation = simulate(RelativePriority(["1/2"], [Exponential(1)], [1]))
     with pytest.raises(QsymError, match="not a property of the queue"):
         simulation.delay_recursion(1, 1)

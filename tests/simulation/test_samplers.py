@@ -1,5 +1,7 @@
 """Each sampler against the engine's transform and moments of the same law."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -49,6 +51,7 @@ def test_draws_follow_the_law(law):
         (Exponential(1) + qsym.General("y"), r"General\(y\) cannot be sampled"),
         (Exponential("mu"), "Exponential's rate has mu"),
         (Exponential(10**200), "Change the units"),
+        (Exponential(Fraction(1, 10**400)), "Change the units"),
         (qsym.PhaseType([1, 0], [[-1, 1], [10**6, -(10**6) - 1]]), "jumps"),
     ],
 )
