@@ -184,6 +184,8 @@ class Lowering(Arithmetic):
         """Like `tests`, for the condition of a Piecewise."""
         if statement in (sympy.true, sympy.false):
             return self.do.constant(bool(statement)), self.do.constant(bool(statement))
+        if isinstance(statement, sympy.ITE):
+            return self.truth(statement.to_nnf(simplify=False))
         if isinstance(statement, sympy.And | sympy.Or):
             join = self.every if isinstance(statement, sympy.And) else self.some
             surely, possibly = zip(*map(self.truth, statement.args), strict=True)

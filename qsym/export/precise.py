@@ -10,6 +10,8 @@ from sympy import Expr, Rational, Symbol
 
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
+from qsym.algebra.expansion import NoSeries
+from qsym.algebra.transforms import Solution
 from qsym.core.domain import Domain
 from qsym.core.formula import _continuously
 from qsym.errors import QsymError
@@ -45,8 +47,26 @@ def restricted(quantity: Quantity, symbol: Symbol, value: Rational) -> Quantity 
 def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
     if expr.is_number:
         return expr
+    if expr.has(sympy.Integral):
+        return _put_under_integrals(expr, quantity, point)
     with _PRECISION_LOCK:
         return _continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
+
+
+def _put_under_integrals(expr: Expr, quantity: Quantity, point: Point) -> Expr:
+    """Limits are taken in the integrands. The rest of the expression must not need one."""
+    expr, integrals = unfold(expr), {}
+    walk = sympy.preorder_traversal(expr)
+    for node in walk:
+        if isinstance(node, sympy.Integral):
+            limits = sympy.Tuple(*node.limits).xreplace(point)
+            integrals[node] = sympy.Integral(_put(node.function, quantity, point), *limits)
+        if isinstance(node, sympy.Integral | Solution):
+            walk.skip()
+    result = expr.xreplace({**point, **integrals})
+    if result.has(sympy.zoo) or (result.has(sympy.nan) and not expr.has(sympy.nan)):
+        raise NoSeries("The limit of an integral's quotient is not known.")
+    return result
 
 
 def _holds(condition: Condition, quantity: Quantity, point: Point) -> bool:

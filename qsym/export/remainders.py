@@ -22,6 +22,10 @@ class Remainder(sympy.Function):
         raise NotImplementedError
 
     @classmethod
+    def eval(cls, order: Expr, u: Expr) -> Expr | None:
+        return sympy.Rational(cls.coefficient(int(order))) if u == 0 else None
+
+    @classmethod
     def expansion(cls, order: int, u: Expr) -> Expr:
         """f(u), with its first terms written out."""
         head = (sympy.Rational(cls.coefficient(n)) * u**n for n in range(order))
@@ -53,6 +57,10 @@ class ExpRemainder(Remainder):
 
 class Exprel(sympy.Function):
     """(exp(u) - 1)/u for any u, and 1 at 0."""
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return sympy.S.One if u == 0 else None
 
     def _eval_evalf(self, prec: int) -> None:
         return None

@@ -42,8 +42,8 @@ def steadied(quantity: Quantity) -> Quantity:
     >>> steadied(wait).usual.subs({"lambda": 0}).has(sympy.nan, sympy.zoo)
     False
     """
-    quantity = quantity.map(_without_power_differences).map(_with_lower_gammas)
-    return replace(quantity, usual=_steadiest(quantity.usual))
+    quantity = quantity.map(_without_power_differences).map(lambda expr: _with_tails(expr, 1))
+    return replace(quantity, usual=_with_tails(_steadiest(quantity.usual), 0))
 
 
 def weak_spots(quantity: Quantity) -> list[str]:
@@ -77,7 +77,7 @@ def _without_power_differences(expr: Expr) -> Expr:
     return rewritten if rewritten is expr else sympy.powsimp(rewritten, combine="exp")
 
 
-def _with_lower_gammas(expr: Expr) -> Expr:
+def _with_tails(expr: Expr, shortest: int) -> Expr:
     """c - c(1 + y + … + yⁿ/n!)exp(-y), a partial moment of an Erlang law, is cγ(n + 1, y)/n!."""
     changed: dict[Expr, Expr] = {}
     for total in expr.atoms(sympy.Add):
@@ -87,9 +87,9 @@ def _with_lower_gammas(expr: Expr) -> Expr:
             continue
         y, head = -decays[0].args[0], sympy.expand_mul(-rest / decays[0] / c)
         n = len(sympy.Add.make_args(head)) - 1
-        if head == sympy.Add(*(y**k / math.factorial(k) for k in range(n + 1))):
-            changed[total] = c * sympy.lowergamma(n + 1, y, evaluate=False) / math.factorial(n)
-            changed[total] = changed[total] if n else c * y * Exprel(-y)
+        if n >= shortest and head == sympy.Add(*(y**k / math.factorial(k) for k in range(n + 1))):
+            tail = sympy.lowergamma(n + 1, y, evaluate=False) if n else y * Exprel(-y)
+            changed[total] = c * tail / math.factorial(n)
     return _replaced(expr, changed)
 
 
