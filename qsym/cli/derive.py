@@ -17,7 +17,7 @@ from qsym.report.tex import to_fragment
 
 _WIDTH = 70
 _ARTICLE_WIDTH = 84  # a line of the standard article class, with room for a label
-_MOST_ROWS = 30  # what fits on a page
+_MOST_ROWS = 100
 
 
 def derive(

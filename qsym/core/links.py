@@ -16,6 +16,10 @@ class Routine(Step):
     """A step of calculus or algebra, which adds nothing about the queue."""
 
 
+class Sequel(Step):
+    """A step that goes on from the one before it, whether or not it names its result."""
+
+
 class Linked(Step):
     """A step with the earlier ones that it uses.
 
@@ -49,23 +53,30 @@ class Linked(Step):
 def linked(steps: Iterable[Step]) -> list[Linked]:
     """The steps, each with the latest earlier ones that give the names in it."""
     given: dict[str, Linked] = {}
-    result = []
+    result: list[Linked] = []
     for step in steps:
-        left = step.equation.lhs
-        name = _name_of(left)
         if not isinstance(step, Linked):
-            used = _names_in(step.equation)
-            if (moment := notation.moment_of(left)) and name not in given:
-                used.add(f"{moment[0]}^*")
+            needs = [given[name] for name in sorted(_used(step, given)) if name in given]
+            needs += result[-1:] if isinstance(step, Sequel) and not needs else []
             is_routine, step = isinstance(step, Routine), Linked(*step)
-            step.is_routine = is_routine
-            if name in given:  # A second step on a name solves the first, or fills it in.
-                used = {name} | _names_in(given[name].equation.rhs)
-            step.needs = tuple(given[x] for x in sorted(used) if x in given)
-        if name:
+            step.is_routine, step.needs = is_routine, tuple(needs)
+        if name := _name_of(step.equation.lhs):
             given[name] = step
+        if (moment := notation.moment_of(step.equation.lhs)) and moment[1] == 1:
+            given.setdefault(f"{moment[0]}^*", step)  # A time may be introduced by its mean alone.
         result.append(step)
     return result
+
+
+def _used(step: Step, given: dict[str, Linked]) -> set[str]:
+    left = step.equation.lhs
+    if (name := _name_of(left)) in given and given[name].equation.lhs == left:
+        # It solves the earlier step, or fills it in.
+        return {name} | _names_in(given[name].equation.rhs)
+    moment = notation.moment_of(left)
+    source = given.get(f"{moment[0]}^*") if moment else None
+    has_transform = source is not None and isinstance(source.equation.lhs, AppliedUndef)
+    return _names_in(step.equation) | ({f"{moment[0]}^*"} if moment and has_transform else set())
 
 
 def _name_of(node: sympy.Basic) -> str:

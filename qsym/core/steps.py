@@ -20,14 +20,14 @@ from qsym.algebra.series import Series
 from qsym.algebra.tidy import tidy_poly
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.formula import Formula, Step
-from qsym.core.links import Routine, is_empty, linked
+from qsym.core.links import Routine, Sequel, is_empty, linked
 from qsym.core.moments import products_in
 from qsym.errors import NotKnown
 
 if TYPE_CHECKING:
     from qsym.core.times import RandomTime
 
-WORK_OUT = "Work this out."
+WORK_OUT, SOLVE = "Work this out.", "Solve."
 _ORDINALS = {2: "second", 3: "third", 4: "fourth"}
 _MOST_TERMS_TO_GROUP = 16
 _LONGEST_TRANSFORM = 60  # in operations
@@ -222,8 +222,15 @@ class _Story:
             )
             self.steps.append(known if time in self._defined else Step(time._about, result))
         else:
-            done = explained[-1].equation == result
-            self.steps += [*explained, *([] if done else [Routine(WORK_OUT, result)])]
+            self._retell(explained, result)
+
+    def _retell(self, explained: list[Step], result: sympy.Eq) -> None:
+        """A model's own steps to a moment, and then the result."""
+        first, *others = explained
+        self.steps += [first, *(Sequel(*step) if type(step) is Step else step for step in others)]
+        if explained[-1].equation != result:
+            is_implicit = any(step.equation.rhs.has(result.lhs) for step in explained)
+            self.steps.append(Routine(SOLVE if is_implicit else WORK_OUT, result))
 
     def _differentiate(self, time: "RandomTime", order: int, result: sympy.Eq) -> None:
         relations = in_ring(Ring, lambda ring: self._relations(ring, time, order), 24 + 2 * order)

@@ -12,7 +12,7 @@ from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula, Step
 from qsym.core.links import Linked
-from qsym.core.steps import WORK_OUT
+from qsym.core.steps import SOLVE, WORK_OUT
 from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.outlines import (
@@ -107,18 +107,19 @@ class Narrator:
         blocks: list[Block] = []
         short: dict[str, Step] = {}
         for end in self._fresh(loose_ends(steps)):
-            way = leading_to(end[0], steps)
-            if len(self._fresh(way)) <= _WORTH_CITING:
-                short |= self._fresh(way)
+            way = leading_to(end[0], steps, known=self._tags)
+            if len(way) <= _WORTH_CITING:
+                short |= way
             else:
-                blocks += self._in_full(list(short.items())) + self._result(way)
+                outline = Outline.of(leading_to(end[0], steps))
+                blocks += self._in_full(list(short.items())) + self._result(way, outline)
         return blocks + self._in_full(list(short.items()))
 
     def _in_full(self, steps: Group) -> list[Block]:
         return self._steps(grouped(definitions_first(self._fresh(steps))))
 
-    def _result(self, steps: Group) -> list[Block]:
-        outline, result = Outline.of(steps), [steps[-1:]]
+    def _result(self, steps: Group, outline: Outline) -> list[Block]:
+        result = [steps[-1:]]
         for other, tag in self._outlines:
             if outline.repeats(other):
                 return self._run_on([f"The same steps as for ({tag}), in this case, give"], result)
@@ -165,7 +166,7 @@ class Narrator:
         kind = idea(group[0][1])
         is_known = kind in self._said and all(is_routine(step) for _, step in group)
         self._said.add(kind)
-        return None if is_known else kind
+        return None if is_known and kind not in (SOLVE, WORK_OUT) else kind
 
     def _sentences(self, run: Sequence[Group], used: str) -> Text:
         said = [

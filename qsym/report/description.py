@@ -3,6 +3,7 @@
 import shlex
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import groupby
 
 from qsym.core.formula import Formula
@@ -24,9 +25,9 @@ from qsym.report.blocks import (
 from qsym.report.derivation import Narrator, Told
 from qsym.report.findings import GUESSES, KINDS, Evidence, Judged, derived_for, is_erratum, kind_of
 from qsym.report.formulas import Style
-from qsym.report.glossary import glossary, in_words, name_span
+from qsym.report.glossary import glossary, in_words, name_span, redefined
 from qsym.report.prose import counted, prose, sentence
-from qsym.verify.claims import Finding
+from qsym.verify.claims import Claim, Finding
 from qsym.verify.papers import Paper
 
 _SUBTITLE = "Derivations, verdicts and errata, computed by qsym."
@@ -125,18 +126,35 @@ def _section(
             if isinstance(value, Formula) and value._origin is None and value.steps:
                 steps += _told(narrator, value, [Strong("For "), name_span(name), "."]).blocks
                 del names[name]
-    for claim in (finding.claim for finding in section):
-        if (derived := derived_for(claim)) is not None:
-            about = [Strong(x) if isinstance(x, str) else x for x in sentence(claim.about, "")]
-            lead: Text = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
-            told = _told(narrator, derived, lead, is_value=claim.kind == "number")
-            steps += told.blocks
-            tags[claim.id] = told.tag
+    for claim, derived in _in_telling_order(section):
+        about = [Strong(x) if isinstance(x, str) else x for x in sentence(claim.about, "")]
+        lead: Text = [*about, " (", Code(claim.id), ")."] if about else [Code(claim.id), "."]
+        told = _told(narrator, derived, lead, is_value=claim.kind == "number")
+        steps += told.blocks
+        tags[claim.id] = told.tag
+    names = redefined(names, paper._notations[0], narrator.style)
     meanings = in_words(names, narrator.style)
     text = joined([x for x in (prose(paper._sections.get(title, "")), meanings) if x], " ")
     blocks: list[Block] = [Heading([title or "Results"]), *([Paragraph(text)] if text else [])]
     blocks += [] if meanings else glossary(names, narrator.style)
     return [*blocks, *steps, *([Heading(["Verdicts"], 2)] if steps else [])]
+
+
+def _in_telling_order(section: Sequence[Finding]) -> list[tuple[Claim, Formula]]:
+    """The paper's order, but a queue's own quantity before what is calculated from it."""
+    subjects = [(f.claim, x) for f in section if (x := derived_for(f.claim)) is not None]
+    ordered: dict[str, tuple[Claim, Formula]] = {}
+    for claim, derived in subjects:
+        with suppress(QsymError):
+            if derived._origin is None and claim.kind != "number":
+                used = set(derived.steps)
+                ordered |= {
+                    other.id: (other, x)
+                    for other, x in subjects
+                    if x._origin and other.kind != "number" and used.intersection(x.steps[-1:])
+                }
+        ordered[claim.id] = claim, derived
+    return list(ordered.values())
 
 
 def _told(narrator: Narrator, formula: Formula, lead: Text, is_value: bool = False) -> Told:

@@ -114,6 +114,10 @@ class Judged:
         printed = self.style.quoted(claim.printed, names, _CLAIM_WIDTH)
         remarks = [self._assumed(claim, names), self._own_names(claim), self._remarks(finding)]
         parts = [sentence(claim.about), *remarks, [printed]]
+        # With no steps to cite, say here what the claim was compared with.
+        if derived is not None and not self.show_derived and not self.tags.get(claim.id):
+            shown = self.style.display(derived._shown, _CLAIM_WIDTH)
+            parts += [["Compared with:", shown]] if isinstance(shown, Formula) else []
         return joined([part for part in parts if part], " ")
 
     def _derived(self, finding: Finding) -> Text:

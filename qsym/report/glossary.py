@@ -52,6 +52,16 @@ def _families(names: Notation, style: Style) -> list[list[tuple[str, Text]]]:
     return list(families.values())
 
 
+def redefined(names: Notation, earlier: Notation, style: Style) -> dict[str, Any]:
+    """The names that do not merely repeat an earlier meaning."""
+    return {
+        name: value
+        for name, value in names.items()
+        if name not in earlier
+        or meaning_of(name, value, style) != meaning_of(name, earlier[name], style)
+    }
+
+
 def in_words(names: Notation, style: Style) -> Text:
     """A few names in a sentence; nothing if there are more."""
     meanings = (

@@ -1,7 +1,7 @@
 """The structure of a derivation: which steps belong together, and which derivations are alike."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -130,7 +130,9 @@ def grouped(steps: Group) -> list[Group]:
 def _continues(before: tuple[str, Step], step: Step) -> bool:
     key, (_, equation) = before
     is_outright = equation.lhs == step.equation.lhs and not equation.rhs.has(equation.lhs)
-    return is_outright and key in needs([("", step)])
+    # Any other step may be about another time of the same name.
+    fills_in = is_routine(step) or step.sentence.startswith("Put in")
+    return is_outright and fills_in and key in needs([("", step)])
 
 
 def sides_of(group: Group) -> list[sympy.Basic]:
@@ -148,12 +150,12 @@ def needs(group: Group) -> list[str]:
     return [need.key for _, step in group if isinstance(step, Linked) for need in step.needs]
 
 
-def leading_to(key: str, steps: Group) -> Group:
-    """A step, after all that it rests on."""
+def leading_to(key: str, steps: Group, known: Container[str] = ()) -> Group:
+    """A step, after all that it rests on and that is not known."""
     wanted = {key}
     for pair in reversed(steps):
         if pair[0] in wanted:
-            wanted.update(needs([pair]))
+            wanted.update(need for need in needs([pair]) if need not in known)
     return [pair for pair in steps if pair[0] in wanted]
 
 

@@ -61,7 +61,7 @@ def to_tex(blocks: Sequence[Block]) -> str:
     body, before = "", None
     for kind, run in groupby(blocks, key=type):
         if kind is Equation:
-            body += "\n" + _equations(run, r"\fit[3.5em]{%s}")
+            body += "\n" + _equations(run, r"\fit[5.5em]{%s}")
             continue
         for block in run:
             # Text that goes on from an equation is no new paragraph.
@@ -73,10 +73,23 @@ def to_tex(blocks: Sequence[Block]) -> str:
 
 def to_fragment(blocks: Sequence[Block]) -> str:
     """Paragraphs and equations for another document, which needs only amsmath."""
-    return "\n".join(
-        _equations(run, "%s") if kind is Equation else "\n".join(map(_bare, run))
-        for kind, run in groupby(blocks, key=type)
-    )
+    parts = []
+    for (kind, is_tall), run in groupby(blocks, key=lambda x: (type(x), _needs_breaks(x))):
+        if kind is Equation and not is_tall:
+            parts.append(_equations(run, "%s"))
+        else:
+            parts += [_breakable(x) if isinstance(x, Equation) else _bare(x) for x in run]
+    return "\n".join(parts)
+
+
+def _needs_breaks(block: Block) -> bool:
+    return isinstance(block, Equation) and len(block.rows) > _MOST_UNBROKEN_LINES // 2
+
+
+def _breakable(equation: Equation) -> str:
+    rows = " \\displaybreak[0] \\\\\n".join(equation.rows)
+    tag = rf" \tag{{{equation.tag}}}" if equation.tag else ""
+    return f"\\begin{{align*}}\n{rows}{tag}\n\\end{{align*}}"
 
 
 def _has_lead(block: Block) -> bool:
@@ -94,7 +107,11 @@ def _block(block: Block, before: Block | None) -> str:
         case Heading(text, 0):
             return f"\\clearpage\n{{\\raggedright\\LARGE {_text(text)}\\par}}\\medskip"
         case Heading(text, level):
-            room = "" if isinstance(before, Heading) else rf"\room{{{12 - 2 * level}}}"
+            room = (
+                ""
+                if isinstance(before, Heading)
+                else rf"\room{{{13 if isinstance(text[0], Code) else 12 - 2 * level}}}"
+            )
             return rf"{room}\{'sub' * (level - 1)}section*{{\raggedright {_text(text)}}}"
         case Paragraph(text):
             is_result = _has_lead(block) and ")." in text[:30]

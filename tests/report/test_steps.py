@@ -7,13 +7,15 @@ import pytest
 import sympy
 from typer.testing import CliRunner
 
-from qsym import FCFS, LCFS, Erlang, General, Paper, notation
+from qsym import FCFS, LCFS, Erlang, Exponential, General, Paper, Uniform, average, notation
 from qsym.algebra.abbreviations import unfold
 from qsym.cli import app
 from qsym.models.queries import answer_formula
 from qsym.report.blocks import Equation
+from qsym.report.derivation import derivation
 from qsym.report.description import describe
 from qsym.report.formulas import Style
+from qsym.report.tex import to_fragment
 
 QUERIES = [
     "FCFS(lambda, General(x)).standby().variance",
@@ -71,6 +73,20 @@ def test_arithmetic_keeps_the_steps_of_both_queues():
     assert pickle.loads(pickle.dumps(first)).steps == first.steps
 
 
+def test_an_average_rests_on_the_moment_that_it_averages():
+    steps = answer_formula("RandomPriority(lambda, Erlang(2, mu)).sojourn().variance").steps
+    averages = [step for step in steps if step.equation.rhs.has(sympy.Integral)]
+    needed = [[notation.to_text(need.equation.lhs) for need in step.needs] for step in averages]
+    assert needed == [["E[T_p]"], ["E[T_p^2]"]]
+
+
+def test_two_times_of_one_name_are_not_set_equal():
+    mean = average(Exponential("mu") + Exponential(1), "mu", Uniform(1, 2)).mean
+    lines = to_fragment(derivation(mean, Style(), 100)).splitlines()
+    (averaged,) = [line for line in lines if r"\int" in line]
+    assert averaged.startswith(r"E[Z] = \int")
+
+
 def test_the_command_tells_what_a_report_tells():
     query = "FCFS(lambda, General(x)).standby().mean"
     paper = Paper("one")
@@ -86,7 +102,7 @@ def test_the_command_tells_what_a_report_tells():
 
 def test_the_command_fits_a_plain_article(compiled):
     others = [
-        ["FCFS(lambda, General(x)).busy_period().moment(5)"],
+        ["FCFS(lambda, General(x)).busy_period().moment(9)"],
         ["FCFS(lambda, Exponential(mu)).standby().lst()"],
         ["FCFS(lambda, Exponential(mu)).wait().scv", "--at", "lambda=1", "mu=3"],
         ["FCFS(2, Exponential(1)).wait().mean"],
