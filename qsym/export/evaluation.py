@@ -50,17 +50,26 @@ class Evaluation:
     def __call__(self, arguments: Sequence[Array], shape: tuple[int, ...]) -> list[Array]:
         results = [np.empty(shape) for _ in self._careful]
         backlogs = [_Backlog(*pair) for pair in zip(self._careful, results, strict=True)]
-        routine = self._compiled or self._on_arrays
         for start, stop, chunk in _chunks(arguments, shape, self._compiled is not None):
-            outputs, in_range = _watched(routine, chunk, self._slow)
-            for backlog, value, settled in zip(backlogs, outputs[::2], outputs[1::2], strict=True):
-                backlog.flat[start:stop] = value
+            values = [backlog.flat[start:stop] for backlog in backlogs]
+            masks, in_range = _watched(self._first_attempt, [chunk, values], self._slow)
+            for backlog, settled in zip(backlogs, masks, strict=True):
                 if not (in_range and settled.all()):
                     left = np.broadcast_to(~settled if in_range else True, stop - start)
                     backlog.add(start, np.flatnonzero(left), chunk)
         for backlog in backlogs:
             backlog.clear()
         return results
+
+    def _first_attempt(self, chunk: list[Array], values: list[Array]) -> tuple[Array, ...]:
+        """Fill in the values, and say which are settled."""
+        if self._compiled is not None:
+            places = tuple(place for value in values for place in (value, None))
+            return self._compiled(*chunk, out=places)[1::2]
+        outputs = self._on_arrays(*chunk)
+        for value, output in zip(values, outputs[::2], strict=True):
+            value[:] = output
+        return outputs[1::2]
 
 
 evaluation = lru_cache(maxsize=64)(Evaluation)
@@ -75,7 +84,7 @@ def _chunks(
     fixed = {k: np.float64(a.item()) for k, a in enumerate(arguments) if a.size == 1}
     if full:
         fixed = {k: np.full(min(size, _CHUNK), value) for k, value in fixed.items()}
-    chunk = [fixed.get(k) for k in range(len(arguments))]
+    chunk: list[Array] = [fixed.get(k) for k in range(len(arguments))]
     if not varying:
         yield 0, 1, chunk
         return
@@ -250,7 +259,7 @@ class _Careful:
             if len(self._faces) > 100:
                 self._faces.clear()
             face = precise.restricted(self._quantity, self._symbols[place], Rational(repr(value)))
-            self._faces[place, value] = face and _Careful(face, self._symbols)
+            self._faces[place, value] = None if face is None else _Careful(face, self._symbols)
         return self._faces[place, value]
 
     def _precisely(self, column: Array) -> float:

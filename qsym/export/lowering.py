@@ -184,8 +184,6 @@ class Lowering(Arithmetic):
         """Like `tests`, for the condition of a Piecewise."""
         if statement in (sympy.true, sympy.false):
             return self.do.constant(bool(statement)), self.do.constant(bool(statement))
-        if isinstance(statement, sympy.ITE):
-            return self.truth(statement.to_nnf(simplify=False))
         if isinstance(statement, sympy.And | sympy.Or):
             join = self.every if isinstance(statement, sympy.And) else self.some
             surely, possibly = zip(*map(self.truth, statement.args), strict=True)
@@ -206,12 +204,13 @@ class Lowering(Arithmetic):
             return self.do.constant(expr is sympy.nan)
         if not isinstance(expr, sympy.Piecewise):
             return self.some(map(self.undefined, expr.args))
-        cases, passed = [], []
+        cases: list[Node] = []
+        passed: list[Node] = []
         for value, condition in expr.args:
+            if not condition.free_symbols <= self.given.keys():
+                break
             surely, possibly = self.truth(condition)
             cases.append(self.every([*passed, surely, self.undefined(value)]))
-            if not condition.free_symbols <= self.given.keys():
-                return self.do.constant(False)
             passed.append(self.do("logical_not", possibly))
         return self.some(cases)
 

@@ -38,10 +38,22 @@ def value_at(quantity: Quantity, point: Point, bits: int) -> Expr:
 
 def restricted(quantity: Quantity, symbol: Symbol, value: Rational) -> Quantity | None:
     """The quantity with one value put in, taking limits; None if that cannot be done."""
+    if any(_in_long_exponents(_unfolded(part), {symbol: value}) for part in quantity.parts):
+        return None
     try:
         return quantity.map(lambda expr: _put(expr, quantity, {symbol: value}))
     except (QsymError, ZeroDivisionError):
         return None
+
+
+@lru_cache(maxsize=512)
+def _in_exponents(expr: Expr) -> set[Symbol]:
+    return {x for power in expr.atoms(sympy.Pow) for x in power.exp.free_symbols}
+
+
+def _in_long_exponents(expr: Expr, point: Point) -> set[Symbol]:
+    """These must not be put in exactly: SymPy would never finish a power such as 0.7**1.2345678."""
+    return {x for x in _in_exponents(expr) if x in point and max(point[x].q, abs(point[x].p)) > 999}
 
 
 def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
@@ -71,7 +83,7 @@ def _put_under_integrals(expr: Expr, quantity: Quantity, point: Point) -> Expr:
 
 def _holds(condition: Condition, quantity: Quantity, point: Point) -> bool:
     slack = _unfolded(condition.slack)
-    value = slack.xreplace(point)
+    value = slack if _in_long_exponents(slack, point) else slack.xreplace(point)
     if not value.is_Rational:
         value = _value(slack, quantity, point, 4)
     return value is not sympy.nan and bool(value > 0 or (value == 0 and not condition.strict))
@@ -84,8 +96,11 @@ def _value(expr: Expr, quantity: Quantity, point: Point, bits: int) -> Expr:
         if (value := _by_balls(_unfolded(expr), point, bits)) is not None:
             return value
         try:
-            number = unfold(_put(expr, quantity, point))
-            return number if number.is_Number else _accurate(number, bits)
+            late = _in_long_exponents(_unfolded(expr), point)
+            rest = unfold(_put(expr, quantity, {x: v for x, v in point.items() if x not in late}))
+            if rest.free_symbols:
+                return sympy.nan if (value := _by_balls(rest, point, bits)) is None else value
+            return rest if rest.is_Number else _accurate(rest, bits)
         except (QsymError, ZeroDivisionError):
             return _by_approach(_unfolded(expr), point, bits)
 

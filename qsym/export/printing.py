@@ -174,9 +174,6 @@ class _Rules:
 
     _print_Or = _print_And
 
-    def _print_ITE(self, expr: sympy.ITE) -> str:
-        return self._print(expr.to_nnf(simplify=False))
-
     def _print_Piecewise(self, expr: Expr) -> str:
         text = self.form("nan")
         for value, test in reversed(expr.args):

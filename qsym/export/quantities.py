@@ -130,7 +130,7 @@ def _quantity(
     domain = formula._domain
     elsewhere = _given_failure(formula._elsewhere, domain.stable)
     whole = Quantity(formula._folded, domain.valid, domain.stable, elsewhere)
-    whole = whole.map(lambda expr: substitute(expr, values))
+    whole = whole.map(lambda expr: _with_plain_logic(substitute(expr, values)))
     for part in whole.parts:
         _refuse_generic(unfold(part))
     if missing := parameters_of(*whole.parts) - set(symbols):
@@ -141,6 +141,11 @@ def _quantity(
         )
     valid = (c for c in signs + whole.valid if parameters_of(c.low, c.high) <= set(symbols))
     return Quantity(whole.usual, tuple(dict.fromkeys(valid)), whole.stable, whole.elsewhere)
+
+
+def _with_plain_logic(expr: Expr) -> Expr:
+    """SymPy writes a condition on a Piecewise as if-then-else."""
+    return expr.xreplace({test: test.to_nnf(simplify=False) for test in expr.atoms(sympy.ITE)})
 
 
 def _given_failure(elsewhere: Expr, stable: tuple[Condition, ...]) -> Expr:

@@ -221,6 +221,12 @@ def test_an_implicit_root_against_lambert_w():
     assert_close(function(np.array(rates)[:, None], points), wanted)
 
 
+def test_an_exact_zero_with_a_long_exponent():
+    """No job is smaller than the law's minimum, so such a job never waits."""
+    function = to_function(PSJF("1/10", Pareto("a", "b")).wait("x").mean)
+    assert function(2.718281828459045, 0.7391, 0.5123) == 0
+
+
 def test_a_system_of_equations():
     a, (f, g) = sympy.Symbol("a", positive=True), (sympy.Function(name)(s) for name in "fg")
     equations = [f - (1 - a + a * g**3) / (1 + s), g - (1 + f**2) / (2 + s)]
