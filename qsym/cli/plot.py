@@ -47,12 +47,14 @@ def plot(
         raise QsymError(f"Give {len(queries)} different labels, one for each query, or none.")
     figure, values = _figure(output), assignments(at)
     with time_limit(), warnings.catch_warnings(record=True) as caught:
-        items = [_quantity(query, values) for query in queries]
+        items = [_quantity(query) for query in queries]
+        if all(isinstance(item, RandomTime) for item in items):
+            items, values = _with_numbers(queries, items, values), {}
         plotting.plot(
             dict(zip(label, items, strict=True)) if label else items,
             against,
             over,
-            at=None if isinstance(items[0], RandomTime) else values,
+            at=values,
             log=log,
             ax=figure.subplots(),
         )
@@ -68,13 +70,21 @@ def plot(
         write_file(output, picture.getvalue(), overwrite=force)
 
 
-def _quantity(query: str, values: dict[str, Any]) -> Any:
-    """A formula keeps its symbols, but a time is built with the values."""
+def _quantity(query: str) -> Formula | RandomTime:
     if "=" in query.partition("(")[0]:
         raise QsymError(f"{query!r} is no query. Put --at before each value.")
-    if not isinstance(found := answer(query), RandomTime):
-        return found if isinstance(found, Formula) else answer_formula(query)
-    return answer(query, {notation.symbol(name).name: x for name, x in values.items()})
+    found = answer(query)
+    return found if isinstance(found, Formula | RandomTime) else answer_formula(query)
+
+
+def _with_numbers(queries: list[str], times: list[Any], values: dict[str, Any]) -> list[Any]:
+    """Unlike a formula, a time takes no values later, so it is built again with them."""
+    from qsym.core.distributions.api import parameters_of
+
+    bindings = {notation.symbol(name).name: value for name, value in values.items()}
+    if unused := bindings.keys() - {x.name for time in times for x in parameters_of(time)}:
+        raise QsymError(f"No query has the symbol {min(unused)}. Check its spelling.")
+    return [answer(query, bindings) for query in queries] if bindings else times
 
 
 def _figure(output: Path | None) -> Any:

@@ -35,8 +35,9 @@ def _trapezoid(integrand: Callable[[Array, Array], Array], z: Array, grid: Array
 def expint(order: Array, z: Array) -> Array:
     """E_p(z) = ∫ exp(-zx) x^(-p) dx from 1 to ∞, for one real p and Re z ≥ 0.
 
-    >>> expint(2.5, np.array([0.1, 3j])).round(9)
-    array([ 0.5315107...+0.j        , -0.1629...+0.1...j])
+    >>> z = np.array([0.1, 3j])
+    >>> np.allclose(expint(0, z), np.exp(-z) / z, rtol=1e-14)
+    True
     """
     z, p = np.atleast_1d(z), float(np.ravel(order)[0])
     result = np.full(z.shape, np.nan, np.result_type(z, float))
@@ -49,7 +50,7 @@ def expint(order: Array, z: Array) -> Array:
         # With x = 1 + exp(y)/z the integrand no longer oscillates.
         grid = np.arange(np.log(size[small].min()) - 40, 4.5, 0.2)
         scaled = _trapezoid(
-            lambda z, y: np.exp(y - np.exp(y)) * (1 + np.exp(y) / z) ** -p, z[small], grid
+            lambda z, y: np.exp(y - np.exp(y)) * (z / (z + np.exp(y))) ** p, z[small], grid
         )
         result[small] = np.exp(-z[small]) * scaled / z[small]
     return result

@@ -62,7 +62,7 @@ def pdf(time: RandomTime, t: Any) -> Any:
 
 def quantile(time: RandomTime, p: Any) -> Any:
     """The least t with P(X ≤ t) ≥ p. For p = 0 and 1, the ends of the range."""
-    levels = read_numbers(p, "p")
+    levels = read_numbers(p, "the probability p")
     if isinstance(levels, Expr):
         raise QsymError("A quantile needs a number for p, such as 0.99.")
     flat = levels.ravel()
@@ -87,7 +87,7 @@ def quantile(time: RandomTime, p: Any) -> Any:
 def distribution_of(time: RandomTime) -> Distribution:
     """The numerical distribution of a time without symbols."""
     if time not in _distributions:
-        if symbols := _parameters(time):
+        if symbols := parameters_of(time):
             names = ", ".join(sorted(map(notation.to_text, symbols)))
             raise QsymError(f"The time still has symbols: {names}. Build it with numbers.")
         sizes = _sizes(time)
@@ -140,8 +140,8 @@ def _impossible(found: Estimate, statistic: str) -> Array:
 
 
 def _answer(time: RandomTime, t: Any, statistic: str) -> Any:
-    times = read_numbers(t, "t")
-    has_symbols = time not in _distributions and bool(_parameters(time))
+    times = read_numbers(t, "the time t")
+    has_symbols = time not in _distributions and bool(parameters_of(time))
     if isinstance(times, Expr) or (has_symbols and not times.ndim):
         return closed_form(time, _sizes(time), statistic, exact(t, "t"))
     found, missed = estimate(time, times.ravel(), statistic)
@@ -167,16 +167,21 @@ def read_numbers(argument: Any, name: str) -> Array | Expr:
     except ValueError:
         raise QsymError(f"The rows of {name} differ in length. Give a flat list.") from None
     if array.dtype.kind not in "iuf":
-        items = [_double(exact(x, f"each {name}"), name) for x in np.asarray(argument, object).flat]
+        items = [
+            _double(exact(x, f"each value of {name}"), name)
+            for x in np.asarray(argument, object).flat
+        ]
         return np.reshape(items, array.shape)
     if np.isnan(array).any():
-        raise QsymError(f"One {name} is nan. Give numbers.")
+        raise QsymError(f"A value of {name} is nan. Give numbers.")
     return array.astype(float)
 
 
 def _double(value: Expr, name: str) -> float:
     if value.free_symbols or not value.is_extended_real:
-        raise QsymError(f"Each {name} must be a real number, not {notation.to_text(value)}.")
+        raise QsymError(
+            f"Each value of {name} must be a real number, not {notation.to_text(value)}."
+        )
     return float(double(value))
 
 
@@ -191,7 +196,8 @@ def _shaped(values: Array, like: Array) -> Any:
     return values.reshape(like.shape) if like.ndim else float(values[0])
 
 
-def _parameters(time: RandomTime) -> set[sympy.Symbol]:
+def parameters_of(time: RandomTime) -> set[sympy.Symbol]:
+    """The symbols that a time's distribution depends on. One that has none is refused."""
     if time._domain.unstable:
         raise QsymError(
             "The queue has no steady state, so this has no distribution: a load is 1 or more, "

@@ -226,6 +226,8 @@ class _Limit:
             ends = {piece.edges[end] for piece in pieces for end in (0, -1)}
             self._delays.update(d for d in ends if d.is_number and 0 < d < sympy.oo)
             return _VANISHING
+        if isinstance(expr, sympy.erf | sympy.erfc) and growth.lead == S.Half:
+            return _Growth.of({S.Zero: expr.func(growth.terms[S.Half] * sympy.oo)}, S.Zero)
         if isinstance(expr, sympy.expint):
             return _Growth({}, -S.Half)
         if isinstance(expr, sympy.lowergamma | sympy.uppergamma) and not variables(

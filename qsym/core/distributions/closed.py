@@ -1,7 +1,6 @@
 """The distribution of a law whose atoms and densities are known in closed form."""
 
-from contextlib import suppress
-
+import flint
 import numpy as np
 import sympy
 from sympy import Expr
@@ -13,11 +12,11 @@ from qsym.core.sizes import Sizes
 from qsym.errors import QsymError
 from qsym.numeric.arithmetic import Array, double
 from qsym.numeric.arrays import Points
-from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.balls import Evaluator
 from qsym.numeric.inversion import Estimate, Tolerance
 
 _T = sympy.Symbol("t", positive=True)
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13  # of one term, relative to it
 
 
 class ClosedForm:
@@ -44,16 +43,15 @@ class ClosedForm:
         self.scale = min((x for x in marks if 0 < x < np.inf), default=1.0)
 
     def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
-        steps, smooth = self._atoms.probability(t, above).value, _in_doubles(self._smooth[above], t)
+        terms = np.array([_in_doubles(x, t) for x in sympy.Add.make_args(self._smooth[above])])
+        smooth, error = terms.sum(axis=0), _ROUNDING * np.abs(terms).sum(axis=0)
         start = min((low for low, _, _ in self._pieces), default=np.inf)
         end = max((high for _, high, _ in self._pieces), default=0)
         smooth[t <= start], smooth[t >= end] = self._rest * above, self._rest * (not above)
-        inside = (start < t) & (t < end)
-        enough = tolerance(steps + smooth, np.arange(len(t))) >= _ROUNDING
-        rough = inside & (np.isnan(smooth) | ~enough)
+        atoms, inside = self._atoms.probability(t, above), (start < t) & (t < end)
+        rough = inside & ~(error <= tolerance(atoms.value + smooth, np.arange(len(t))))
         smooth[rough] = [_in_balls(self._smooth[above], x) for x in t[rough]]
-        value = steps + smooth
-        return Estimate(value, 0 * t, np.where(inside & ~rough, _ROUNDING, 4e-16 * value))
+        return atoms.plus(Estimate(smooth, 0 * t, np.where(inside & ~rough, error, 4e-16 * smooth)))
 
     def density(self, t: Array, tolerance: Tolerance) -> Estimate:
         total = np.zeros(len(t))
@@ -74,10 +72,11 @@ def _in_doubles(expr: Expr, t: Array) -> Array:
 
 
 def _in_balls(expr: Expr, t: float) -> float:
-    with sympy.evaluate(False):
-        there = expr.xreplace({_T: sympy.Rational(t)})
-    with suppress(QsymError):
-        return float(midpoint(enclose(there)))
+    for bits in (128, 512, 2048):
+        with flint.ctx.workprec(bits):
+            ball = Evaluator({_T: flint.arb(t)})(expr)
+            if ball.rel_accuracy_bits() >= 53 or abs(ball) < flint.arb(2) ** -1100:
+                return float(ball)
     raise QsymError(f"The distribution could not be computed at {t:g}. Choose a less extreme time.")
 
 

@@ -29,7 +29,7 @@ def closed_form(time: RandomTime, sizes: Sizes | None, statistic: str, t: Expr) 
 
     >>> from qsym import FCFS, Exponential
     >>> FCFS("lambda", Exponential("mu")).wait().sf("t")
-    rho exp(-mu t (1 - rho))  where rho = lambda/mu
+    ρ e^(-μ t (1 - ρ))  where ρ = λ/μ
     """
     if s in t.free_symbols:
         raise QsymError(
@@ -141,26 +141,26 @@ def _pair(
     (p0, p1), (q0, q1) = (_at_roots(part, middle, square) for part in (above / a, others))
     norm = q0**2 - q1**2 * square
     even, odd = neat((p0 * q0 - p1 * q1 * square) / norm), neat((p1 * q0 - p0 * q1) / norm)
-    unit = sympy.Mul(
-        *(x for x in sympy.Mul.make_args(neat(middle)) if x.is_Symbol and x.is_positive)
-    )
-    if signs.weak(square) == -1:
-        root = unit * sympy.sqrt(neat(-square / unit**2))
-        wave = odd * sympy.cos(root * t) + even * sympy.sin(root * t) / root
-        return wave * sympy.exp(-neat(middle) * t)
-    if signs.weak(square) is None and not _has_real_roots(factor, signs):
-        raise NotKnown(
-            f"The closed form depends on the sign of {notation.to_text(neat(square))}. {_CURE}"
-        )
-    root = unit * sympy.sqrt(neat(square / unit**2))
-    return sympy.Add(
+    middle = neat(middle)
+    unit = sympy.Mul(*(x for x in sympy.Mul.make_args(middle) if x.is_Symbol and x.is_positive))
+    even, square = neat(even / unit), neat(square / unit**2)
+    root, angle = sympy.sqrt(square), sympy.sqrt(-square) * unit * t
+    decays = sympy.Add(
         *(
-            (odd + sign * neat(even / unit) * unit / root)
+            (odd + sign * even / root)
             / 2
-            * sympy.exp(-t * sympy.factor_terms(neat(middle) - sign * root))
+            * sympy.exp(-t * sympy.factor_terms(middle - sign * unit * root))
             for sign in (1, -1)
         )
     )
+    if _is_nonnegative(unfold(square), signs):
+        return decays
+    envelope = sympy.exp(-middle * t)
+    wave = (odd * sympy.cos(angle) + even * sympy.sin(angle) / sympy.sqrt(-square)) * envelope
+    if signs.weak(unfold(square)) == -1:
+        return wave
+    critical = (odd + even * unit * t) * envelope
+    return sympy.Piecewise((decays, square > 0), (wave, square < 0), (critical, True))
 
 
 def _at_roots(polynomial: Expr, middle: Expr, square: Expr) -> tuple[Expr, Expr]:
@@ -171,8 +171,11 @@ def _at_roots(polynomial: Expr, middle: Expr, square: Expr) -> tuple[Expr, Expr]
     return x, y
 
 
-def _has_real_roots(factor: Poly, signs: Signs) -> bool:
-    """Whether the quadratic is seen to cross 0, at minus one of the rates in it."""
-    lead = signs.weak(factor.LC())
-    rates = factor.free_symbols - {s}
-    return lead is not None and any(signs.weak(factor.eval(-x)) == -lead for x in rates)
+def _is_nonnegative(square: Expr, signs: Signs) -> bool:
+    """Plainly, or as a quadratic in one of its symbols that has no two real roots."""
+    if (sign := signs.weak(square)) is not None:
+        return sign == 1
+    quadratics = (
+        p.all_coeffs() for x in square.free_symbols if (p := square.as_poly(x)) and p.degree() == 2
+    )
+    return any(signs.weak(a) == 1 == signs.weak(4 * a * c - b**2) for a, b, c in quadratics)
