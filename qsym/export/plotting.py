@@ -146,7 +146,9 @@ def _describe(
     if isinstance(items[0], RandomTime):
         tail = symbols[0] if len(symbols) == 1 else r"$\mathrm{P}(X > t)$"
         ax.set_ylabel(str(tail).replace("> t)", f"> {curves.variable.name})"))
-    elif len(symbols) == 1 or (len(symbols) <= 4 and all(item._origin for item in items)):
+    elif len(symbols) == 1 or (
+        len(symbols) <= 4 and all(getattr(x, "_origin", None) for x in items)
+    ):
         ax.set_ylabel(", ".join(filter(None, symbols)))
     ax.set_title(_wrapped(", ".join(filter(None, facts))), fontsize="medium")
 

@@ -45,7 +45,8 @@ class Doubles:
     def turns(self, counts: Array, x: Array) -> Array:
         """The table of exp(2πi·count·x). Whole turns are taken off exactly, to keep the phase."""
         head = np.rint(x * 2**26) / 2**26
-        return np.exp(2j * np.pi * (np.outer(counts, head) % 1 + np.outer(counts, x - head)))
+        whole = np.outer(counts, head)
+        return np.exp(2j * np.pi * (whole - np.rint(whole) + np.outer(counts, x - head)))
 
     def function(self, kind: type) -> Callable[..., Array] | None:
         """A SymPy function, on arrays."""

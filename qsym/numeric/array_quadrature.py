@@ -82,7 +82,8 @@ def gauss(integrand: Integrand, low: Array, high: Array) -> tuple[Array, float]:
         values = np.concatenate(
             [integrand(nodes[k].ravel(), owners[k].repeat(offsets.size)) for k in blocks]
         ).reshape(nodes.shape)
-        rough, fine = half * (values[:, : few.size] @ light), half * (values[:, few.size :] @ heavy)
+        rough = half * (values[:, : few.size] * light).sum(axis=1)
+        fine = half * (values[:, few.size :] * heavy).sum(axis=1)
         open_ = np.abs(fine - rough) > 1e-9 * np.maximum(np.abs(fine), 1)
         if depth == 0:
             doubt, open_ = np.abs(fine - rough)[open_].sum(), open_ & False

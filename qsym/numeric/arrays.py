@@ -47,9 +47,14 @@ class TooMuchWork(Exception):
     """An evaluation has passed its meter's limit."""
 
 
-@lru_cache(maxsize=2**14)
 def variables(expr: Basic) -> frozenset[Basic]:
     """The free symbols, with each shared subtree visited once."""
+    return _variables(id(expr), expr)
+
+
+@lru_cache(maxsize=2**14)
+def _variables(identity: int, expr: Basic) -> frozenset[Basic]:
+    """Remembered by identity, since comparing equal trees takes as long as walking them."""
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
         return frozenset().union(*map(variables, expr.args))
     return frozenset(expr.free_symbols)

@@ -18,7 +18,7 @@ kink, the sums of several lengths are extrapolated to N = ∞ (Richardson).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import flint
@@ -26,6 +26,7 @@ import numpy as np
 
 from qsym.numeric.arithmetic import Array, Balls, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, TooMuchWork
+from qsym.numeric.fourier import fourier_sums, taper
 
 Tolerance = Callable[[Array, Array], Array]  # from values, and their places in the request
 
@@ -225,17 +226,18 @@ class _Series:
             value, truncation = self._sums(t, [self._filtered(n)])[0].real, np.zeros(len(t))
         else:
             value, truncation = self._limit(t, n)
-        first, later = self._noise
-        density = self._inverse.kind == "density"
-        spread = np.sqrt(n if density else 128)
-        doubt = self._meter.doubt * (spread / self._period if density else 0.2)
-        rounding = (
-            4 * np.exp(self._damping * t / self._period) * (3 * first + spread * later + doubt)
-        )
-        rounding += np.exp(-self._damping) * self._ceiling + 2**-51 * np.abs(value)
+        rounding = self._rounding(t, n) + 2**-51 * np.abs(value)
         broken = ~np.isfinite(value + truncation)
         value[broken], truncation[broken], rounding[broken] = 0, 0, np.inf
         return Estimate(value, truncation, rounding)
+
+    def _rounding(self, t: Array, n: int) -> Array:
+        """The terms' own errors as the sum magnifies them, and aliasing."""
+        (first, later), density = self._noise, self._inverse.kind == "density"
+        spread = np.sqrt(n if density else 128)  # a probability's terms shrink, with their noise
+        doubt = self._meter.doubt * (spread / self._period if density else 0.2)
+        gain = 4 * np.exp(self._damping * t / self._period)
+        return gain * (3 * first + spread * later + doubt) + np.exp(-self._damping) * self._ceiling
 
     def _limit(self, t: Array, n: int) -> tuple[Array, Array]:
         """The sum of the whole series as n terms tell it, and its error."""
@@ -260,7 +262,7 @@ class _Series:
         if n == self._complete:
             weights = np.append(np.ones(n), 0.5)
         else:
-            weights = _filter(n, self._damping, self._bits).copy()
+            weights = taper(n, self._damping, self._bits)
         weights[0] /= 2
         return self._terms[: n + 1] * weights
 
@@ -271,21 +273,10 @@ class _Series:
         return np.abs(self._sums(t, [self._filtered(n) * nodes / n])[0].real)
 
     def _sums(self, t: Array, rows: list[Array]) -> Array:
-        """2 Σ row[k] exp(sₖt) for each row. Writing k = width·q + r makes it a matrix product."""
-        arithmetic, width = self._arithmetic, int(len(rows[0]) ** 0.5) + 1
-        table = np.zeros((len(rows), width**2), rows[0].dtype)
-        for target, row in zip(table, rows, strict=True):
-            target[: len(row)] = row
-        sums, counts = [], np.arange(width)
-        for block in np.array_split(t / self._period, 1 + len(t) * width // 2**17):
-            inner = _product(table.reshape(-1, width), arithmetic.turns(counts, block))
-            outer = (
-                inner.reshape(len(rows), width, -1) * arithmetic.turns(counts * width, block)
-            ).sum(axis=1)
-            sums.append(
-                arithmetic.doubles(2 * outer * np.exp(arithmetic.array(block) * self._damping))
-            )
-        return np.concatenate(sums, axis=1)
+        """2 Σ row[k] exp(sₖt), for each row."""
+        arithmetic, x = self._arithmetic, t / self._period
+        growth = 2 * np.exp(arithmetic.array(x) * self._damping)
+        return arithmetic.doubles(fourier_sums(rows, x, arithmetic) * growth)
 
     def _ripple(self, t: Array, n: int) -> Array:
         """The size of the ripples that are too fast for n terms to show."""
@@ -305,32 +296,12 @@ class _Series:
         """The terms around the k-th, tapered; or None, if they cost too much."""
         if k not in self._bands:
             half = _BAND * (int(self._damping) // 32)
-            taper = _filter(half, self._damping, self._bits)
+            edge = taper(half, self._damping, self._bits)
             try:
                 terms = self._at(
                     np.arange(k - half, k + half + 1.0), Meter(limit=self._meter.limit / 4)
                 )
-                self._bands[k] = terms * np.concatenate([taper[:0:-1], taper])
+                self._bands[k] = terms * np.concatenate([edge[:0:-1], edge])
             except TooMuchWork:
                 self._bands[k] = None
         return self._bands[k]
-
-
-def _product(left: Array, right: Array) -> Array:
-    if left.dtype != object:
-        return left @ right
-    product = flint.acb_mat(left.tolist()) * flint.acb_mat(right.tolist())
-    return np.array(product.tolist(), object)
-
-
-@lru_cache(maxsize=48)
-def _filter(n: int, damping: float, bits: int) -> Array:
-    """Weights that fall from 1 to 0 as an error function. Steeper ones would leak from t = 0."""
-    steepness = min(5 * damping, n * np.pi / 4) ** 0.5
-    if bits > 53:
-        return np.array(
-            [(flint.arb(2 * k - n) * steepness / (2 * n)).erfc() / 2 for k in range(n + 1)]
-        )
-    from scipy.special import erfc
-
-    return erfc(steepness * (np.arange(n + 1) / n - 0.5)) / 2

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
@@ -23,7 +24,7 @@ from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, Points, Rule, variables
 from qsym.numeric.complex_roots import newton, root_in_disc
 
-_HALVINGS = 24
+_written: WeakKeyDictionary[RandomTime, Expr] = WeakKeyDictionary()
 
 
 def written_out(time: RandomTime) -> Expr:
@@ -32,6 +33,12 @@ def written_out(time: RandomTime) -> Expr:
     Unlike ``_explicit`` it is not tidied, and no equation is solved: expanded polynomials and
     square roots lose digits at large s, and hide which part of a transform belongs to atoms.
     """
+    if time not in _written:
+        _written[time] = _write_out(time)
+    return _written[time]
+
+
+def _write_out(time: RandomTime) -> Expr:
     known: dict[RandomTime, Expr] = {}
 
     def tree(time: RandomTime) -> Expr:
@@ -135,14 +142,14 @@ def longest(transform: Expr) -> Expr:
 
 
 @lru_cache(maxsize=256)
-def _system(solution: Solution) -> tuple[list[Expr], list[Expr]]:
+def _system(identity: int, solution: Solution) -> tuple[list[Expr], list[Expr]]:
     return solution.pointwise()
 
 
 def _solution(at: Points, node: Solution) -> Array:
     if node.order:
         return at(node.opened())
-    unknowns, residuals = _system(node)
+    unknowns, residuals = _system(id(node), node)
     z = at.column(node.z)
 
     def misses(u: Array, chosen: Array, z: Array = z) -> Any:
@@ -159,7 +166,7 @@ def _solution(at: Points, node: Solution) -> Array:
         return newton(lambda u, k: np.array(misses(u, k)), np.zeros(shape, complex))[node.place]
     # Follow the branch that is 1 at 0 along the real axis, and then up to the point.
     u = np.ones(shape, complex)
-    path = [z.real / 4**k + 0j for k in range(_HALVINGS // 2, -1, -1)]
+    path = [z.real / 4**k + 0j for k in range(12, -1, -1)]
     path += [z.real + 1j * z.imag / 8**k for k in range(4, -1, -1)]
     for point in path:
         u = newton(lambda u, k, point=point: np.array(misses(u, k, point)), u)  # type: ignore[misc]
