@@ -211,11 +211,12 @@ class _Careful:
         for dtype in (np.float64, np.longdouble)[: 1 + _HAS_EXTENDED]:
             rows = points[:, left] if dtype is np.float64 else _extended(points[:, left])
             for inside in (False, True):
-                if len(left):
-                    value, settled = self._attempt(dtype, inside, rows)
-                    with np.errstate(all="ignore"):
-                        values[left] = value
-                    left, rows = left[~settled], rows[:, ~settled]
+                value, settled = self._attempt(dtype, inside, rows)
+                with np.errstate(all="ignore"):
+                    values[left] = value
+                left, rows = left[~settled], rows[:, ~settled]
+                if not len(left):
+                    return values
         left = self._on_faces(points, values, left)
         distinct, places = np.unique(points[:, left], axis=1, return_inverse=True)
         values[left] = np.array([self._precisely(point) for point in distinct.T])[places.ravel()]

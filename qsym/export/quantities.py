@@ -23,6 +23,9 @@ from qsym.core.parameters import listed
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.notation.names import SPELLINGS
+from qsym.numeric.balls import _RULES, Enclosed
+
+_HAVE_VALUES = (*_RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, sympy.Integral)
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ def _quantity(
     whole = Quantity(formula._folded, domain.valid, domain.stable, elsewhere)
     whole = whole.map(lambda expr: _with_plain_logic(substitute(expr, values)))
     for part in whole.parts:
-        _refuse_generic(unfold(part))
+        _refuse_valueless(unfold(part))
     if missing := parameters_of(*whole.parts) - set(symbols):
         names = ", ".join(map(notation.to_text, sorted(missing, key=_alphabetical)))
         raise QsymError(
@@ -160,7 +163,7 @@ def _given_failure(elsewhere: Expr, stable: tuple[Condition, ...]) -> Expr:
     )
 
 
-def _refuse_generic(expr: Basic, unknowns: frozenset[type] = frozenset()) -> None:
+def _refuse_valueless(expr: Basic, unknowns: frozenset[type] = frozenset()) -> None:
     if isinstance(expr, Solution):
         expr.pointwise()
         unknowns |= {unknown.func for unknown in expr.unknowns}
@@ -173,8 +176,13 @@ def _refuse_generic(expr: Basic, unknowns: frozenset[type] = frozenset()) -> Non
             f"{notation.to_text(expr)} is an unknown function, so it has no numerical value. "
             "Use a concrete law, or export a moment."
         )
+    if isinstance(expr, Expr) and not (isinstance(expr, _HAVE_VALUES) or expr.is_Atom):
+        raise QsymError(
+            f"qsym cannot evaluate the function {type(expr).__name__}. Write the formula without "
+            "it, or give its .expr to SymPy's lambdify."
+        )
     for arg in expr.args:
-        _refuse_generic(arg, unknowns)
+        _refuse_valueless(arg, unknowns)
 
 
 def _spelled(symbol: Symbol) -> str:

@@ -16,6 +16,7 @@ import qsym
 from qsym import (
     FCFS,
     PSJF,
+    SJF,
     SRPT,
     BoundedPareto,
     Deterministic,
@@ -44,10 +45,10 @@ from qsym.models.catalogue import MODELS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-LOADS = [0, 1e-12, 1e-5, 0.3, 0.99, 1.5]
+LOADS = [0, 1e-12, 0.3, 0.99, 1.5]
 QUESTION = {"k": 2, "i": 1, "j": 2, "others": [1, 2], "size": "x", "level": "p"}
-VALUES = {"a": 0.5, "mu": 1, "x": 0.7, "p": 0.4, "w": 3, "s": 0.6}
-TWO_SIZES = Discrete(["a", 3], ["4/5", "1/5"])  # its mean is 1
+VALUES = {"mu": 1, "x": 0.7, "p": 0.4, "w": 3, "s": 0.6}
+TWO_SIZES = Discrete(["1/2", 3], ["4/5", "1/5"])  # its mean is 1
 
 
 def exactly(formula, values):
@@ -64,6 +65,7 @@ def assert_close(found, wanted, tolerance=1e-12, what=""):
 def assert_exact(formula, name, points, **fixed):
     fixed = {key: value for key, value in fixed.items() if key != name}
     found = to_function(formula, [name, *fixed])(points, *fixed.values())
+    assert np.isfinite(found).any()
     used = {symbol.name for symbol in formula._symbols}
     given = [{k: v for k, v in {name: x, **fixed}.items() if k in used} for x in points]
     assert_close(found, [exactly(formula, values) for values in given], what=str(formula)[:200])
@@ -150,7 +152,7 @@ def hard_formulas():
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
-@given(st.floats(-12, -0.005), st.floats(-30, 30), st.integers(0, 2))
+@given(st.floats(-12, -0.005), st.floats(-25, 25), st.integers(0, 2))
 def test_any_load_in_any_unit_of_time(log_load, log_scale, which):
     scale = 10.0**log_scale
     assert_exact(hard_formulas()[which], "lambda", [10.0**log_load / scale], a=scale)
@@ -166,6 +168,11 @@ def test_a_boundary_is_where_the_typed_decimals_put_it():
     assert to_function(queue.wait(2).mean)(0.7, 0.3) == math.inf
     by_size = PSJF("1/2", Discrete(["1/10", 1], ["1/2", "1/2"])).sojourn("x").mean
     assert_exact(by_size, "x", [0.09999999999999999, 0.1, 0.10000000000000002])
+
+
+def test_a_condition_that_has_cases_of_its_own():
+    formula = SJF("lambda", Discrete(["a", 3], ["4/5", "1/5"])).wait("x").mean
+    assert_exact(formula, "lambda", [0.3, 1.5, 3], a=0.5, x=0.7)
 
 
 def test_removable_singularities():

@@ -208,6 +208,7 @@ def test_formulas_share_their_work(monkeypatch):
         (lambda: to_function(WAIT.mean, {"lambda", "mu"}), "must be a list"),
         (lambda: to_function(WAIT.mean, backend="jax"), "Choose numpy"),
         (lambda: to_function(FCFS("lambda", General("x")).wait().lst()), "concrete law"),
+        (lambda: to_function(sympy.zeta(sympy.Symbol("x"))), "function zeta"),
         (lambda: to_function(WAIT.mean)(1), "Give one for each"),
         (lambda: to_function(WAIT.mean)(1, 2, 3), "Give one for each"),
         (lambda: to_function(WAIT.mean)(1, 2, mu=3), "given twice"),

@@ -194,7 +194,7 @@ def test_a_name_stays_in_the_comment(language):
         (lambda: to_source(WAIT.mean, "python", name="lambda"), "cannot name"),
         (lambda: to_source(cases()["nested"][0], "c"), "an integral, which .* in C"),
         (lambda: to_source(cases()["fixed"][0], "c"), "implicit root"),
-        (lambda: to_source(sympy.zeta(sympy.Symbol("x")), "r"), "function zeta"),
+        (lambda: to_source(sympy.LambertW(sympy.Symbol("x")), "r"), "LambertW, which"),
         (lambda: to_source(Exponential("mu").mean * 10**400, "c"), "cannot hold"),
         (
             lambda: to_source(joining_probability(RandomPriority("a", Erlang(2, 2)), 3), "r"),
