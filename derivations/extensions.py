@@ -51,7 +51,8 @@ paper.section(
 paper.identity(
     "fcfs-second",
     waits["FCFS"].moment(2),
-    r"\frac{\lambda \overline{x^3}}{3(1 - \rho)} + \frac{(\lambda \overline{x^2})^2}{2(1 - \rho)^2}",
+    r"\frac{\lambda \overline{x^3}}{3(1 - \rho)}"
+    r" + \frac{(\lambda \overline{x^2})^2}{2(1 - \rho)^2}",
     about="the second moment M of the wait under FCFS",
 )
 for name, id, divisor in [("ROS", "random", r"1 - \rho/2"), ("LCFS", "lcfs", r"1 - \rho")]:

@@ -4,6 +4,8 @@ The paper's W is the sojourn time.
 """
 
 # %% The queues
+from typing import Any
+
 import sympy
 
 from qsym import (
@@ -54,7 +56,7 @@ paper = Paper(
     },
 )
 # Where the transcription has lost the long bar of the second moment.
-SHORT_BAR = {
+SHORT_BAR: dict[str, Any] = {
     "notation": {r"\bar{x}^2": second},
     "reading": "The squared bar is taken as the second moment, as the introduction defines it.",
 }

@@ -4,6 +4,8 @@ The paper's W is the wait; in section 3 it is the sojourn.
 """
 
 # %% The queue
+from typing import Any
+
 import sympy
 
 from qsym import (
@@ -53,12 +55,13 @@ paper = Paper(
     "job is drawn with a probability in proportion to its class's weight p.",
     notation=notation,
 )
-FOR_THREE = {"note": f"shown for N = {N}"}
+FOR_THREE: dict[str, Any] = {"note": f"shown for N = {N}"}
 
 # %% Section 2.1: delays from a lottery on
 paper.section(
     "Delays from a lottery on",
-    "D_ij is the delay that one class-j job, with all who arrive because of it, causes a class-i job.",
+    "D_ij is the delay that one class-j job, with all who arrive during it and so on, "
+    "causes a class-i job.",
 )
 # With no arrivals, a delay is the other's service if it wins the lottery, and else nothing.
 alone = RelativePriority([0] * N, laws, weights)

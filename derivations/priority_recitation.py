@@ -55,8 +55,8 @@ paper = Paper(
     "comes from the transforms, so each route checks the other.",
     notation=notation,
 )
-FOR_THREE = {"note": f"shown for K = {K}"}
-FOR_ALL = {"note": "every K, by induction"}
+FOR_THREE: dict[str, Any] = {"note": f"shown for K = {K}"}
+FOR_ALL: dict[str, Any] = {"note": "every K, by induction"}
 
 # %% Without preemption
 waits = {k: ordinary.wait(k).mean for k in classes}
@@ -334,7 +334,7 @@ paper.section(
         "mu_j": mu_j,
     },
 )
-BOTH = {"assume": r"a + \rho_i + \rho_j < 1", "note": "every K"}
+BOTH: dict[str, Any] = {"assume": r"a + \rho_i + \rho_j < 1", "note": "every K"}
 GAIN = r"(\rho_i \widetilde{w}_i - \rho_i w_i)"
 paper.inequality("eq2", r"w_i \le w_j", about="a lower class waits longer", **BOTH)
 paper.inequality("cmu-loser", r"\widetilde{w}_i > w_i", about="class i loses", **BOTH)
@@ -486,7 +486,7 @@ def pooled_queue(k: int) -> NonPreemptivePriority:
     return NonPreemptivePriority([sum(rates[:k])], [Exponential(mu)], servers=N)
 
 
-preemptive_notation = {}
+preemptive_notation: dict[str, Any] = {}
 for k in classes:
     preemptive_notation |= {
         f"Lambda_{k}": sum(rates[:k]),

@@ -2,6 +2,7 @@
 
 from qsym.algebra.transforms import s
 from qsym.core.combinators import average, mixture, residual
+from qsym.core.distributions.accuracy import AccuracyWarning
 from qsym.core.equations import from_equations, from_lst
 from qsym.core.formula import Formula
 from qsym.core.laws.general import General
@@ -19,21 +20,37 @@ from qsym.core.laws.phase_type import PhaseType
 from qsym.core.streams import busy_period, delay_cycle, workload
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
+from qsym.export.functions import to_function
+from qsym.export.plotting import plot
+from qsym.export.source import to_source
 from qsym.export.typesetting import latex
+from qsym.models.design import best_order, conservation_law
 from qsym.models.equilibrium import joining_probability
 from qsym.models.fcfs import FCFS
+from qsym.models.priority import NonPreemptivePriority, PreemptivePriority
 from qsym.models.random_priority import RandomPriority
+from qsym.models.relative import DiscriminatoryPS, ProductionLottery, RandomOrder, RelativePriority
 from qsym.models.sharing import LCFS, ProcessorSharing
+from qsym.models.size_based import FB, PSJF, SJF, SRPT
+from qsym.models.weights import weights_for
+from qsym.simulation.api import simulate
+from qsym.verify.checking import check
 from qsym.verify.claims import Erratum
 from qsym.verify.papers import Paper
 from qsym.verify.verdicts import Verdict
 
 __all__ = [
+    "FB",
     "FCFS",
     "LCFS",
+    "PSJF",
+    "SJF",
+    "SRPT",
+    "AccuracyWarning",
     "BoundedPareto",
     "Deterministic",
     "Discrete",
+    "DiscriminatoryPS",
     "Erlang",
     "Erratum",
     "Exponential",
@@ -42,25 +59,38 @@ __all__ = [
     "General",
     "Hyperexponential",
     "LogNormal",
+    "NonPreemptivePriority",
     "Paper",
     "Pareto",
     "PhaseType",
+    "PreemptivePriority",
     "ProcessorSharing",
+    "ProductionLottery",
     "QsymError",
+    "RandomOrder",
     "RandomPriority",
     "RandomTime",
+    "RelativePriority",
     "Uniform",
     "Verdict",
     "Weibull",
     "average",
+    "best_order",
     "busy_period",
+    "check",
+    "conservation_law",
     "delay_cycle",
     "from_equations",
     "from_lst",
     "joining_probability",
     "latex",
     "mixture",
+    "plot",
     "residual",
     "s",
+    "simulate",
+    "to_function",
+    "to_source",
+    "weights_for",
     "workload",
 ]

@@ -7,6 +7,7 @@ import sympy
 from sympy import Basic, Expr, Symbol
 
 from qsym.algebra.conditions import Condition, all_of
+from qsym.algebra.powers import replaced
 
 
 class Abbreviation(Symbol):
@@ -126,7 +127,7 @@ def _cases(abbreviation: Abbreviation) -> Expr:
 
 
 def substitute(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """Put values in, also inside abbreviations. Held values, numbers and lone symbols lose their name."""
+    """Put values in, also inside abbreviations. Held values, numbers and symbols lose their name."""
     changed = dict(values)
     for name in symbols_in(expr) - values.keys():
         if isinstance(name, Abbreviation):
@@ -135,4 +136,4 @@ def substitute(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
                 changed[name] = definition
             elif definition != name.definition:
                 changed[name] = type(name)(name.name, definition)
-    return expr.xreplace(changed) if changed else expr
+    return replaced(expr, changed) if changed else expr

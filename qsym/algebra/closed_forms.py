@@ -9,6 +9,7 @@ from sympy import Basic, Expr
 from qsym.algebra.calculus import integrate
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
+from qsym.errors import QsymError
 
 
 def closed_form(expr: Expr, signs: Signs) -> Expr:
@@ -18,6 +19,7 @@ def closed_form(expr: Expr, signs: Signs) -> Expr:
     >>> closed_form(sympy.Sum(x**n, (n, 0, sympy.oo)), Signs([Condition(x, sympy.S.One)]))
     1/(1 - x)
     """
+    expr = _rewritten(expr, {sympy.Integral: _with_own_variables}, signs)
     return _rewritten(settled(expr, signs), {sympy.Integral: _integral, sympy.Sum: _sum}, signs)
 
 
@@ -38,12 +40,29 @@ def _rewritten(expr: Expr, rules: dict[type, Callable[..., Expr]], signs: Signs)
     return expr
 
 
+def _with_own_variables(integral: sympy.Integral, signs: Signs) -> Expr:
+    """A bound p must not inherit what the domain says of a free p."""
+    ends = [end for _, *range_ in integral.limits for end in range_]
+    if not all(end.is_extended_nonnegative or signs.weak(end) == 1 for end in ends):
+        raise QsymError(
+            "An integral must run over a range that is not negative. Shift its variable."
+        )
+    fresh = {x: sympy.Dummy(x.name, positive=True) for x in integral.variables}
+    limits = [(fresh[x], *ends) for x, *ends in integral.limits]
+    return (
+        integral.func(integral.function.xreplace(fresh), *limits)
+        if len(limits) == 1
+        else integral.xreplace(fresh)
+    )
+
+
 def _integral(integral: sympy.Integral, signs: Signs) -> Expr:
     result = integral.function
     for limits in integral.limits:
         if len(limits) != 3:
             return integral
-        result = integrate(result, *limits, signs)
+        variable, low, high = limits
+        result = integrate(result, variable, low, high, signs)
     return result
 
 

@@ -21,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R", bound="Ring")
 
 MAX_TERMS = 200_000
+MAX_ROOT = 12  # a higher root is a generator like any function, since its degree would be huge
 _MAX_PRODUCTS = 50_000_000
 
 
@@ -118,6 +119,8 @@ class Ring:
         if expr.is_Pow and expr.exp.is_Integer:
             return self._whole_power(expr.base, int(expr.exp))
         if expr.is_Pow and expr.exp.is_Rational:
+            if expr.exp.q > MAX_ROOT:
+                return self.generator(expr)
             root = self._root(self.convert(expr.base), expr.exp.q)
             return self.power(root, expr.exp.p)
         if isinstance(expr, sympy.Abs):

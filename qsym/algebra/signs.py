@@ -19,7 +19,6 @@ from qsym.algebra.transforms import Transform
 from qsym.algebra.zero import CanonicalRing
 from qsym.numeric.balls import sign_of
 
-
 _MAX_SYMBOLS = 24  # factoring in more is too slow to be worth a try
 
 
@@ -135,7 +134,7 @@ class _Orthant:
             return None
         atom = ring.atoms[others[-1]]
         if ring.roots.get(others[-1], (0,))[0] == 2:
-            return self._with_root(ring, *parts, ring.roots[others[-1]][1])
+            return self._with_root(ring, parts[0], parts[1], ring.roots[others[-1]][1])
         if all(isinstance(ring.atoms[i], sympy.log) for i in others):
             whole = self._with_logarithms(expr, ring.to_sympy(parts[1]))
             return whole or self._by_powers(ring, factor, [ring.atoms[i] for i in others])

@@ -11,7 +11,7 @@ import sympy
 from sympy import Basic, Expr
 
 from qsym.algebra.abbreviations import Abbreviation, unfold
-from qsym.algebra.ring import Poly, Ring, in_ring, rational
+from qsym.algebra.ring import MAX_ROOT, Poly, Ring, in_ring, rational
 from qsym.algebra.transforms import Solution
 from qsym.errors import QsymError
 from qsym.numeric.balls import Enclosed
@@ -80,7 +80,7 @@ class CanonicalRing(Ring):
             multiple, rest = term.as_coeff_Mul()
             if isinstance(rest, sympy.log):
                 factors.append(self.convert(rest.args[0] ** multiple))
-            elif multiple.q > 12 or abs(multiple.p) > 1000:
+            elif multiple.q > MAX_ROOT or abs(multiple.p) > 1000:
                 factors.append(self.generator(sympy.exp(term, evaluate=False)))
             elif multiple:
                 base = self.generator(sympy.exp(rest, evaluate=False))

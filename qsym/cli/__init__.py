@@ -1,12 +1,18 @@
 """The command line: one file a command."""
 
+import gc
 import sys
 
 import typer
 
+from qsym.cli.check import check
 from qsym.cli.derive import derive
+from qsym.cli.export import export
 from qsym.cli.models import models
 from qsym.cli.output import BAD_INPUT
+from qsym.cli.plot import plot
+from qsym.cli.report import report
+from qsym.cli.simulate import simulate
 from qsym.cli.verify import verify
 from qsym.errors import QsymError
 
@@ -18,9 +24,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(verify)
-app.command()(derive)
-app.command()(models)
+for command in (verify, derive, check, export, report, simulate, plot, models):
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -42,6 +47,7 @@ def _options(
 
 def main() -> None:
     """Run a command. Bad input gives one message and exit code 2."""
+    gc.set_threshold(50_000)  # SymPy makes many small objects and few cycles
     sys.set_int_max_str_digits(0)  # exact results can be very long
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -61,5 +61,5 @@ def time_limit() -> Iterator[None]:
             yield
     except OutOfTime:
         raise QsymError(
-            f"No result in {_TIME_LIMIT} s. Ask for a lower moment, or give the parameters as numbers."
+            f"No result in {_TIME_LIMIT} s. Ask for a lower moment, or give numbers for symbols."
         ) from None

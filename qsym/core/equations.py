@@ -146,7 +146,7 @@ def conditions_from(
     assume: Any, read_chain: Callable[[str], tuple[list[Expr], list[str]]]
 ) -> list[Condition]:
     """Inequalities, as text or from SymPy, one or a list."""
-    conditions = []
+    conditions: list[Condition] = []
     for item in [assume] if isinstance(assume, str | sympy.Basic) else _iterable(assume):
         if isinstance(item, str):
             sides, relations = read_chain(item)

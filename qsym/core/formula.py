@@ -12,6 +12,7 @@ from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, Product, abbreviations_in, substitute, unfold
 from qsym.algebra.calculus import limit
 from qsym.algebra.conditions import all_of
+from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, products_in, tidy_if_small
 from qsym.algebra.transforms import s
@@ -173,7 +174,7 @@ class Formula:
             equation = sympy.Eq(self._folded, result._folded, evaluate=False)
             return [*self.steps, Step(f"Put in {given}.", equation)]
 
-        result = Formula(folded, domain, self._elsewhere.xreplace(plain), steps)
+        result = Formula(folded, domain, replaced(self._elsewhere, plain), steps)
         return result
 
     def _combined(self, operation: Callable[[Expr, Expr], Expr], other: "Formula") -> "Formula":

@@ -25,7 +25,7 @@ from qsym.core.laws.light import (
     Uniform,
 )
 from qsym.errors import QsymError
-from qsym.numeric.balls import Evaluator, free_symbols
+from qsym.numeric.balls import Evaluator, free_symbols, is_slow
 
 _SIMPLE = [
     Rational(x)
@@ -76,7 +76,19 @@ class Point:
 
     def put(self, expr: Expr) -> Expr:
         """The expression at this point."""
-        return self._with_laws(expr).xreplace(self.values)
+        # The laws go in first: an implicit transform has them at its own bound variable.
+        concrete = self._with_laws(expr) if self.laws else expr
+        return concrete.xreplace({x: self._value(x) for x in free_symbols(concrete)})
+
+    def _with_laws(self, expr: Expr) -> Expr:
+        generic = (node for node in expr.atoms(LawTransform, PartialMoment) if _generic_name(node))
+        return expr.xreplace({node: self._concrete(node) for node in generic})
+
+    def _concrete(self, node: Expr) -> Expr:
+        law, z = self.laws[str(_generic_name(node))], self._with_laws(node.args[0])
+        if isinstance(node, PartialMoment):
+            return law._sizes.below(int(node.args[1]), z, node.args[3].name != "<")
+        return law._transform.diff(s, node.order).xreplace({s: z})
 
     def satisfies(self, condition: Condition) -> bool | None:
         """Whether an unfolded condition holds here. Balls settle most cases faster than SymPy."""
@@ -91,26 +103,13 @@ class Point:
         return None if exact.slack.has(sympy.nan, sympy.zoo) else exact.decide()
 
     def _evaluator(self, *exprs: Expr) -> Evaluator:
-        ball = Evaluator()
-        return Evaluator({x: ball(self.put(x)) for expr in exprs for x in free_symbols(expr)})
+        symbols = frozenset().union(*map(free_symbols, exprs))
+        return Evaluator({x: Evaluator()(self._value(x)) for x in symbols})
 
-    def _with_laws(self, expr: Expr) -> Expr:
-        if not self.laws:
-            return expr
-        changed = {
-            x: self.laws[m[0]]._moment(m[1])
-            for x in expr.free_symbols
-            if (m := notation.moment_of(x))
-        }
-        for node in expr.atoms(LawTransform, PartialMoment):
-            if (name := _generic_name(node)) is None:
-                continue
-            law, z = self.laws[name], self._with_laws(node.args[0])
-            if isinstance(node, PartialMoment):
-                changed[node] = law._sizes.below(int(node.args[1]), z, node.args[3].name != "<")
-            else:
-                changed[node] = law._transform.diff(s, node.order).xreplace({s: z})
-        return expr.xreplace(changed)
+    def _value(self, symbol: Symbol) -> Expr:
+        if symbol in self.values or not (moment := notation.moment_of(symbol)):
+            return self.values.get(symbol, symbol)
+        return self.laws[moment[0]]._raw(moment[1]).value
 
 
 def _generic_name(node: Basic) -> str | None:
@@ -126,7 +125,7 @@ def points(
 
     The same arguments give the same points.
     """
-    unfolded = [condition.map(unfold) for condition in conditions]
+    unfolded = sorted((c.map(unfold) for c in conditions), key=lambda c: is_slow(c.slack))
     parts = [*exprs, *(condition.slack for condition in unfolded)]
     everything = sorted(
         {x for part in parts for x in part.free_symbols}, key=sympy.default_sort_key

@@ -33,7 +33,7 @@ MODELS: tuple[type[Model], ...] = (
     size_based.SRPT,
     size_based.FB,
 )
-LAWS = (
+LAWS: tuple[Callable[..., Any], ...] = (
     light.Exponential,
     light.Erlang,
     light.Gamma,

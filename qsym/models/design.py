@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable
 from functools import cmp_to_key
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import sympy
 
-from qsym.algebra.abbreviations import unfold
 from qsym.algebra.signs import Signs
 from qsym.core.counts import from_means
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Formula
 from qsym.core.parameters import Parameter, parameters, same_length
 from qsym.errors import QsymError
-from qsym.models.base import Model, MultiClass
+from qsym.models.base import Model, MultiClass, SingleClass
 from qsym.models.fcfs import FCFS
 from qsym.models.priority import NonPreemptivePriority
 from qsym.models.relative import RandomOrder, RelativePriority
@@ -32,13 +31,15 @@ def conservation_law(model: Model) -> Formula:
     kinds = (FCFS, SJF, RandomOrder, RelativePriority, NonPreemptivePriority)
     if not isinstance(model, kinds) and getattr(model, "preemptive", True):
         raise QsymError("The conservation law needs a model without preemption, such as FCFS.")
-    if many := getattr(model, "_many", None):
-        stream = many.classes.all
-        wait = NonPreemptivePriority([unfold(stream.rate)], model.services[:1], model.servers).wait(
-            1
-        )  # type: ignore[attr-defined]
+    if isinstance(model, NonPreemptivePriority) and model._many:
+        stream = model._many.classes.all
+        wait = model._with(rates=[sum(model.rates)], services=model.services[:1]).wait(1)
     else:
-        stream = model._classes.all if isinstance(model, MultiClass) else model._stream  # type: ignore[attr-defined]
+        stream = (
+            model._classes.all
+            if isinstance(model, MultiClass)
+            else cast(SingleClass, model)._stream
+        )
         wait = stream.workload
     about = "Under FCFS all classes have one mean wait, and the work in the queue is ρ times that."
     return from_means(
@@ -72,7 +73,7 @@ def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Orde
     def compare(i: int, j: int) -> int:
         if (sign := signs.of(prices[j] * means[i] - prices[i] * means[j])) is None:
             raise QsymError(
-                f"Which of classes {i + 1} and {j + 1} has the larger cμ depends on symbols. Give numbers."
+                f"Which of classes {i + 1} and {j + 1} has the larger cμ is open. Give numbers."
             )
         return sign.value
 

@@ -20,7 +20,9 @@ from qsym.errors import QsymError
 from qsym.models.base import Model
 from qsym.models.catalogue import FUNCTIONS, LAWS, MODELS
 
-_CALLABLES = {item.__name__: item for item in (*MODELS, *LAWS, *FUNCTIONS)}
+_CALLABLES: dict[str, Callable[..., Any]] = {
+    item.__name__: item for group in (MODELS, LAWS, FUNCTIONS) for item in group
+}
 _MATHS = ("exp", "sqrt", "log", "ln")
 _CONSTANTS = {"True": True, "False": False, "None": None, "inf": sympy.oo}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import ClassVar
 
 import sympy
 from sympy import Expr
@@ -26,7 +27,7 @@ from qsym.models.servers import exponential_rates
 
 
 class _Weighted(MultiClass):
-    _fields = ("rates", "services", "weights")
+    _fields: ClassVar[tuple[str, ...]] = ("rates", "services", "weights")
 
     def __init__(
         self,
@@ -68,7 +69,7 @@ def _lottery_moment(
 def _by_lotteries(name: str, order: int, value: Expr) -> list[Step]:
     """The equation that `LotteryMoments` solves, and its solution."""
     n, j, size, own, weight, count, service, unit = map(
-        notation.symbol, "n j K p_i p_j n_j X_j e_j".split()
+        notation.symbol, ["n", "j", "K", "p_i", "p_j", "n_j", "X_j", "e_j"]
     )
     phi, mean, arrivals = map(sympy.Function, ("phi", "E", "A"))
     after = mean(sympy.exp(-s * service) * phi(n - unit + arrivals(service)))

@@ -91,7 +91,10 @@ class ManyServers:
         ahead, higher = self.classes.upto(k), self.classes.upto(k - 1)
         delayed = sojourn_behind(ahead, higher, self.classes[k].service, f"Y_{k}")
         busy = self.all_busy(among)
-        about = "A job waits if all servers are busy, which has the probability C(N, a) of Erlang's formula, and then as on one fast server."
+        about = (
+            "A job waits if all servers are busy, which has the probability C(N, a) of Erlang's "
+            "formula, and then as on one fast server."
+        )
         return RandomTime(f"W_{k}", about, 1 - busy + busy * delayed._at(s), self._valid)
 
     def _queue(self, load: Expr) -> Expr:
@@ -112,7 +115,7 @@ class ManyServers:
         """Class k's time in queue under preemption: its mean only."""
 
         def explain() -> list[Step]:
-            about = f"By Little's law, from the M/M/N queues of the classes down to {k}, and of those above it."
+            about = f"By Little's law, from the M/M/N queues with and without class {k}."
             return [
                 Step(
                     about,

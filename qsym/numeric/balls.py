@@ -192,6 +192,8 @@ class Evaluator:
 
     def holds(self, condition: Basic) -> bool | None:
         """Whether a condition holds, or None if the balls overlap."""
+        if isinstance(condition, sympy.ITE | sympy.Not):
+            condition = condition.to_nnf()
         if condition in (sympy.true, sympy.false):
             return bool(condition)
         if isinstance(condition, sympy.And | sympy.Or):

@@ -19,6 +19,7 @@ from qsym.algebra.closed_forms import closed_form
 from qsym.algebra.conditions import Condition
 from qsym.algebra.ring import TooLarge
 from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import is_small
 from qsym.algebra.zero import obstacles
 from qsym.core.domain import Domain, moment_conditions
 from qsym.core.points import Point, points
@@ -65,7 +66,9 @@ class _Pair:
 
     @cached_property
     def is_constant(self) -> bool:
-        return not any(point.values or point.laws for point in points([self.left, self.right], [], 1, 0))
+        return not any(
+            point.values or point.laws for point in points([self.left, self.right], [], 1, 0)
+        )
 
     def points(self, simple: int, scattered: int) -> Iterator[Point]:
         return points([self.left, self.right], self.conditions, simple, scattered)
@@ -95,7 +98,9 @@ def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None
         scale = next((ball for ball in sharpening(true) if ball.is_finite()), None)
         if scale is None:
             return None
-        if printed in (sympy.oo, -sympy.oo) or (printed.has(sympy.I) and printed.is_extended_real is False):
+        if printed in (sympy.oo, -sympy.oo) or (
+            printed.has(sympy.I) and printed.is_extended_real is False
+        ):
             return -1
         for gap in sharpening(sympy.Add(printed, -true, evaluate=False)):
             if gap > 0 or gap < 0:
@@ -114,6 +119,9 @@ def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None
 def judge_identity(printed: Expr, true: Expr, domain: Domain) -> Verdict:
     """Whether printed = true on the whole domain."""
     pair = _Pair.on(printed, true, domain)
+    for point in pair.points(1, 0) if not is_small(pair.left) else ():
+        if _agreement(point.put(pair.left), point.put(pair.right), roughly=True) == -1:
+            return pair.refuted(point, "the two sides differ")
     try:
         left_over = (
             [] if pair.left == pair.right else obstacles(pair.left - pair.right, pair.signs.weak)

@@ -83,7 +83,7 @@ class Paper:
         printed: str,
         **details: Unpack[Details],
     ) -> None:
-        """Claim that the derived formula tends to the printed one as ``name`` tends to ``point``."""
+        """Claim that the printed formula is the derived one's limit as ``name`` → ``point``."""
         subject, value = _lazy(derived), exact(point, "the point of a limit")
         self._add(id, "limit", printed, cache(lambda: limit_of(subject(), name, value)), details)
 
@@ -119,10 +119,9 @@ class Paper:
     ) -> None:
         if _text(id, "A claim's id") in self._claims:
             raise QsymError(f"There are two claims {id!r} in {self.id}. Give each its own id.")
+        known = ", ".join(Details.__annotations__)
         if unknown := details.keys() - Details.__annotations__.keys():
-            raise QsymError(
-                f"Claim {id} has no option {min(unknown)}. Use: {', '.join(Details.__annotations__)}."
-            )
+            raise QsymError(f"Claim {id} has no option {min(unknown)}. Use: {known}.")
         if not isinstance(details.get("erratum"), Erratum | None):
             raise QsymError(f"Claim {id}: write the erratum as Erratum('the right formula').")
         options: dict[str, Any] = dict(details)
@@ -143,5 +142,6 @@ def _text(value: Any, what: str) -> str:
 
 
 def _lazy(derived: Derived) -> Callable[[], Formula]:
-    is_function = callable(derived) and not hasattr(derived, "free_symbols")
-    return cache(lambda: as_formula(derived() if is_function else derived))
+    if callable(derived) and not hasattr(derived, "free_symbols"):
+        return cache(lambda: as_formula(derived()))
+    return cache(lambda: as_formula(derived))

@@ -91,6 +91,19 @@ def test_a_removable_singularity_in_a_parameter_gives_its_limit():
     assert float(BoundedPareto("a", 1, 4).mean.subs(a=1)) == pytest.approx(math.log(4) / 0.75)
 
 
+def test_fitted_parameters_with_sixteen_digits():
+    shape, low, high = 1.2345678901234567, 332, 12345.678
+    expected = stats.truncpareto(shape, high / low, scale=low).mean()
+    assert float(BoundedPareto(shape, low, high).mean) == pytest.approx(expected)
+    assert float(BoundedPareto("a", low, high).mean.subs(a=shape)) == pytest.approx(expected)
+    assert float(Gamma(shape, 12).partial_moment(0, 0.12)) == pytest.approx(
+        stats.gamma.cdf(1.44, shape)
+    )
+    assert float(Weibull(shape, 12).partial_moment(0, 18)) == pytest.approx(
+        1 - math.exp(-(1.5**shape))
+    )
+
+
 def test_parameters_are_exact():
     assert Exponential(0.1).mean == 10
     assert Exponential(Fraction(1, 3)).mean == Exponential("1/3").mean == 3

@@ -7,25 +7,39 @@ from sympy import Expr
 
 from qsym.algebra.abbreviations import Held
 from qsym.algebra.conditions import Condition
+from qsym.algebra.powers import power
 from qsym.core.domain import positive
 from qsym.core.laws.base import Law
 from qsym.core.moments import infinite
 from qsym.core.parameters import Parameter, parameter
 from qsym.core.sizes import Piece, Sizes
+from qsym.errors import QsymError
 
 _ZERO = sympy.S.Zero
+_MAX_SHAPE = 1000
+
+
+def _shape(shape: Parameter) -> Expr:
+    value = parameter(shape, "the shape")
+    if (value - _MAX_SHAPE).is_positive:
+        raise QsymError(f"A shape above {_MAX_SHAPE:,} is refused. Use Deterministic instead.")
+    return value
 
 
 def _power_integral(exponent: Expr, low: Expr, high: Expr) -> Expr:
     """∫ x^(exponent - 1) dx from low to high."""
-    return sympy.log(high / low) if exponent == 0 else (high**exponent - low**exponent) / exponent
+    return (
+        sympy.log(high / low)
+        if exponent == 0
+        else (power(high, exponent) - power(low, exponent)) / exponent
+    )
 
 
 def _power_piece(shape: Expr, edges: tuple[Expr, ...], scale: Expr) -> Piece:
     """The density scale·x^(-shape - 1)."""
     return Piece(
         edges,
-        lambda x: scale * x ** (-shape - 1),
+        lambda x: scale * power(x, -shape - 1),
         lambda n, t: scale * _power_integral(n - shape, edges[0], t),
         lambda z, t: scale * (_power_tail(shape, 0, z, edges[0]) - _power_tail(shape, 0, z, t)),
     )
@@ -33,7 +47,7 @@ def _power_piece(shape: Expr, edges: tuple[Expr, ...], scale: Expr) -> Piece:
 
 def _power_tail(shape: Expr, n: int, z: Expr, low: Expr) -> Expr:
     """∫ x^(n - shape - 1) exp(-zx) dx from low to ∞."""
-    return low ** (n - shape) * sympy.expint(shape + 1 - n, z * low, evaluate=False)
+    return power(low, n - shape) * sympy.expint(shape + 1 - n, z * low, evaluate=False)
 
 
 class Pareto(Law):
@@ -47,7 +61,7 @@ class Pareto(Law):
     _fields = ("shape", "minimum")
 
     def __init__(self, shape: Parameter, minimum: Parameter) -> None:
-        self.shape, self.minimum = parameter(shape, "the shape"), parameter(minimum, "the minimum")
+        self.shape, self.minimum = _shape(shape), parameter(minimum, "the minimum")
         super().__init__([positive(self.shape, "The shape"), positive(self.minimum, "The minimum")])
 
     def _moment(self, n: int) -> Expr:
@@ -58,11 +72,15 @@ class Pareto(Law):
         return value if finite.decide() else Held(f"S^{n}", value, (finite,))
 
     def _tilted(self, n: int, z: Expr) -> Expr:
-        return self.shape * self.minimum**self.shape * _power_tail(self.shape, n, z, self.minimum)
+        return (
+            self.shape
+            * power(self.minimum, self.shape)
+            * _power_tail(self.shape, n, z, self.minimum)
+        )
 
     @cached_property
     def _sizes(self) -> Sizes:
-        scale = self.shape * self.minimum**self.shape
+        scale = self.shape * power(self.minimum, self.shape)
         piece = _power_piece(self.shape, (self.minimum, sympy.oo), scale)
         return Sizes(pieces=(piece,), tail_index=self.shape)
 
@@ -77,7 +95,7 @@ class BoundedPareto(Law):
     _fields = ("shape", "low", "high")
 
     def __init__(self, shape: Parameter, low: Parameter, high: Parameter) -> None:
-        self.shape = parameter(shape, "the shape")
+        self.shape = _shape(shape)
         self.low, self.high = parameter(low, "low"), parameter(high, "high")
         ordered = Condition(self.low, self.high, True, "BoundedPareto needs low below high")
         super().__init__([positive(self.shape, "The shape"), positive(self.low, "Low"), ordered])
@@ -136,7 +154,7 @@ class Weibull(Law):
     _fields = ("shape", "scale")
 
     def __init__(self, shape: Parameter, scale: Parameter) -> None:
-        self.shape, self.scale = parameter(shape, "the shape"), parameter(scale, "the scale")
+        self.shape, self.scale = _shape(shape), parameter(scale, "the scale")
         super().__init__([positive(self.shape, "The shape"), positive(self.scale, "The scale")])
 
     def _moment(self, n: int) -> Expr:
@@ -146,7 +164,7 @@ class Weibull(Law):
     @cached_property
     def _sizes(self) -> Sizes:
         def hazard(x: Expr) -> Expr:
-            return (x / self.scale) ** self.shape
+            return power(x / self.scale, self.shape)
 
         def below(n: int, t: Expr) -> Expr:
             return self.scale**n * sympy.lowergamma(1 + n / self.shape, hazard(t), evaluate=False)

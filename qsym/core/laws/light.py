@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.conditions import Condition
+from qsym.algebra.powers import power
 from qsym.algebra.transforms import s
 from qsym.core.domain import nonnegative, positive
 from qsym.core.laws.base import Law, distribution
@@ -50,11 +51,11 @@ class Gamma(Law):
             return sympy.lowergamma(a + n, rate * t, evaluate=small) / (whole * rate**n)
 
         def density(x: Expr) -> Expr:
-            return rate * (rate * x) ** (a - 1) * sympy.exp(-rate * x) / whole
+            return rate * power(rate * x, a - 1) * sympy.exp(-rate * x) / whole
 
         def transform(z: Expr, t: Expr) -> Expr:
             return (
-                (rate / (rate + z)) ** a
+                power(rate / (rate + z), a)
                 * sympy.lowergamma(a, (rate + z) * t, evaluate=small)
                 / whole
             )
