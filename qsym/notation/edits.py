@@ -70,6 +70,8 @@ class Editor:
         indexed = (re.sub(r"_[0-9]\b", f"_{i}", name) for name in others for i in letters[:3])
         missing = list(dict.fromkeys([*indexed, *others]))[:_MOST_MISSING]
         self.pool = list(dict.fromkeys([*map(self._stem, self.names), *missing]))
+        bases = (re.fullmatch(r"(\\?\w+?)(?:_.*)?", name) for name in [*self.pool, *others])
+        self.bases = list(dict.fromkeys(base[1] for base in bases if base))
 
     def slips(self) -> Iterator[Edit]:
         """A wrong moment, sign or exponent."""
@@ -120,7 +122,7 @@ class Editor:
         )
 
     def _moments(self) -> Iterator[Edit]:
-        for piece in self.names:
+        for piece in (name for name in self.names if name.rows):
             is_variance = piece.kind == "call" and piece.text in ("Var", "var")
             if (piece.text not in ("E", "bar") and not is_variance) or len(piece.rows[-1]) != 1:
                 continue
@@ -221,7 +223,7 @@ class Editor:
                 yield from (index[:place] + other + index[place + 1 :] for other in others)
 
     def _marks(self, piece: Piece) -> Iterator[Edit]:
-        """A bar or an index that is missing, or one too many."""
+        """A bar or an index that is missing or one too many, or an index on the wrong letter."""
         whole = self.text[piece.at : piece.end]
         scripts = min((s.at for s in (piece.sub, piece.sup) if s), default=piece.end) - piece.at
         if piece.kind == "accent":
@@ -229,6 +231,8 @@ class Editor:
             yield self._rewritten(piece, bare + whole[scripts:])
         elif piece.kind == "word":
             yield self._rewritten(piece, rf"\bar{{{whole[:scripts]}}}{whole[scripts:]}")
+        for base in self.bases if piece.sub and piece.kind == "word" else []:
+            yield self._rewritten(piece, base + whole[scripts:])
         if piece.sub:
             start, end = piece.sub.at - piece.at, piece.sub.end - piece.at
             yield self._rewritten(piece, whole[:start] + whole[end:])

@@ -81,8 +81,8 @@ class _Outliner:
         return row
 
     def _takes(self, head: Piece, piece: Piece) -> bool:
-        if head.kind == "word" and head.text == "E" and piece.is_name:
-            return True
+        if head.kind == "word" and head.text == "E":
+            return not head.sub and (piece.is_name or piece.kind == "bracket")
         is_head = head.text in (*self.heads, "tilde") or (head.sup and head.sup.text == "*")
         return bool(is_head) and head.kind in ("word", "accent") and piece.kind == "bracket"
 

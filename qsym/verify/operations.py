@@ -13,7 +13,7 @@ from qsym.errors import QsymError
 from qsym.notation.arithmetic import MAX_BITS
 from qsym.numeric.balls import Evaluator
 
-MAX_PARTS = 20_000
+MAX_PARTS, MAX_DERIVATIVE = 20_000, 10
 _TYPICAL, _LARGEST, _HIGH_POWER = 7, 100_000, 10
 
 
@@ -29,6 +29,8 @@ def with_values(expr: Expr, values: dict[sympy.Dummy, Expr]) -> Expr:
 
 
 def _derivative(node: sympy.Derivative) -> Expr:
+    if node.derivative_count > MAX_DERIVATIVE:
+        raise QsymError(f"A derivative is taken up to the order {MAX_DERIVATIVE}, the limit.")
     result = unfold(node.expr)
     for variable, order in node.variable_count:
         for _ in range(order):

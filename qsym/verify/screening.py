@@ -1,6 +1,5 @@
 """A quick look at one point, which picks the few candidates that are worth a proof."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import flint
@@ -8,7 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, unfold
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
 from qsym.algebra.closed_forms import closed_form
 from qsym.algebra.signs import Signs
 from qsym.core.domain import Domain, moment_conditions
@@ -28,9 +27,11 @@ class Screen(Evaluator):
         self.point, self._signs, self._bits = point, signs, bits
 
     @classmethod
-    def on(cls, exprs: Iterable[Expr], domain: Domain) -> "Screen | None":
+    def on(cls, exprs: list[Expr], domain: Domain) -> "Screen | None":
         """A screen at a point with no pattern, if one is found."""
-        plain = [unfold(expr) for expr in exprs]
+        # Names are evaluated folded, so symbols that would cancel need values too.
+        parts = [*exprs, *(name.definition for name in abbreviations_in(*exprs))]
+        plain = [unfold(x) for part in parts for x in (part, *part.free_symbols)]
         symbols = sympy.Tuple(*plain).free_symbols
         conditions = [*domain.conditions, *moment_conditions(symbols)]
         point = next(points(plain, conditions, 0, 3), None) or next(
@@ -59,7 +60,8 @@ class Screen(Evaluator):
         if isinstance(expr, sympy.Sum):
             return Evaluator()(self.point.put(closed_form(unfold(expr), self._signs)))
         if expr in self.point.values or notation.moment_of(expr):
-            return Evaluator()(self.point.put(expr))
-        if isinstance(expr, Enclosed | sympy.Integral):
-            return Evaluator()(self.point.put(unfold(expr)))
+            return self(self.point.put(expr))
+        is_opaque = isinstance(expr, Enclosed | sympy.Integral)
+        if is_opaque and (concrete := self.point._with_laws(unfold(expr))) != expr:
+            return self(concrete)
         return super()._evaluate(expr)
