@@ -14,10 +14,9 @@ import numpy as np
 import sympy
 from sympy import Expr, Rational, Symbol
 
-import qsym.export.implicit  # noqa: F401  (it registers its rules)
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
-from qsym.export import precise
+from qsym.export import elementary, implicit, precise  # noqa: F401  (two register their rules)
 from qsym.export.lowering import Lowering
 from qsym.export.program import Node, Program, Routine
 from qsym.export.quantities import Quantity
@@ -172,12 +171,7 @@ def _usual(
 def _outside(program: Program, symbols: Sequence[Symbol], quantity: Quantity) -> list[Node]:
     guards = _guards(program, True, symbols, quantity)
     valid, possible = _validity(guards, quantity, program.dtype is np.float64)
-    slacks = (guards.value(guards(condition.slack)) for condition in quantity.stable)
-    # A condition that is 0/0 is open, unless another one surely fails.
-    failed = guards.some(
-        program("&", program("logical_not", guards.tests(c)[1]), program("==", slack, slack))
-        for c, slack in zip(quantity.stable, slacks, strict=True)
-    )
+    failed = program("logical_not", guards.every(guards.tests(c)[1] for c in quantity.stable))
     unstable = guards.every([valid, failed])
     value, good = _accurate(guards.only_where(unstable, quantity.elsewhere), quantity.elsewhere)
     unstable = guards.every([unstable, good])

@@ -21,6 +21,7 @@ from qsym.numeric.balls import Evaluator, enclose, is_slow, midpoint
 Point = Mapping[Symbol, Rational]
 
 _PRECISION_LOCK = threading.RLock()  # flint's working precision is shared by all threads
+_NO_LIMIT = (QsymError, ZeroDivisionError, TypeError)  # SymPy raises the last to compare a nan
 _unfolded = lru_cache(maxsize=512)(unfold)
 _is_slow = lru_cache(maxsize=512)(is_slow)
 
@@ -42,7 +43,7 @@ def restricted(quantity: Quantity, symbol: Symbol, value: Rational) -> Quantity 
         return None
     try:
         return quantity.map(lambda expr: _put(expr, quantity, {symbol: value}))
-    except (QsymError, ZeroDivisionError):
+    except _NO_LIMIT:
         return None
 
 
@@ -101,7 +102,7 @@ def _value(expr: Expr, quantity: Quantity, point: Point, bits: int) -> Expr:
             if rest.free_symbols:
                 return sympy.nan if (value := _by_balls(rest, point, bits)) is None else value
             return rest if rest.is_Number else _accurate(rest, bits)
-        except (QsymError, ZeroDivisionError):
+        except _NO_LIMIT:
             return _by_approach(_unfolded(expr), point, bits)
 
 

@@ -18,6 +18,7 @@ from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in, unf
 from qsym.algebra.tidy import _expanded_terms, size, tidy
 from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
+from qsym.export import elementary, implicit  # noqa: F401  (they register their rules)
 from qsym.export.lowering import Lowering
 from qsym.export.program import Program
 from qsym.export.quantities import Quantity, parameters_of
@@ -42,7 +43,8 @@ def steadied(quantity: Quantity) -> Quantity:
     >>> steadied(wait).usual.subs({"lambda": 0}).has(sympy.nan, sympy.zoo)
     False
     """
-    quantity = quantity.map(_without_power_differences).map(lambda expr: _with_tails(expr, 1))
+    quantity = quantity.map(_without_complements).map(_without_power_differences)
+    quantity = quantity.map(lambda expr: _with_tails(expr, 1))
     return replace(quantity, usual=_with_tails(_steadiest(quantity.usual), 0))
 
 
@@ -57,6 +59,20 @@ def weak_spots(quantity: Quantity) -> list[str]:
     names = [*map(notation.to_text, symbols), "the load"]
     spots = [name for name, lost in zip(names, losses[1:], strict=False) if lost > losses[0] + 1]
     return [name for name in spots if name != "the load"] or spots
+
+
+def _without_complements(expr: Expr) -> Expr:
+    """1 - (a - g)/a is g/a: a law's tail, which is lost if it is taken from 1."""
+    changed = {}
+    for total in expr.atoms(sympy.Add):
+        one, rest = total.as_coeff_Add()
+        sums = [factor for factor in rest.args if factor.is_Add] if rest.is_Mul else []
+        if one != 0 and len(sums) == 1:
+            scale = sympy.Mul(*(factor for factor in rest.args if factor != sums[0]))
+            whole = sympy.expand_mul(one / scale, deep=False)
+            if any(-term in sums[0].args for term in sympy.Add.make_args(whole)):
+                changed[total] = scale * (sums[0] + whole)
+    return _replaced(expr, changed)
 
 
 def _without_power_differences(expr: Expr) -> Expr:

@@ -202,18 +202,21 @@ class Arithmetic:
         return reduce(self.multiply, factors, coefficient)
 
     def exceeds(self, groups: Sequence[Number]) -> tuple[Node, Node]:
-        """Whether a sum is surely above 0, and whether it may be 0 or more."""
+        """Whether a sum is surely above 0, and whether it may be 0 or more, as 0/0 may."""
         if [group.sign for group in groups] == [1, -1] and all(g.steady for g in groups):
             high, low = groups
             margin = Fraction((sum(g.error.get(None, 0) for g in groups) + 2) * self.roundoff)
             less, more = (
                 self.do("*", high.node, self.do.constant(1 + side * margin)) for side in (-1, 1)
             )
-            return self.do("<", low.node, less), self.do("<=", low.node, more)
+            return self.do("<", low.node, less), self.do(
+                "logical_not", self.do("<", more, low.node)
+            )
         total = reduce(lambda a, b: self.do("+", a, b), map(self.value, groups))
         absolute = self.evaluated(combined(*map(self.absolute_error, groups)))
         bound = self.times(absolute, 2 * self.roundoff)
-        return self.do("<", bound, total), self.do("<=", self.do("negative", bound), total)
+        below = self.do("<", total, self.do("negative", bound))
+        return self.do("<", bound, total), self.do("logical_not", below)
 
     def within(self, error: Error, tolerance: float) -> Node:
         """Whether a relative error is below a tolerance."""

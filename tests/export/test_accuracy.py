@@ -175,6 +175,12 @@ def test_a_condition_that_has_cases_of_its_own():
     assert_exact(formula, "lambda", [0.3, 1.5, 3], a=0.5, x=0.7)
 
 
+def test_a_condition_that_is_itself_singular():
+    x = sympy.Symbol("x")
+    cases = sympy.Piecewise((2, sympy.log(1 + x) / x > sympy.S.Half), (3, True))
+    assert list(to_function(cases)([0, 1e-20, 1, 9])) == [2, 2, 2, 3]
+
+
 def test_removable_singularities():
     bounded = FCFS("1/10", BoundedPareto("a", 1, 2)).wait().mean
     wanted = [float(FCFS("1/10", BoundedPareto(a, 1, 2)).wait().mean) for a in (1, 2)]
@@ -215,6 +221,20 @@ def test_srpt_against_the_integrals_of_schrage_and_miller(load):
     with mpmath.workdps(18):
         wanted = float(mpmath.quad(integrand, [0, 4, 12, 70], method="gauss-legendre"))
     assert_close(to_function(SRPT("lambda", Exponential(1)).sojourn().mean)(load), wanted)
+
+
+def test_srpt_with_an_infinite_variance():
+    """For P(X > x) = x^(-3/2) above 1, the integral over the size is one over v = x^(-1/2)."""
+
+    def integrand(v):
+        free = 1 - 3 * rate * (1 - v)
+        waiting = rate * (4 / v - 3) / (2 * free**2)
+        return 3 * v**2 * waiting + 2 / free
+
+    function = to_function(SRPT("lambda", Pareto("a", 1)).sojourn().mean)
+    with mpmath.workdps(20):
+        rate = mpmath.mpf("0.3")
+        assert_close(function(1.5, 0.3), float(1 + mpmath.quad(integrand, [0, 1])))
 
 
 def test_an_implicit_root_against_lambert_w():
