@@ -4,6 +4,7 @@ import copy
 import math
 import re
 import runpy
+from itertools import zip_longest
 from pathlib import Path
 
 import nbformat
@@ -38,9 +39,9 @@ def agree(one, other):
 
 
 def differences(built, committed):
-    new, old = list(texts(built)), list(texts(committed))
-    changed = [(a, b) for a, b in zip(new, old, strict=False) if not agree(a, b)]
-    return changed + new[len(old) :] + old[len(new) :]
+    """The pairs of lines that differ."""
+    new, old = ("\n".join(texts(notebook)).splitlines() for notebook in (built, committed))
+    return [(a, b) for a, b in zip_longest(new, old, fillvalue="(none)") if not agree(a, b)]
 
 
 def test_there_is_one_for_each_paper_and_the_tour():
@@ -50,7 +51,8 @@ def test_there_is_one_for_each_paper_and_the_tour():
 @pytest.mark.parametrize("name", BUILD["names"]())
 def test_it_runs_and_is_current(name):
     committed = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
-    assert differences(BUILD["build"](name), committed)[:1] == [], "Run python notebooks/build.py."
+    for new, old in differences(BUILD["build"](name), committed):
+        pytest.fail(f"Stale: run python notebooks/build.py.\n  now: {new}\n  was: {old}")
 
 
 def test_a_changed_result_is_noticed_and_a_last_digit_is_not():

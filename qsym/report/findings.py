@@ -123,8 +123,9 @@ class Judged:
     def _derived(self, finding: Finding) -> Text:
         if (derived := derived_for(finding.claim)) is None:
             return []
-        where = self.style.where(derived._shown)
-        return [self.style.display(derived._shown), *(["where ", *where] if where else [])]
+        shown = self.style.display(derived._shown)
+        where = self.style.where(derived._shown) if isinstance(shown, Formula) else []
+        return [shown, *(["where ", *where] if where else [])]
 
     def _assumed(self, claim: Claim, names: list[str]) -> Text:
         given = claim.assume
