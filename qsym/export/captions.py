@@ -54,7 +54,10 @@ def symbol_for(item: Formula | RandomTime) -> str | None:
     if statistic == "moment":
         power = "" if arguments == (1,) else f"^{{{arguments[0]}}}"
         return f"${_STATISTICS['mean'] % (f'{{{_letter(time)}}}{power}')}$"
-    return f"${_STATISTICS[statistic] % f'{{{_letter(time)}}}'}$"
+    text = _STATISTICS[statistic] % f"{{{_letter(time)}}}"
+    if statistic in ("cdf", "sf"):
+        text = text.replace(" t)", f" {notation.to_latex(arguments[0])})")
+    return f"${text}$" if _can_set(f"${text}$") else None
 
 
 def _letter(time: RandomTime) -> str:

@@ -47,13 +47,18 @@ def expint(order: Array, z: Array) -> Array:
         chosen = (low <= size) & (size < high)
         result[chosen] = _expint_fraction(p, z[chosen], depth=8 + 180 // low)
     if (small := (size > 0) & (size < 1)).any():
-        # With x = 1 + exp(y)/z the integrand no longer oscillates.
-        grid = np.arange(np.log(size[small].min()) - 40, 4.5, 0.2)
-        scaled = _trapezoid(
-            lambda z, y: np.exp(y - np.exp(y)) * (z / (z + np.exp(y))) ** p, z[small], grid
-        )
-        result[small] = np.exp(-z[small]) * scaled / z[small]
+        result[small] = np.exp(-z[small]) * _expint_integral(p, z[small])
     return result
+
+
+def _expint_integral(p: float, z: Array) -> Array:
+    """exp(z) E_p(z), along a ray from x = 1 on which neither factor oscillates much."""
+
+    def integrand(z: Array, y: Array) -> Array:
+        beyond = np.exp(y) / np.sqrt(z * np.abs(z))
+        return beyond * np.exp(-z * beyond - p * np.log(1 + beyond))
+
+    return _trapezoid(integrand, z, np.arange(np.log(np.abs(z).min()) - 40, 5, 0.12))
 
 
 def _expint_fraction(p: float, z: Array, depth: int) -> Array:

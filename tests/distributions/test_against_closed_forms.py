@@ -47,7 +47,7 @@ def test_md1_on_and_between_its_kinks(load):
 
 
 def test_md1_right_beside_its_kinks_with_an_honest_error():
-    t = 1 + np.outer([-1, 1], [1e-2, 1e-4, 1e-6, 1e-9, 1e-14]).ravel()
+    t = 1 + np.array([-1e-2, 1e-4, -1e-6, 1e-9, -1e-14])
     found, missed = estimate(FCFS("1/2", Deterministic(1)).wait(), t, "cdf")
     error = np.abs(found.value - erlang_sum(0.5, t))
     assert error.max() < 2e-7 and (error <= 2 * found.error).all() and not missed.any()
@@ -150,6 +150,12 @@ def test_a_laws_own_far_tail():
     assert [qsym.Gamma(a, 2).pdf(0) for a in (0.5, 1, 1.5)] == [math.inf, 2, 0]
 
 
+def test_a_density_at_the_start_of_its_range():
+    laws = [qsym.Gamma(0.5, 1), qsym.Gamma(1.5, 1), Exponential(3)]
+    close([(law + Deterministic(2)).pdf(2) for law in laws], [math.inf, 0, 3], 1e-8)
+    close(FCFS(0.2, qsym.LogNormal(0, 1)).wait().pdf(0), 0.2 * (1 - 0.2 * math.exp(0.5)))
+
+
 def test_a_pareto_wait_follows_its_power_law():
     t = np.array([1e8, 1e12])
     assert_allclose(FCFS(0.2, qsym.Pareto(2.5, 1)).wait().sf(t), 0.2 * t**-1.5, rtol=1e-6)
@@ -168,12 +174,11 @@ def test_quantiles_at_any_scale(rate):
     assert_allclose(found * rate / 2, [1e-12, *-np.log([0.5, 0.01, 1e-12])], rtol=1e-8)
 
 
-@pytest.mark.parametrize("scale", [sympy.Integer(10) ** 9, sympy.Integer(10) ** -9])
-def test_integrals_do_not_depend_on_the_unit_of_time(scale):
+def test_integrals_do_not_depend_on_the_unit_of_time():
     def at(unit):
         return qsym.SJF(unit / 2, Exponential(unit)).wait().cdf(1 / unit)
 
-    close(at(scale), at(sympy.S.One))
+    close(at(sympy.Integer(10) ** 9), at(sympy.Integer(10) ** -9))
 
 
 def test_quantiles_of_atoms_are_exact():

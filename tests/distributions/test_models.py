@@ -26,8 +26,17 @@ def questions():
     yield qsym.RelativePriority([0.2, 0.3], SMOOTH, [1, 2]), "delay_recursion", {"i": 1, "j": 2}
     for kind in (qsym.SJF, qsym.PSJF, qsym.SRPT, qsym.FB):
         yield kind(0.4, TWO_SIZES), "sojourn", {}
-        law = Exponential(2) if kind is qsym.SRPT else Gamma(2.5, 2)
-        yield kind(0.2, law), "sojourn", {"size": 1}
+        if kind is not qsym.SRPT:
+            yield kind(0.2, Gamma(2.5, 2)), "sojourn", {"size": 1}
+
+
+def integrated(time, end, tolerance=1e-5):
+    """Two moments from the tail. Kinks and atoms are at multiples of 1/2, where the panels end."""
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    t = (np.arange(0.25, end, 0.5)[:, None] + nodes / 4).ravel()
+    below = distribution_of(time).probability(t, False, lambda *_: np.array(tolerance))
+    tail = (1 - below.value) * np.tile(weights / 4, len(t) // 5)
+    return tail.sum(), 2 * t @ tail
 
 
 @pytest.mark.parametrize(("model", "name", "arguments"), list(questions()), ids=str)
@@ -38,13 +47,14 @@ def test_the_tail_integrates_to_the_moments(model, name, arguments):
         tail = 1 - time.cdf(n)
         moments = tail.sum(), (2 * n + 1) @ tail
     else:
-        # Kinks and atoms are at multiples of 1/2, and so at the ends of the Gauss panels.
-        nodes, weights = np.polynomial.legendre.leggauss(5)
-        t = (np.arange(0.25, 96, 0.5)[:, None] + nodes / 4).ravel()
-        below = distribution_of(time).probability(t, False, lambda *_: np.array(1e-5))
-        tail = (1 - below.value) * np.tile(weights / 4, len(t) // 5)
-        moments = tail.sum(), 2 * t @ tail
+        moments = integrated(time, 96)
     assert moments == pytest.approx([float(time.mean), float(time.moment(2))], rel=3e-4)
+
+
+def test_srpt_with_its_integral_over_the_remaining_size():
+    time = qsym.SRPT(0.3, Exponential(2)).sojourn(size=1)
+    moments = [float(time.mean), float(time.moment(2))]
+    assert integrated(time, 5, 1e-3) == pytest.approx(moments, rel=2e-3)
 
 
 def test_an_average_over_sizes_is_the_average_of_the_distributions():

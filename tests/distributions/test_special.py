@@ -12,7 +12,7 @@ from qsym.numeric.arrays import Points
 Z = np.outer([1e-9, 0.05, 0.99, 1.01, 7, 130, 1e5], np.exp([0, 0.8j, 1.57j, -1.57j])).ravel()
 
 
-@pytest.mark.parametrize("order", [-2.5, 0, 1, 2, 2.000001, 3.5, 40])
+@pytest.mark.parametrize("order", [-2.5, 0, 1, 2, 2.000001, 3.5, 9, 40])
 def test_expint(order):
     expected = [complex(mpmath.expint(order, z)) for z in Z]
     assert_allclose(special.expint(order, Z), expected, rtol=1e-12)

@@ -77,21 +77,14 @@ class Inverted:
 
     def _first_density(self, inverse: Inverse) -> Estimate:
         """The limit from the right, of a density that starts as a power of t."""
-        if (first := self._atoms.jumps_of_density) is not None:
-            far = np.array(
-                [800 / min(map(double, self._atoms.delays), default=self.scale)], complex
-            )
-            return Estimate.exact(values_at(first, far, Doubles(), Meter()).real)
-        for powers in ([-100, -110, -120], [-24, -28, -32]):
-            found = inverse(self.scale * 2.0 ** np.array(powers), lambda *_: 1e-10 / self.scale)
-            if found.error.max() < 1e-3 * max(found.value.max(), 1 / self.scale):
-                break
-        (far, middle, near), error = found.value, found.error[2]
-        if abs(near - middle) <= max(abs(middle - far) / 8, 2 * error):
-            return Estimate(np.array([near]), np.abs([near - middle]), np.array([error]))
-        if np.isclose(near / middle, middle / far, 1e-2):
-            return Estimate.exact([np.inf if near > middle else 0])
-        return Estimate(np.array([near]), np.array([np.inf]), np.zeros(1))
+        if (jumps := self._atoms.jumps_of_density) is not None:
+            shortest = min(map(double, self._atoms.delays), default=self.scale)
+            with np.errstate(all="ignore"):
+                first = values_at(jumps, np.array([800 / shortest], complex), Doubles(), Meter())
+            return Estimate.exact(first.real)
+        ladders = (self.scale * 2.0 ** (power - np.array([0, 4, 8])) for power in (-110, -24, -12))
+        limits = (_limit(inverse(t, lambda *_: 1e-10 / self.scale)) for t in ladders)
+        return min(limits, key=lambda limit: limit.error[0])
 
     def _inverse(self, statistic: str) -> Inverse:
         """Of the part outside atoms."""
@@ -118,6 +111,16 @@ class Inverted:
             )
             result.put(later, inverse(t[later] - self._delay, lambda p, k: tolerance(p, later[k])))
         return result
+
+
+def _limit(found: Estimate) -> Estimate:
+    """Where three values at ever smaller times are heading."""
+    (far, middle, near), error = found.value, found.error.max(keepdims=True)
+    if abs(near - middle) <= max(abs(middle - far) / 8, 2 * error[0]):
+        return Estimate(np.array([near]), np.abs([near - middle]), error)
+    if error[0] < found.value.min() / 100 and np.isclose(near / middle, middle / far, 1e-2):
+        return Estimate.exact([np.inf if near > middle else 0])
+    return Estimate(np.array([near]), np.array([np.inf]), error)
 
 
 def _means_and_spreads(time: RandomTime) -> list[tuple[float, float]]:
