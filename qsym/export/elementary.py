@@ -70,7 +70,7 @@ def _log(lower: Lowering, expr: Expr) -> Number:
         error = combined(u.error, whole.error, _ONE_CALL)
         node = lower.do("log1p", lower.value(u))
         if u.sign == -1:
-            return Number(lower.do("abs", node), error, True, True)
+            return Number(lower.do("negative", node), error, True, True)
         return Number(node, error, u.sign == 1)
     number = lower.inexact(lower.do("log", lower.value(whole)), whole.error)
     return replace(number, error=combined(number.error, _ONE_CALL))

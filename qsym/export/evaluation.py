@@ -27,7 +27,7 @@ Array = Any
 
 TOLERANCE = 9e-13
 _BITS = 50
-_CHUNK = 16_384
+_CHUNK = 32_768
 _FEW = 8  # fewer points than this are not worth a limit of their own
 _HAS_EXTENDED = np.finfo(np.longdouble).nmant > np.finfo(np.float64).nmant
 

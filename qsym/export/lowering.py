@@ -17,12 +17,7 @@ from qsym.algebra.abbreviations import Abbreviation, unfold
 from qsym.algebra.conditions import Condition
 from qsym.errors import QsymError
 from qsym.export.program import Node, Program
-from qsym.export.rounding import (
-    ONE_ROUNDING,
-    Arithmetic,
-    Number,
-    Term,
-)
+from qsym.export.rounding import ONE_ROUNDING, Arithmetic, Number, Term, combined
 from qsym.numeric.balls import enclose, is_slow, midpoint
 
 _SPECIAL_VALUES = (sympy.oo, -sympy.oo, sympy.nan, sympy.zoo)
@@ -64,6 +59,11 @@ class Lowering(Arithmetic):
         self._numbers = dict(self.given)
         self._gated: dict[Node, Lowering] = {}
         self._slacks = {fact.slack for fact in self.facts}
+        self._idle_shares = {
+            f.slack
+            for f in self.facts
+            if f.strict and f.high == 1 and isinstance(f.low, Abbreviation)
+        }
         self._below_one = [unfold(fact.low) for fact in self.facts if fact.high == 1]
 
     @classmethod
@@ -131,6 +131,8 @@ class Lowering(Arithmetic):
             return Number(self.do.constant(float(expr if expr.is_extended_real else "nan")), {})
         if isinstance(expr, Abbreviation):
             return self(expr.definition)
+        if expr in self._idle_shares and not self.sharp:
+            return self._idle_share(self(1 - expr))
         if not expr.free_symbols and not is_slow(expr) and not expr.has(*_SPECIAL_VALUES):
             try:
                 return self(midpoint(enclose(expr, 80)))
@@ -140,6 +142,12 @@ class Lowering(Arithmetic):
             if kind in RULES:
                 return RULES[kind](self, expr)
         return self.unknown()
+
+    def _idle_share(self, load: Number) -> Number:
+        """1 - ρ, where it is surely positive. Its error uses the inverse that the formula has."""
+        node = self.do("-", self.one.node, self.value(load))
+        gain = self.do("*", self.size(load), self.do("/", self.one.node, node))
+        return Number(node, combined(self.amplified(load.error, gain), ONE_ROUNDING), True)
 
     def unknown(self) -> Number:
         """A value that no program gives, so that it is left to ball arithmetic."""
