@@ -57,6 +57,13 @@ def test_srpt_with_its_integral_over_the_remaining_size():
     assert integrated(time, 5, 1e-3) == pytest.approx(moments, rel=2e-3)
 
 
+def test_a_high_order_erlang_law_cut_at_a_size():
+    time = qsym.FB(0.3, Erlang(100, 100)).sojourn(size=3)
+    # Hardly a job is larger, so this one is served after all others.
+    last = qsym.workload(0.3, Erlang(100, 100)) + Deterministic(3)
+    assert time.cdf(4.5) == pytest.approx(qsym.delay_cycle(last, 0.3, Erlang(100, 100)).cdf(4.5))
+
+
 def test_an_average_over_sizes_is_the_average_of_the_distributions():
     queue, (nodes, weights) = qsym.SJF(0.5, Exponential(2)), np.polynomial.legendre.leggauss(16)
     sizes = -np.log(((nodes + 1) / 2) ** 3) / 2

@@ -37,7 +37,7 @@ class Inverted:
         self._atoms = atoms_of(self._transform)
         self.has_density = not self._atoms.nothing_else
         laws = _means_and_spreads(time)
-        self.scale = min((mean for mean, _ in laws), default=_time_constant(self._transform))
+        self.scale = min(laws)[0] if laws else _time_constant(self._transform)
         periods = {mean for mean, scv in laws if 0 < scv < _SHARP} | _gamma_means(self._transform)
         periods |= set(map(double, self._atoms.delays))
         self._periods = sorted(periods)[:: 1 + len(periods) // _MOST_PERIODS]
@@ -136,7 +136,7 @@ def _means_and_spreads(time: RandomTime) -> list[tuple[float, float]]:
 def _linear_factors(transform: Expr) -> list[tuple[float, float]]:
     """The shape a and the rate r of each (r + s)^-a in a transform."""
     found = []
-    for power in transform.atoms(sympy.Pow):
+    for power in (x for x in transform.atoms(sympy.Pow) if x.exp.is_negative):
         constant, own = power.base.as_independent(s, as_Add=True)
         slope = own.coeff(s)
         if slope != 0 and constant != 0 and not variables(sympy.Tuple(constant / slope, power.exp)):

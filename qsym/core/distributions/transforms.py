@@ -53,7 +53,9 @@ def _write_out(time: RandomTime) -> Expr:
             return _averaged(time, unfold_cases(tree(time._time)))
         if isinstance(time, Gamma):
             return _gamma(time.shape, s / time.rate)
-        return opened(time._transform)
+        given = time._transform
+        moving = (x for x in given.atoms(sympy.lowergamma) if s in x.free_symbols)
+        return opened(given.xreplace({x: special.LowerGamma(*x.args) for x in moving}))
 
     def opened(expr: Expr) -> Expr:
         calls = expr.atoms(Call)
