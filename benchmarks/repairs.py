@@ -19,7 +19,7 @@ from qsym.verify.claims import Claim
 from qsym.verify.loading import load
 
 PAPERS = ("haviv2015", "haviv-vanderwal2007", "nain1983", "odonovan1976", "priority-recitation")
-SAMPLE = 250
+SAMPLE = 220
 NAME = r"\\(?:lambda|mu|rho|tau|alpha)(?![a-z])(?:_\w|_\{[^{}]*\})?"
 RULES = {
     "sign": [(r"(?<![{^_(k])\+", "-"), (r"(?<![{^_(kN])-", "+")],

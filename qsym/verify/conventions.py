@@ -85,9 +85,9 @@ def usual_names(formula: Formula) -> dict[str, Any]:
 
 
 def model_names(formula: Formula) -> dict[str, Any]:
-    """The symbols and the generic laws of the model, also those that the formula lacks."""
+    """The model's symbols and generic laws, or with no model the formula's, to any order."""
     question, orders = question_of(formula), highest_order(formula)
-    laws = _generic_laws(formula)
+    laws = [] if question else _generic_laws(formula)
     names: dict[str, Any] = {}
     for job in classes_of(question.model) if question else []:
         laws += [job.service] if _is_generic(job.service) else []

@@ -94,6 +94,7 @@ class Vocabulary:
     def __init__(self, *notations: Notation) -> None:
         self.domain = Domain()
         self._formulas: dict[sympy.Dummy, Callable[[], Formula]] = {}
+        self._found: dict[sympy.Dummy, Formula] = {}
         self._kept: set[Abbreviation] = set()
         self._names: dict[str, Any] = {}
         for names in notations:
@@ -110,9 +111,9 @@ class Vocabulary:
 
     def _declared(self, key: str, value: Any) -> Expr | Callable[..., Expr]:
         if isinstance(value, str) and not value.strip().isdecimal():
-            return self._stand_in(cache(partial(self._defined, value, dict(self._names))))
+            return self._stand_in(partial(self._defined, value, dict(self._names)))
         if isinstance(value, Meaning):
-            return self._stand_in(cache(lambda: self._named(key, as_formula(value.find()))))
+            return self._stand_in(lambda: self._named(key, as_formula(value.find())))
         return self._entry(value)
 
     def _defined(self, text: str, names: dict[str, Any]) -> Formula:
@@ -146,10 +147,15 @@ class Vocabulary:
         self._formulas[stand_in] = formula
         return stand_in
 
+    def _formula(self, stand_in: sympy.Dummy) -> Formula:
+        if stand_in not in self._found:
+            self._found[stand_in] = self._formulas[stand_in]()
+        return self._found[stand_in]
+
     def _meant(self, expr: Expr) -> Expr:
         if not isinstance(expr, Expr) or expr.is_Matrix:
             raise QsymError("A matrix cannot be judged. Give one of its entries.")
-        used = {x: self._formulas[x]() for x in expr.free_symbols if x in self._formulas}
+        used = {x: self._formula(x) for x in expr.free_symbols if x in self._formulas}
         self.domain = Domain.common([self.domain, *(f._own_domain for f in used.values())])
         return with_values(expr, {x: formula._folded for x, formula in used.items()})
 
