@@ -1,6 +1,7 @@
 """Symbols that stand for expressions: they print folded, and unfold on request."""
 
 from collections.abc import Iterable
+from functools import cmp_to_key
 from typing import Any, Self
 
 import sympy
@@ -79,7 +80,9 @@ def abbreviations_in(*exprs: Basic) -> list[Abbreviation]:
     found: dict[Abbreviation, None] = {}
     layer: Iterable[Basic] = exprs
     while fresh := {a for e in layer for a in symbols_in(e) if isinstance(a, Abbreviation)}:
-        for abbreviation in sorted(fresh, key=lambda a: a.name):
+        for abbreviation in sorted(
+            sorted(fresh, key=cmp_to_key(Basic.compare)), key=lambda a: a.name
+        ):
             found.pop(abbreviation, None)
             found[abbreviation] = None
         layer = [abbreviation.definition for abbreviation in fresh]

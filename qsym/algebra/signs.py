@@ -94,7 +94,7 @@ class _Orthant:
         self._known: dict[Expr, Sign | None] = {}
 
     def _ring(self, size: int) -> Ring:
-        return CanonicalRing(size, lambda expr: (sign := self.sign(expr)) and sign.value)
+        return CanonicalRing(size, lambda expr: sign.value if (sign := self.sign(expr)) else None)
 
     def sign(self, expr: Expr) -> Sign | None:
         if expr not in self._known:

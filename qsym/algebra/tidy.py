@@ -63,15 +63,16 @@ def tidy(
 
 def is_small(expr: Expr) -> bool:
     """Whether multiplying the expression out is sure to be quick."""
-    return size(expr) <= 600 and _expanded_terms(expr) <= 5000
+    return size(expr) <= 600 and expanded_terms(expr) <= 5000
 
 
-def _expanded_terms(expr: Expr) -> float:
+def expanded_terms(expr: Expr) -> float:
+    """An upper bound on the number of terms when it is multiplied out."""
     if expr.is_Pow and expr.exp.is_Rational:
-        terms, power = _expanded_terms(expr.base), math.ceil(abs(expr.exp))
+        terms, power = expanded_terms(expr.base), math.ceil(abs(expr.exp))
         return math.inf if terms > 5000 or power > 60 else math.comb(int(terms) + power - 1, power)
     if expr.is_Add or expr.is_Mul:
-        return (sum if expr.is_Add else math.prod)(map(_expanded_terms, expr.args))
+        return (sum if expr.is_Add else math.prod)(map(expanded_terms, expr.args))
     return 1
 
 

@@ -1,7 +1,7 @@
 """A derived expression, with its abbreviations, its domain and its derivation."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,16 +9,16 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, Product, abbreviations_in, substitute, unfold
-from qsym.algebra.calculus import limit
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
 from qsym.algebra.conditions import all_of
 from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import pivot, products_in, tidy_if_small
+from qsym.algebra.tidy import products_in, tidy_if_small
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.domain import Domain, moment_conditions
 from qsym.core.parameters import Parameter, exact
+from qsym.core.substitution import as_pairs, at_edge, continuously, with_pivots
 from qsym.errors import QsymError
 from qsym.numeric.balls import enclose, midpoint, sign_of
 
@@ -146,9 +146,9 @@ class Formula:
         a load such as ``rho`` sets the arrival rate that gives it.
         """
         values: dict[Symbol, Expr] = {}
-        for name, value in [*_pairs(args), *named.items()]:
+        for name, value in [*as_pairs(args), *named.items()]:
             values |= dict.fromkeys(self._named(name), exact(value, f"the value of {name}"))
-        return self._substituted(_with_pivots(values))
+        return self._substituted(with_pivots(values))
 
     def diff(self, name: Any) -> "Formula":
         """The derivative with respect to a parameter, on the stable domain."""
@@ -165,9 +165,9 @@ class Formula:
     def _substituted(self, values: dict[Symbol, Expr]) -> "Formula":
         if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
             raise QsymError("A parameter cannot be infinite. Give a finite value.")
-        domain = self._domain.map(lambda side: _at_edge(side, values))
+        domain = self._domain.map(lambda side: at_edge(side, values))
         plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
-        folded = sympy.nan if domain.unstable else _continuously(self._folded, values, self._domain)
+        folded = sympy.nan if domain.unstable else continuously(self._folded, values, self._domain)
 
         def steps() -> list[Step]:
             given = ", ".join(notation.to_text(sympy.Eq(*p, evaluate=False)) for p in plain.items())
@@ -319,63 +319,3 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     """A root stays one root: SymPy would split it over the factors."""
     whole = exponent.is_Integer or base.is_number or not base.is_Mul
     return sympy.Pow(base, exponent, evaluate=bool(whole))
-
-
-def _pairs(args: tuple[Any, ...]) -> list[tuple[Any, Any]]:
-    try:
-        if len(args) == 1:
-            pairs = args[0].items() if isinstance(args[0], Mapping) else args[0]
-            return [(old, new) for old, new in pairs]
-        return [(old, new) for old, new in ([args] if args else [])]
-    except (TypeError, ValueError):
-        raise QsymError(
-            "subs takes a dict, such as {'lambda': 1}, or a name and a value."
-        ) from None
-
-
-def _with_pivots(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
-    """Turn a value for ρ into one for λ."""
-    plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
-    for name in values.keys() - plain.keys():
-        found = pivot(name) if isinstance(name, Product) else None
-        if found is None or found[0] in plain:
-            raise QsymError(
-                f"{notation.to_text(name)} stands for {notation.to_text(name.definition)}. "
-                "Give values for those symbols instead."
-            )
-        plain[found[0]] = unfold(found[1].xreplace({name: values[name]})).xreplace(plain)
-    return plain
-
-
-def _at_edge(side: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """A condition's side at the values. At a pole it is nan, and the condition fails."""
-    try:
-        return _continuously(side, values, Domain())
-    except QsymError:
-        return sympy.nan
-
-
-def _continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:
-    """Substitute, and where that gives 0/0, take the limit."""
-    result = substitute(folded, values)
-    if not result.has(sympy.nan, sympy.zoo):
-        return result
-    # Stand-ins keep the substitution simultaneous while the limits are taken one by one.
-    stand_ins = {x: sympy.Dummy(x.name, positive=True) for x in values}
-    result, pending = (
-        unfold(folded).xreplace(stand_ins),
-        {stand_ins[x]: v for x, v in values.items()},
-    )
-    conditions = [
-        condition.map(lambda e: unfold(e).xreplace(stand_ins)) for condition in domain.conditions
-    ]
-    for x, value in sorted(pending.items(), key=lambda pair: pair[1] == 0):
-        direct = result.xreplace({x: value})
-        singular = direct.has(sympy.nan, sympy.zoo)
-        result = limit(result, x, value, signs=Signs(conditions)) if singular else direct
-        conditions = [
-            condition.map(operator.methodcaller("xreplace", {x: value})) for condition in conditions
-        ]
-    if result.is_infinite:
-        raise QsymError("The formula divides by zero at these values. Choose others.")
-    return tidy_if_small(result)

@@ -13,7 +13,7 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import NoSeries
 from qsym.algebra.transforms import Solution
 from qsym.core.domain import Domain
-from qsym.core.formula import _continuously
+from qsym.core.substitution import continuously
 from qsym.errors import QsymError
 from qsym.export.quantities import Quantity
 from qsym.numeric.balls import Evaluator, enclose, is_slow, midpoint
@@ -63,7 +63,7 @@ def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
     if expr.has(sympy.Integral):
         return _put_under_integrals(expr, quantity, point)
     with _PRECISION_LOCK:
-        return _continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
+        return continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
 
 
 def _put_under_integrals(expr: Expr, quantity: Quantity, point: Point) -> Expr:

@@ -16,16 +16,17 @@ from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, substitut
 from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import Solution
 from qsym.core.domain import nonnegative
-from qsym.core.formula import Formula, _with_pivots, as_formula
+from qsym.core.formula import Formula, as_formula
 from qsym.core.laws.base import LawTransform
 from qsym.core.laws.general import PartialMoment
 from qsym.core.parameters import listed
+from qsym.core.substitution import with_pivots
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.notation.names import SPELLINGS
-from qsym.numeric.balls import _RULES, Enclosed
+from qsym.numeric.balls import RULES, Enclosed
 
-_HAVE_VALUES = (*_RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, sympy.Integral)
+_HAVE_VALUES = (*RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, sympy.Integral)
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _arguments(
             raise QsymError(f"The argument {name} is listed twice. List each once.")
         symbols.append(symbol)
         values |= dict.fromkeys(found, symbol)
-    changed = {old: new for old, new in _with_pivots(values).items() if old != new}
+    changed = {old: new for old, new in with_pivots(values).items() if old != new}
     return tuple(symbols), changed, loads
 
 

@@ -15,7 +15,7 @@ from sympy import Expr, Symbol
 
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in, unfold
-from qsym.algebra.tidy import _expanded_terms, size, tidy
+from qsym.algebra.tidy import expanded_terms, size, tidy
 from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 from qsym.export import elementary, implicit  # noqa: F401  (they register their rules)
@@ -191,7 +191,7 @@ def _forms(expr: Expr) -> Iterator[Expr]:
 
 def _tidied(expr: Expr) -> Expr | None:
     try:
-        return tidy(expr) if _expanded_terms(expr) <= _MAX_TERMS else None
+        return tidy(expr) if expanded_terms(expr) <= _MAX_TERMS else None
     except (QsymError, ZeroDivisionError):
         return None
 

@@ -133,9 +133,8 @@ class Evaluator:
 
     def __call__(self, expr: Expr) -> Ball:
         if (ball := self._known.get(expr)) is None:
-            ball = self._known[expr] = (
-                self._outer(expr) if self._is_outer(expr) else self._evaluate(expr)
-            )  # type: ignore[misc]
+            outer = self._outer if self._is_outer(expr) else None
+            ball = self._known[expr] = self._evaluate(expr) if outer is None else outer(expr)
         return ball
 
     def _is_outer(self, expr: Expr) -> bool:
@@ -155,8 +154,8 @@ class Evaluator:
             return self._integral(expr)
         if isinstance(expr, sympy.Piecewise):
             return self._piecewise(expr)
-        if expr.func in _RULES:
-            return _RULES[expr.func](*map(self, expr.args))
+        if expr.func in RULES:
+            return RULES[expr.func](*map(self, expr.args))
         if expr.is_Float:
             return self(sympy.Rational(expr))
         raise QsymError(f"{expr} has no numeric value. Give a number for it, or a concrete law.")
@@ -213,7 +212,7 @@ def _whole_power(base: Ball, exponent: int) -> Ball:
     return reduce(lambda a, b: a * b, [base] * exponent, flint.arb(1))
 
 
-_RULES: dict[type, Callable[..., Ball]] = {
+RULES: dict[type, Callable[..., Ball]] = {
     sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
     sympy.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
     sympy.Min: lambda *values: reduce(flint.arb.min, values),

@@ -44,6 +44,10 @@ def _in_time(judge: Callable[P, Verdict]) -> Callable[P, Verdict]:
         except OutOfTime:
             return Verdict("undecided", f"no proof and no counterexample in {TIME_LIMIT:.0f} s")
 
+        except (ArithmeticError, AttributeError, TypeError, ValueError) as error:
+            # SymPy refuses odd input, such as a sum with a fractional bound, in many ways.
+            return Verdict("undecided", f"SymPy could not work with it: {str(error).strip()[:80]}")
+
     return limited
 
 
@@ -88,6 +92,7 @@ class _Pair:
 
 def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None:
     """To how many digits two constants agree: -1 if they provably differ; None if unknown."""
+    printed = closed_form(printed, Signs()) if printed.has(sympy.Sum) else printed
     if any(value.has(sympy.nan, sympy.zoo) for value in (printed, true)):
         return None
     if printed.is_Number and true.is_Number:
