@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import Abbreviation, substitute, unfold
+from qsym.algebra.powers import replaced
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.notation.arithmetic import MAX_BITS
@@ -21,11 +22,11 @@ def with_values(expr: Expr, values: dict[sympy.Dummy, Expr]) -> Expr:
     """The expression with values for its stand-ins, and with its derivatives taken."""
     _refuse_runaway(expr, values)
     if not expr.has(*_RULES):
-        return expr.xreplace(values)
+        return replaced(expr, values)
     for node in expr.atoms(sympy.Derivative, sympy.Subs):
         if any(x in values or isinstance(x, Abbreviation) for x in node.variables):
             raise QsymError("A derivative must be with respect to s or a parameter of the model.")
-    return expr.xreplace(values).replace(lambda e: e.func in _RULES, lambda e: _RULES[e.func](e))
+    return replaced(expr, values).replace(lambda e: e.func in _RULES, lambda e: _RULES[e.func](e))
 
 
 def _derivative(node: sympy.Derivative) -> Expr:

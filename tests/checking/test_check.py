@@ -64,6 +64,7 @@ RIGHT = [
     (f"{NUMBERS}.wait().mean", r"E[W] = \frac{\lambda E[S^2]}{2(1 - \rho)} = \frac49"),
 ]
 WRONG = [
+    (WAIT, r"a^{0.123456789123}, \text{ where } a = 4/27"),
     (WAIT, r"\lambda \bar{x}^2/(2(1 - \rho))"),
     (WAIT, r"W_0/(1 - \rho) + 1e-30"),
     (WAIT, r"W_0/(1 - \rho) + (\rho - 1/2)(\rho - 1/3)(\rho - 1/4)"),
