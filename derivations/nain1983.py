@@ -224,10 +224,11 @@ for high, column in TABLE.items():
     for row, printed in enumerate(column, start=1):
         low = f"0.{row}"
         right = CORRECTED[high].get(low)
+        near = right and abs(float(printed) / float(right) - 1) < 0.01
         paper.number(
             f"table1-{high}-{low}",
             excess(high, low),
             printed,
             about=f"Table 1 at ρ1 = {high}, ρ2 = {low}",
-            erratum=Erratum(right, "wrong result") if right else None,
+            erratum=Erratum(right, "rounding slip" if near else "wrong result") if right else None,
         )

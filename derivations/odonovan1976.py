@@ -86,7 +86,7 @@ def by_conservation(second_moment: Formula) -> sympy.Expr:
     """The paper's route: solve (4) for the subsystem's work, and stretch it as in (3)."""
     work = sympy.Symbol("L")
     _, solved = sympy.solve_linear(work, smaller.expr * work + lam * second_moment.expr / 2, [work])
-    return solved / (1 - smaller.expr)
+    return sympy.factor(solved / (1 - smaller.expr))
 
 
 UP_TO_T = r"\int_0^t x^2 dF(x)"

@@ -1,7 +1,22 @@
 import subprocess
 import sys
+from functools import cache
 
 import pytest
+
+from qsym.verify.loading import load
+
+
+@pytest.fixture(scope="session")
+def judged():
+    """A bundled paper with its findings, judged once for all tests."""
+
+    @cache
+    def find(name):
+        (paper,) = load(name)
+        return paper, list(paper._findings())
+
+    return find
 
 
 @pytest.fixture

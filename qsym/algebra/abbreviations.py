@@ -130,7 +130,7 @@ def _cases(abbreviation: Abbreviation) -> Expr:
 
 
 def substitute(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """Put values in, also inside abbreviations. Held values, numbers and symbols lose their name."""
+    """Put values in, also inside abbreviations. Held values and atoms lose their name."""
     changed = dict(values)
     for name in symbols_in(expr) - values.keys():
         if isinstance(name, Abbreviation):

@@ -10,7 +10,7 @@ from qsym.cli.output import Json, Query, assignments, print_json, time_limit
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.export.typesetting import latex as typeset
-from qsym.models.queries import answer_formula
+from qsym.models.queries import answer, answer_formula, is_numerical
 from qsym.report.derivation import derivation
 from qsym.report.formulas import Style, telling_conditions
 from qsym.report.tex import to_fragment
@@ -41,15 +41,32 @@ def derive(
         )
     moments = Style(moments or ("E" if steps and latex else "bar")).moments
     with time_limit():
-        formula = answer_formula(query)
-        if values := assignments([*(at or []), *(more or [])]):
-            formula = formula.subs(values)
+        tree, values = notation.parse_query(query), assignments([*(at or []), *(more or [])])
+        if is_numerical(tree):
+            formula = answer(tree, {notation.symbol(name).name: v for name, v in values.items()})
+            if not isinstance(formula, Formula):
+                _print_numbers(query, formula, json)
+                return
+        else:
+            formula = answer_formula(tree).subs(values) if values else answer_formula(tree)
         if json:
             print_json(_document(query, formula, steps, moments))
         elif latex:
             print(_as_latex(formula, steps, moments))
         else:
             print(_as_text(formula, steps))
+
+
+def _print_numbers(query: str, numbers: Any, json: bool) -> None:
+    """Values of a distribution, to no more digits than are promised."""
+    many = getattr(numbers, "ndim", 0) > 0
+    values = [float(x) for x in numbers.flat] if many else [float(numbers)]
+    text = " ".join(f"{value:.8g}" for value in values)
+    if json:
+        plain = [value if math.isfinite(value) else str(value) for value in values]
+        print_json({"query": query, "text": text, "value": plain if many else plain[0]})
+    else:
+        print(text)
 
 
 def _value(formula: Formula) -> float | None:

@@ -1,8 +1,6 @@
 """``qsym plot``."""
 
 import io
-import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,7 +44,7 @@ def plot(
     if label and len(set(label)) != len(queries):
         raise QsymError(f"Give {len(queries)} different labels, one for each query, or none.")
     figure, values = _figure(output), assignments(at)
-    with time_limit(), warnings.catch_warnings(record=True) as caught:
+    with time_limit():
         items = [_quantity(query) for query in queries]
         if all(isinstance(item, RandomTime) for item in items):
             items, values = _with_numbers(queries, items, values), {}
@@ -58,8 +56,6 @@ def plot(
             log=log,
             ax=figure.subplots(),
         )
-    for warning in caught:
-        print(f"qsym: {warning.message}", file=sys.stderr)
     if output is None:
         from matplotlib import pyplot
 

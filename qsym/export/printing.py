@@ -18,12 +18,13 @@ from qsym.export.implicit import as_integral
 from qsym.export.languages import Language
 from qsym.export.quantities import identifiers
 from qsym.export.remainders import Exprel, ExpRemainder, LogRemainder
-from qsym.numeric.balls import Crossing, enclose, midpoint
+from qsym.numeric.balls import Crossing, enclose, lowergamma, midpoint
 from qsym.numeric.erlang import ErlangC
 
 _FORMS = {
     sympy.Abs: "abs",
     sympy.lowergamma: "lower_gamma",
+    lowergamma: "lower_gamma",
     LogRemainder: "log_remainder",
     ExpRemainder: "exp_remainder",
     Exprel: "exprel",

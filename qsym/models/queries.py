@@ -24,6 +24,7 @@ _CALLABLES: dict[str, Callable[..., Any]] = {
     item.__name__: item for group in (MODELS, LAWS, FUNCTIONS) for item in group
 }
 _MATHS = ("exp", "sqrt", "log", "ln")
+_NUMERICAL = ("cdf", "sf", "pdf", "quantile")
 _CONSTANTS = {"True": True, "False": False, "None": None, "inf": sympy.oo}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -53,6 +54,21 @@ def answer_formula(
         )
     if callable(value) and not isinstance(value, Expr):
         raise QsymError(f"{value.__name__} must be called. Add brackets: {value.__name__}(…).")
+    return _exact_operand(value)
+
+
+def is_numerical(query: notation.Query) -> bool:
+    """Whether a query ends in a call that gives floats for numbers, such as ``.cdf(2)``."""
+    method = query.function if isinstance(query, notation.Call) else None
+    return isinstance(method, notation.Attribute) and method.name in _NUMERICAL
+
+
+def _exact_operand(value: Any) -> Formula:
+    if isinstance(value, float) or hasattr(value, "dtype"):
+        raise QsymError(
+            "A distribution's value at a number is computed to about 1e-8, so it is no formula. "
+            "Print it with `qsym derive`, or give a symbol for the time."
+        )
     return as_formula(value)
 
 
@@ -144,7 +160,7 @@ def _operate(symbol: str, operands: list[Any]) -> Any:
             if isinstance(operands[0], RandomTime)
             else operands[1] + operands[0]
         )
-    formulas = [as_formula(operand) for operand in operands]
+    formulas = [_exact_operand(operand) for operand in operands]
     if len(formulas) == 1:
         result = -formulas[0]
     elif symbol == "^":

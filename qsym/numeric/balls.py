@@ -79,6 +79,14 @@ class Integral(sympy.Integral):
         return _as_float(self, prec)
 
 
+class lowergamma(sympy.lowergamma):
+    """γ(a, x), which SymPy would multiply out at each substitution if a is whole."""
+
+    @classmethod
+    def eval(cls, a: Expr, x: Expr) -> Expr | None:
+        return x if x is sympy.S.Zero else None
+
+
 def _as_float(expr: Expr, prec: int) -> Expr | None:
     try:
         return (
@@ -212,6 +220,18 @@ def _whole_power(base: Ball, exponent: int) -> Ball:
     return reduce(lambda a, b: a * b, [base] * exponent, flint.arb(1))
 
 
+def _lower_gamma(a: Ball, x: Ball) -> Ball:
+    """flint's series can blow up a radius, so take the midpoint, and bound the slope."""
+    if not x > 0:
+        return x.gamma_lower(a)
+    for extra in (0, 4 * flint.ctx.prec, 32 * flint.ctx.prec):
+        with flint.ctx.workprec(flint.ctx.prec + extra):
+            value = x.mid().gamma_lower(a)
+        if value.rel_accuracy_bits() > flint.ctx.prec - 16:
+            break
+    return value + flint.arb(0, x.rad()) * ((a - 1) * x.log() - x).exp()
+
+
 RULES: dict[type, Callable[..., Ball]] = {
     sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
     sympy.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
@@ -232,7 +252,8 @@ RULES: dict[type, Callable[..., Ball]] = {
     sympy.gamma: flint.arb.gamma,
     sympy.factorial: lambda n: (n + 1).gamma(),
     sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
-    sympy.lowergamma: lambda a, x: x.gamma_lower(a),
+    sympy.lowergamma: _lower_gamma,
+    lowergamma: _lower_gamma,
     sympy.uppergamma: lambda a, x: x.gamma_upper(a),
     sympy.expint: lambda order, x: x.expint(order),
     sympy.LambertW: lambda x: x.lambertw(),

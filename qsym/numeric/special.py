@@ -9,12 +9,10 @@ import numpy as np
 import sympy
 from sympy.codegen.cfunctions import log1p
 
+from qsym.numeric.balls import lowergamma
+
 Array = Any  # numpy.ndarray
 _BLOCK = 2**18
-
-
-class LowerGamma(sympy.Function):
-    """lowergamma, which SymPy would multiply out at each substitution if its order is whole."""
 
 
 def _scipy(name: str) -> Callable[..., Array]:
@@ -129,7 +127,7 @@ ON_DOUBLES: dict[type, Callable[..., Array]] = {
     sympy.LambertW: _scipy("lambertw"),
     sympy.expint: expint,
     sympy.lowergamma: _lowergamma,
-    LowerGamma: _lowergamma,
+    lowergamma: _lowergamma,
     sympy.uppergamma: _uppergamma,
 }
 
@@ -149,7 +147,7 @@ ON_BALLS: dict[type, Callable[..., Any]] = {
     sympy.LambertW: flint.acb.lambertw,
     sympy.expint: lambda order, z: z.expint(order),
     sympy.lowergamma: lambda a, z: z.gamma_lower(a),
-    LowerGamma: lambda a, z: z.gamma_lower(a),
+    lowergamma: lambda a, z: z.gamma_lower(a),
     sympy.uppergamma: lambda a, z: z.gamma_upper(a),
 }
 

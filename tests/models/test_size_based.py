@@ -98,6 +98,11 @@ def test_overloaded_sjf_serves_the_sizes_up_to_a_cutoff():
     assert float(SJF(2, Uniform(0, 2)).wait().mean) == math.inf
 
 
+def test_a_narrow_law_is_served_nearly_by_random_priorities():
+    for law in (Erlang(400, 400), LogNormal(0, "1/1000")):
+        assert float(SJF("1/2", law).wait().mean) == pytest.approx(0.5, rel=0.012)
+
+
 def test_one_size_makes_srpt_fcfs():
     assert SRPT("1/2", Deterministic(1)).sojourn().moment(3) == FCFS(
         "1/2", Deterministic(1)

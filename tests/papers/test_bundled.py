@@ -2,13 +2,12 @@
 
 import contextlib
 import re
-from functools import cache
 
 import pytest
 import sympy
 
 from qsym import QsymError
-from qsym.verify.loading import bundled, load
+from qsym.verify.loading import bundled
 
 TABLE = ["1-0.1", "1-0.4", "1-0.6", "3-0.1", "3-0.2", "3-0.5", "3-0.6", "5-0.1", "5-0.2", "5-0.3"]
 ERRATA = {
@@ -38,13 +37,13 @@ ERRATA = {
 }
 
 
-@cache
-def findings(name):
-    return {finding.claim.id: finding for finding in load(name)[0]._findings()}
+@pytest.fixture
+def findings(judged):
+    return lambda name: {finding.claim.id: finding for finding in judged(name)[1]}
 
 
 @pytest.mark.parametrize("name", bundled())
-def test_every_claim_holds_or_is_a_confirmed_erratum(name):
+def test_every_claim_holds_or_is_a_confirmed_erratum(findings, name):
     found = findings(name)
     assert {id: f.verdict.reason for id, f in found.items() if f.outcome != "holds"} == {}
     refuted = {id for id, f in found.items() if f.verdict.status == "refuted"}
@@ -62,7 +61,7 @@ def test_every_claim_holds_or_is_a_confirmed_erratum(name):
         ("priority-recitation", "example-nonpreemptive-w2", "583/25", "70/3"),
     ],
 )
-def test_counterexamples_are_simple(name, id, printed, true):
+def test_counterexamples_are_simple(findings, name, id, printed, true):
     example = findings(name)[id].verdict.counterexample
     assert (example.printed, example.true) == (sympy.Rational(printed), sympy.Rational(true))
 
@@ -83,7 +82,7 @@ def mutants(text):
 
 
 @pytest.mark.parametrize("name", bundled())
-def test_a_proved_formula_with_one_change_is_refuted(name):
+def test_a_proved_formula_with_one_change_is_refuted(findings, name):
     survivors, tried = [], 0
     for id, finding in findings(name).items():
         claim = finding.claim
@@ -102,7 +101,7 @@ def test_a_proved_formula_with_one_change_is_refuted(name):
 
 
 @pytest.mark.parametrize("name", ["haviv2015", "priority-recitation", "extensions"])
-def test_a_proved_inequality_turned_round_is_refuted(name):
+def test_a_proved_inequality_turned_round_is_refuted(findings, name):
     turned = str.maketrans("<>", "><")
     claims = [
         f.claim

@@ -136,6 +136,7 @@ def test_exit_codes_of_verify(qsym_cli, tmp_path, printed, more, code):
         (["derive", "FCFS(1, Exponentail(2)).wait().mean"], "Did you mean Exponential"),
         (["derive", "FCFS(1, Exponential(2)).wait()"], "Add .mean"),
         (["derive", "FCFS(1, Exponential(2))._stream"], "no _stream"),
+        (["check", "Exponential(1).cdf(1)", "0.6321205588285577"], "no formula"),
         (["derive", "__import__('os')"], "__import__"),
         (["derive", "Exponential(mu).mean", "--at", "mu=-1"], "must be positive"),
     ],
@@ -151,5 +152,7 @@ def test_derive_and_models(qsym_cli):
     query = "FCFS(lambda, Erlang(2, mu)).wait().moment(2)"
     run = qsym_cli("derive", query, "--at", "lambda=1/2", "mu=2", "--json")
     assert json.loads(run.stdout)["value"] == 2.125
+    tail = qsym_cli("derive", "FCFS(a, Deterministic(1)).wait().cdf([0, 1])", "--at", "a=1/2")
+    assert tail.stdout == "0.5 0.82436064\n"
     listed = json.loads(qsym_cli("models", "--json").stdout)
     assert "standby()" in listed["models"][0]["quantities"]

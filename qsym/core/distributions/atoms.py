@@ -21,7 +21,6 @@ from qsym.core.laws.base import LawTransform
 from qsym.errors import NotKnown
 from qsym.numeric.arrays import variables
 from qsym.numeric.balls import enclose, midpoint
-from qsym.numeric.special import LowerGamma
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
 
@@ -231,8 +230,10 @@ class _Limit:
             return _Growth.of({S.Zero: expr.func(growth.terms[S.Half] * sympy.oo)}, S.Zero)
         if isinstance(expr, sympy.expint):
             return _Growth({}, -S.Half)
-        if isinstance(expr, LowerGamma | sympy.uppergamma) and not variables(a := expr.args[0]):
-            whole = sympy.gamma(a) if isinstance(expr, LowerGamma) else S.Zero
+        if isinstance(expr, sympy.lowergamma | sympy.uppergamma) and not variables(
+            a := expr.args[0]
+        ):
+            whole = sympy.gamma(a) if isinstance(expr, sympy.lowergamma) else S.Zero
             return _Growth.of({S.Zero: whole}, a - S.Half)
         raise _NoLimit
 

@@ -19,9 +19,9 @@ from qsym.core.laws.light import Gamma
 from qsym.core.laws.phase_type import Decay
 from qsym.core.times import Call, HeldLaw, RandomTime
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, Points, Rule, variables
+from qsym.numeric.balls import lowergamma
 from qsym.numeric.complex_roots import newton, root_in_disc
 
 _written: WeakKeyDictionary[RandomTime, Expr] = WeakKeyDictionary()
@@ -55,7 +55,7 @@ def _write_out(time: RandomTime) -> Expr:
             return _gamma(time.shape, s / time.rate)
         given = time._transform
         moving = (x for x in given.atoms(sympy.lowergamma) if s in x.free_symbols)
-        return opened(given.xreplace({x: special.LowerGamma(*x.args) for x in moving}))
+        return opened(given.xreplace({x: lowergamma(*x.args) for x in moving}))
 
     def opened(expr: Expr) -> Expr:
         calls = expr.atoms(Call)

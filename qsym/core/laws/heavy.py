@@ -14,6 +14,7 @@ from qsym.core.moments import infinite
 from qsym.core.parameters import Parameter, parameter
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
+from qsym.numeric.balls import lowergamma
 
 _ZERO = sympy.S.Zero
 _MAX_SHAPE = 1000
@@ -167,7 +168,7 @@ class Weibull(Law):
             return power(x / self.scale, self.shape)
 
         def below(n: int, t: Expr) -> Expr:
-            return self.scale**n * sympy.lowergamma(1 + n / self.shape, hazard(t), evaluate=False)
+            return self.scale**n * lowergamma(1 + n / self.shape, hazard(t))
 
         def density(x: Expr) -> Expr:
             return self.shape * hazard(x) * sympy.exp(-hazard(x)) / x

@@ -15,6 +15,7 @@ from qsym.core.laws.base import Law, distribution
 from qsym.core.parameters import Parameter, parameter, parameters, same_length
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
+from qsym.numeric.balls import lowergamma
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
@@ -46,19 +47,16 @@ class Gamma(Law):
         a, rate = self.shape, self.rate
         small = bool(a.is_Integer and a <= 20)
         whole = sympy.gamma(a, evaluate=small or not a.is_Integer)
+        incomplete = sympy.lowergamma if small else lowergamma
 
         def below(n: int, t: Expr) -> Expr:
-            return sympy.lowergamma(a + n, rate * t, evaluate=small) / (whole * rate**n)
+            return incomplete(a + n, rate * t) / (whole * rate**n)
 
         def density(x: Expr) -> Expr:
             return rate * power(rate * x, a - 1) * sympy.exp(-rate * x) / whole
 
         def transform(z: Expr, t: Expr) -> Expr:
-            return (
-                power(rate / (rate + z), a)
-                * sympy.lowergamma(a, (rate + z) * t, evaluate=small)
-                / whole
-            )
+            return power(rate / (rate + z), a) * incomplete(a, (rate + z) * t) / whole
 
         return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
 
