@@ -214,7 +214,7 @@ paper.identity(
     erratum=Erratum(
         r"\frac{2(\mu - \lambda)/\rho}{\mu - \lambda - s + \sqrt{(\lambda + \mu + s)^2"
         r" - 4\lambda\mu}} - \frac{1 - \rho}{\rho}",
-        note="Two signs in the denominator. As printed it is 0 at s = 0, where a transform is 1.",
+        note="Two signs in the denominator are wrong. As printed it is 0 at s = 0, where a transform is 1.",
     ),
 )
 paper.identity(
@@ -258,7 +258,7 @@ paper.identity(
     r"\frac{2(\mu - \lambda p)}{\lambda p + \mu + s - \sqrt{(\lambda p + \mu + s)^2"
     r" - 4\lambda p \mu}} - \frac{1 - \rho p}{\rho p}",
     about="transform of the sojourn at level p",
-    erratum=Erratum(LEVEL_TRANSFORM, note="It is the corrected (8), with λp for λ."),
+    erratum=Erratum(LEVEL_TRANSFORM, note="It should be the corrected (8), with λp for λ."),
 )
 paper.identity(
     "sec3.1-overall",
@@ -310,7 +310,7 @@ paper.identity(
     about="proof: E(W|U)",
     erratum=Erratum(
         r"1/[(1 - \rho U)^2\mu]",
-        note="The next line has the square, and the theorem is right.",
+        note="The bracket lacks its square. The next line has it, and the theorem is right.",
     ),
 )
 paper.identity(

@@ -19,6 +19,7 @@ from qsym.core.laws.light import Gamma
 from qsym.core.laws.phase_type import Decay
 from qsym.core.times import Call, HeldLaw, RandomTime
 from qsym.errors import NotKnown, QsymError
+from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, Points, Rule, variables
 from qsym.numeric.balls import lowergamma
