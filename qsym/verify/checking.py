@@ -35,6 +35,8 @@ def check(
     """
     if isinstance(formula, RandomTime):
         raise QsymError("A random time is no formula. Add .mean, .variance, .moment(n) or .lst().")
+    if isinstance(formula, float):
+        raise QsymError("A float is not exact. Give the Formula, or sf(t) with a symbol for t.")
     derived = as_formula(formula)
     notations: tuple[Notation, ...] = () if notation is None else (notation,)
     if isinstance(text, str | numbers.Real | Decimal) and not isinstance(text, bool):

@@ -128,6 +128,13 @@ def test_a_random_time_is_no_formula():
         check(FCFS(1, Exponential(2)).wait(), "1")
 
 
+def test_a_computed_float_is_not_taken_as_exact():
+    wait = FCFS("1/2", Exponential(1)).wait()
+    assert check(wait.sf("t"), r"P(W > t) = \rho e^{-t/2}", notation={"rho": "1/2"})
+    with pytest.raises(QsymError, match="not exact"):
+        check(wait.sf(2), "e^{-1}/2")
+
+
 def test_declared_names_come_first():
     queue = FCFS("lambda", General("x"))
     wait, text = queue.wait().mean, r"\frac{\lambda \bar{x}^2}{2(1 - u)}"
