@@ -214,7 +214,7 @@ paper.identity(
     erratum=Erratum(
         r"\frac{2(\mu - \lambda)/\rho}{\mu - \lambda - s + \sqrt{(\lambda + \mu + s)^2"
         r" - 4\lambda\mu}} - \frac{1 - \rho}{\rho}",
-        note="Two signs in the denominator are wrong. As printed it is 0 at s = 0, where a transform is 1.",
+        note="Two signs in the denominator are wrong. As printed it is 0 at s = 0, not 1.",
     ),
 )
 paper.identity(

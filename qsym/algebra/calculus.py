@@ -10,9 +10,14 @@ from qsym.algebra.expansion import LOG_S, Expansion, NoSeries
 from qsym.algebra.ring import Poly, Ring, in_ring
 from qsym.algebra.signs import Sign, Signs
 from qsym.algebra.tidy import tidy
-from qsym.algebra.transforms import s
+from qsym.algebra.transforms import Transform, s
 from qsym.algebra.zero import is_zero
 from qsym.numeric.balls import Integral
+
+_NO_LIMIT = (
+    "The limit as {x} tends to {point} needs more than powers and logarithms, and is not known. "
+    "Build the model with that value, or use a concrete law."
+)
 
 
 def _near(expr: Expr, x: Symbol, point: Expr) -> tuple[Expr, Callable[[Expr], Expr]]:
@@ -34,7 +39,12 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int = 1, signs: Signs | None
     1
     """
     signs = signs or Signs()
-    moved, restore = _near(unfold(expr), x, 1 / s if point == sympy.oo else point + side * s)
+    expr = unfold(expr)
+    if x not in expr.free_symbols:
+        return expr
+    if any(x in f.at(sympy.Dummy()).free_symbols for f in expr.atoms(Transform)):
+        return _by_continuity(expr, x, point)
+    moved, restore = _near(expr, x, 1 / s if point == sympy.oo else point + side * s)
 
     def work(ring: Ring) -> Expr:
         expansion = Expansion(ring)
@@ -50,7 +60,18 @@ def limit(expr: Expr, x: Symbol, point: Expr, side: int = 1, signs: Signs | None
             raise NoSeries("The expression diverges, with a sign that could not be settled.")
         return sign.value * (-1) ** (growth % 2) * sympy.oo
 
-    return in_ring(lambda n: Ring(n, signs.weak), work)
+    try:
+        return in_ring(lambda n: Ring(n, signs.weak), work)
+    except (NoSeries, ZeroDivisionError):
+        raise NoSeries(_NO_LIMIT.format(x=x.name, point=point)) from None
+
+
+def _by_continuity(expr: Expr, x: Symbol, point: Expr) -> Expr:
+    """A transform has no series in its parameters, but is continuous in them."""
+    value = expr.xreplace({x: point})
+    if expr.has(sympy.Piecewise) or value.has(sympy.nan, sympy.zoo, sympy.oo):
+        raise NoSeries(_NO_LIMIT.format(x=x.name, point=point))
+    return value
 
 
 def _logarithmic_growth(ring: Ring, coefficient: Poly) -> tuple[int, Expr]:

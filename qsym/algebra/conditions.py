@@ -1,7 +1,7 @@
 """Inequalities between expressions, of which domains are made."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import sympy
@@ -12,7 +12,7 @@ from qsym.numeric.balls import sign_of
 
 @dataclass(frozen=True)
 class Condition:
-    """``low < high``, or ``low <= high`` if not strict.
+    """``low < high``, or ``low <= high`` if not strict. If ``whole``, high must be an integer too.
 
     SymPy would drop ``0 < mu`` for a positive symbol, yet it must fail when 0 is put in.
 
@@ -24,6 +24,7 @@ class Condition:
     high: Expr
     strict: bool = True
     reason: str = field(default="", compare=False)
+    whole: bool = False
 
     @classmethod
     def between(cls, sides: tuple[Expr, Expr], relation: str) -> "Condition":
@@ -43,12 +44,12 @@ class Condition:
 
     def map(self, change: Callable[[Expr], Expr]) -> "Condition":
         """The condition with both sides changed."""
-        return Condition(change(self.low), change(self.high), self.strict, self.reason)
+        return replace(self, low=change(self.low), high=change(self.high))
 
     def decide(self) -> bool | None:
         """Whether it holds, or None if that depends on symbols."""
         slack = self.slack
-        if slack.has(sympy.nan, sympy.zoo):
+        if slack.has(sympy.nan, sympy.zoo) or (self.whole and self.high.is_integer is False):
             return False
         if slack.free_symbols:
             return False if _is_plainly_negative(slack) else None

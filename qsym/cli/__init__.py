@@ -26,7 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (verify, derive, check, export, report, simulate, plot, models):
-    app.command()(command)
+    # A formula may start with a minus sign.
+    app.command(context_settings={"ignore_unknown_options": command is check})(command)
 
 
 def _show_version(asked: bool) -> None:

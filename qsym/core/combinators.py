@@ -29,7 +29,10 @@ class Mixture(RandomTime):
         self._branches = [(p, time) for p, time in zip(probabilities, times, strict=True) if p != 0]
         transform = sympy.Add(*(p * time._at(s) for p, time in self._branches))
         about = "The transform of a mixture is the mixture of the transforms."
-        super().__init__("M", about, transform, Domain.of(distribution(probabilities)))
+        weights = (Domain.weighted(p, time._domain) for p, time in self._branches)
+        super().__init__(
+            "M", about, transform, Domain.common([Domain.of(distribution(probabilities)), *weights])
+        )
 
     def __repr__(self) -> str:
         return f"mixture({', '.join(map(shown, zip(*self._branches, strict=True)))})"
@@ -105,6 +108,8 @@ class Average(RandomTime):
             if self._variable not in slack.free_symbols:
                 result.append(condition)
                 continue
+            if condition.whole and self._law.pieces:
+                raise QsymError(f"{condition.reason}. Average over a law on the whole numbers.")
             if not _is_monotone(slack, self._variable):
                 raise NotKnown(
                     f"It is not known whether {notation.to_text(condition.relation)} for every "

@@ -27,7 +27,12 @@ def arrivals_during(time: RandomTime, rate: Expr, name: str, domain: Domain) -> 
     """Little's law in distribution, E[z^N] = T*(λ - λz): for jobs that keep their order, and
     whose times do not depend on later arrivals of their kind."""
     about = f"A job leaves behind those that arrived during its time {time._name}."
-    return Count(name, about, lambda z: time._at(rate * (1 - z)), domain)
+    return Count(
+        name,
+        about,
+        lambda z: time._at(rate * (1 - z)),
+        domain & Domain.weighted(rate, time._domain),
+    )
 
 
 class ByMoments(RandomTime):
@@ -113,4 +118,11 @@ def by_little(time: RandomTime, rate: Expr, name: str, what: str, valid: Domain)
     """Little's law for the mean number of jobs that spend this time."""
     if rate == 0:
         return Count(name, "No job arrives.", lambda _: sympy.S.One, valid)
-    return from_means(name, what, "Little's law.", lambda mean: rate * mean, [time], valid)
+    return from_means(
+        name,
+        what,
+        "Little's law.",
+        lambda mean: rate * mean,
+        [time],
+        valid & Domain.weighted(rate, time._domain),
+    )

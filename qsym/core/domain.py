@@ -1,7 +1,7 @@
 """Where a formula holds."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Basic, Expr
@@ -17,10 +17,12 @@ class Domain:
     """Parameters that break a ``valid`` condition are impossible, like a negative rate.
 
     Those that break a ``stable`` one are possible, but the usual formula does not apply.
+    Where one of the ``weights`` is 0, a stable condition may be of a part that does not count.
     """
 
     valid: tuple[Condition, ...] = ()
     stable: tuple[Condition, ...] = ()
+    weights: tuple[Expr, ...] = ()
 
     @classmethod
     def of(cls, valid: Iterable[Condition] = (), stable: Iterable[Condition] = ()) -> "Domain":
@@ -42,7 +44,18 @@ class Domain:
         parts = list(domains)
         valid = dict.fromkeys(c for domain in parts for c in domain.valid)
         stable = dict.fromkeys(c for domain in parts for c in domain.stable)
-        return cls(tuple(valid), (NEVER,) if NEVER in stable else tuple(stable))
+        weights = dict.fromkeys(w for domain in parts for w in domain.weights)
+        return cls(tuple(valid), (NEVER,) if NEVER in stable else tuple(stable), tuple(weights))
+
+    @classmethod
+    def weighted(cls, weight: Expr, part: "Domain") -> "Domain":
+        """What it means for the whole that a part, with its domain, has this weight."""
+        return cls(weights=(weight,) if part.stable and weight.free_symbols else ())
+
+    def required(self) -> "Domain":
+        """The domain of a formula that serves as a parameter, and so must be finite."""
+        reason = "A formula that serves as a parameter must be finite"
+        return Domain(self.valid + tuple(replace(c, reason=reason) for c in self.stable))
 
     def __and__(self, other: "Domain") -> "Domain":
         return Domain.common([self, other])
@@ -68,8 +81,16 @@ class Domain:
 
 
 def _refusal(condition: Condition) -> str:
-    broken = notation.to_text(condition.map(unfold).relation)
-    return f"{condition.reason or 'A parameter is out of range'}, but {broken} is false."
+    plain = condition.map(unfold)
+    broken = f"{notation.to_text(plain.relation)} is false"
+    if condition.whole:
+        broken = f"it is {notation.to_text(plain.high)}"
+    return f"{condition.reason or 'A parameter is out of range'}, but {broken}."
+
+
+def counting(value: Expr, what: str) -> Condition:
+    """The value is 1, 2, 3, …"""
+    return Condition(sympy.S.One, value, False, f"{what} must be a whole number from 1 on", True)
 
 
 def positive(value: Expr, what: str) -> Condition:
@@ -105,9 +126,15 @@ def moment_conditions(symbols: Iterable[Basic]) -> list[Condition]:
     conditions = []
     for _, moments in sorted(laws.items()):
         conditions += [positive(m, "A moment") for n, m in sorted(moments.items()) if n]
+        orders = sorted(moments)
         conditions += [
-            Condition(m**2, moments[n - 1] * moments[n + 1], False, "No law has such moments")
-            for n, m in sorted(moments.items())
-            if n - 1 in moments and n + 1 in moments
+            Condition(
+                moments[j] ** (k - i),
+                moments[i] ** (k - j) * moments[k] ** (j - i),
+                False,
+                "No law has such moments",
+            )
+            for i, j, k in zip(orders, orders[1:], orders[2:], strict=False)
+            if k - i <= 8
         ]
     return conditions

@@ -9,11 +9,13 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from qsym import notation
+from qsym.algebra.abbreviations import Held, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.linear import solve_equations
 from qsym.algebra.transforms import Solution, s, uses
-from qsym.core.domain import Domain, nonnegative
+from qsym.core.domain import Domain, nonnegative, positive
 from qsym.core.formula import Formula, as_formula
+from qsym.core.moments import Moment
 from qsym.core.parameters import Parameter, exact, listed
 from qsym.core.propriety import proper_domain
 from qsym.core.times import RandomTime
@@ -70,13 +72,29 @@ def from_equations(equations: Any, unknowns: Any, assume: Any = ()) -> list[Rand
     if isinstance(transforms[0], Solution):
         transforms = Solution.of(functions, residuals, [1 - c.slack for c in found.stable])
     names = [_name(function) for function in functions]
-    times = [
-        RandomTime(n, "The equation is given.", t, domain)
+    times: list[RandomTime] = [
+        _Solved(n, "The equation is given.", t, domain)
         for n, t in zip(names, transforms, strict=True)
     ]
     for time in times:
         time._system = times
     return times
+
+
+class _Solved(RandomTime):
+    """A user's solution. With an unknown at another argument, each moment has a pole of its own."""
+
+    def _derive(self, n: int) -> Moment:
+        moment = super()._derive(n)
+        lower = [moment.value, *(self._raw(k).value for k in range(max(n - 1, 2), n))]
+        divisors = {
+            p.base for value in lower for p in unfold(value).atoms(sympy.Pow) if p.exp.is_negative
+        }
+        unsure = sorted((d for d in divisors if d.is_Add and self._signs.of(d) is None), key=str)
+        if n == 1 or not unsure:
+            return moment
+        finite = tuple(positive(divisor, "") for divisor in unsure)
+        return Moment(Held("finite", sympy.S.One, finite, sympy.nan) * moment.value, moment.stable)
 
 
 def _one_or_more(items: Any, what: str, pair_is_one: bool = False) -> list[Any]:

@@ -1,7 +1,7 @@
 """A derived expression, with its abbreviations, its domain and its derivation."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,14 +11,13 @@ from sympy import Expr, Symbol
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
 from qsym.algebra.conditions import all_of
-from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, tidy_if_small
 from qsym.algebra.transforms import s
 from qsym.core.display import displayed, where_lines
 from qsym.core.domain import Domain, moment_conditions
 from qsym.core.parameters import Parameter, exact
-from qsym.core.substitution import as_pairs, at_edge, continuously, with_pivots
+from qsym.core.substitution import as_pairs, at_edge, by_cases, continuously, with_pivots
 from qsym.errors import QsymError
 from qsym.numeric.balls import enclose, midpoint, sign_of
 
@@ -69,7 +68,8 @@ class Formula:
         if folded is sympy.nan:
             raise QsymError(
                 "The quantity is undefined here: a load is 1 or more, or a moment that it needs "
-                "is infinite. Lower the arrival rate, or ask for a moment, which is then inf."
+                "is infinite. Lower the arrival rate, or build the model with these numbers and "
+                "ask it for a moment."
             )
         self._folded, self._own_domain, self._elsewhere = folded, domain, elsewhere
         self._derivation = steps
@@ -146,9 +146,12 @@ class Formula:
         a load such as ``rho`` sets the arrival rate that gives it.
         """
         values: dict[Symbol, Expr] = {}
-        for name, value in [*as_pairs(args), *named.items()]:
+        given = [*as_pairs(args), *named.items()]
+        for name, value in given:
             values |= dict.fromkeys(self._named(name), exact(value, f"the value of {name}"))
-        return self._substituted(with_pivots(values))
+        if any(x != s and s in value.free_symbols for x, value in values.items()):
+            raise QsymError("s is the transforms' variable, and no parameter. Use another name.")
+        return self._substituted(with_pivots(values), [value for _, value in given])
 
     def diff(self, name: Any) -> "Formula":
         """The derivative with respect to a parameter, on the stable domain."""
@@ -162,19 +165,31 @@ class Formula:
         slope = tidy_if_small(slope, Signs(domain.conditions).weak, products_in(*domain.sides))
         return Formula(slope, domain, steps=lambda: self.steps)
 
-    def _substituted(self, values: dict[Symbol, Expr]) -> "Formula":
+    def _substituted(
+        self, values: dict[Symbol, Expr], given: Iterable[Parameter] = ()
+    ) -> "Formula":
         if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
             raise QsymError("A parameter cannot be infinite. Give a finite value.")
         domain = self._domain.map(lambda side: at_edge(side, values))
+        domain = Domain.common(
+            [domain, *(f._own_domain.required() for f in given if isinstance(f, Formula))]
+        )
         plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
-        folded = sympy.nan if domain.unstable else continuously(self._folded, values, self._domain)
+        try:
+            folded = (
+                sympy.nan if domain.unstable else continuously(self._folded, values, self._domain)
+            )
+            elsewhere = by_cases(self._elsewhere, plain) if domain.stable else sympy.nan
+        except (TypeError, ValueError, ZeroDivisionError):
+            # SymPy's ways to say that a case distinction, or a limit, has met 1/0 or 0·∞.
+            folded = elsewhere = sympy.nan
 
         def steps() -> list[Step]:
             given = ", ".join(notation.to_text(sympy.Eq(*p, evaluate=False)) for p in plain.items())
             equation = sympy.Eq(self._folded, result._folded, evaluate=False)
             return [*self.steps, Step(f"Put in {given}.", equation)]
 
-        result = Formula(folded, domain, replaced(self._elsewhere, plain), steps)
+        result = Formula(folded, domain, elsewhere, steps)
         return result
 
     def _combined(self, operation: Callable[[Expr, Expr], Expr], other: "Formula") -> "Formula":

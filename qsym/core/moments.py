@@ -22,7 +22,8 @@ from qsym.algebra.expansion import LOG_S, Defective, Expansion, NoSeries
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, size, tidy_if_small, tidy_poly
-from qsym.core.domain import Domain, below_one
+from qsym.core.display import displayed
+from qsym.core.domain import Domain, below_one, positive
 from qsym.core.formula import Formula, Step
 from qsym.errors import NotKnown
 
@@ -85,6 +86,11 @@ def held_in(*exprs: Expr) -> list[Held]:
     return [name for name in abbreviations_in(*exprs) if isinstance(name, Held)]
 
 
+def stability(load: Expr) -> list[Condition]:
+    """The load is finite, and below 1."""
+    return [*_conditions(h for h in held_in(load) if h.otherwise is sympy.oo), below_one(load)]
+
+
 def resolved(
     value: Expr, domain: Domain, steps: Callable[[], list[Step]], beyond: Expr = sympy.oo
 ) -> Formula:
@@ -93,8 +99,16 @@ def resolved(
     unbounded = [name for name in held if name.otherwise is sympy.oo]
     switching = [name for name in held if name.otherwise is not sympy.oo]
     finite = domain & Domain.of(stable=_conditions(unbounded))
+    weights = [*domain.weights, *_weights(value, unbounded, domain)] if beyond is sympy.oo else []
     if finite.unstable:
-        return Formula(beyond, Domain(domain.valid), steps=steps)
+        counted = [positive(weight, "") for weight in weights]
+        counted += [] if domain.unstable else _conditions(switching)
+        return Formula(beyond, Domain.of(domain.valid, counted).map(displayed), steps=steps)
+    if weights:
+        # The result would be 0·∞ there, and only a model built with that 0 can tell what it is.
+        beyond = sympy.Piecewise(
+            (beyond, all_of(positive(unfold(w), "") for w in weights)), (sympy.nan, True)
+        )
     if unknown := _unknowns(value) or [u for side in domain.sides for u in _unknowns(side)]:
         raise NotKnown(min(x.name for x in unknown))
     if not held:
@@ -102,11 +116,46 @@ def resolved(
     elsewhere = beyond
     if switching:
         holds = all_of(condition.map(unfold_cases) for condition in finite.stable)
-        last = sympy.nan if _conditions(unbounded) else beyond
-        elsewhere = sympy.Piecewise((unfold_cases(value), holds), (last, True))
+        # Whether an infinite part counts in the other regime, only the model's numbers can tell.
+        in_other_regime = ~all_of(c.map(unfold) for c in _conditions(switching))
+        unsure = all_of(c.map(unfold_cases) for c in domain.stable) & in_other_regime
+        cases = (
+            (unfold_cases(value), holds),
+            (sympy.nan, unsure if _conditions(unbounded) else False),
+            (beyond, True),
+        )
+        elsewhere = sympy.Piecewise(*cases)
     usual = (finite & Domain.of(stable=_conditions(switching))).map(lambda e: substitute(e, {}))
     shown = _shortest(tidy_if_small(substitute(value, {}), Signs(usual.conditions).weak))
     return Formula(shown, usual, elsewhere, steps)
+
+
+def _weights(value: Expr, unbounded: list[Held], domain: Domain) -> list[Expr]:
+    """The parameters, such as a rate or a probability, at whose 0 an infinite part drops out."""
+    marks = {
+        name: sympy.Dummy() for name in unbounded if not set(name.conditions) <= set(domain.stable)
+    }
+    if not marks:
+        return []
+    marked = unfold(_marked(value, marks))
+    present, found = marked.free_symbols & set(marks.values()), []
+    for condition in domain.valid:
+        slack = unfold(condition.slack)
+        if not condition.strict and len(slack.free_symbols) == 1 and slack.is_polynomial():
+            (x,) = slack.free_symbols
+            if (slope := slack.diff(x)).is_number:
+                at_zero = marked.xreplace({x: sympy.expand(x - slack / slope)})
+                found += [slack] * (
+                    not at_zero.has(sympy.nan, sympy.zoo) and not present <= at_zero.free_symbols
+                )
+    return found
+
+
+def _marked(value: Expr, marks: dict[Held, Expr]) -> Expr:
+    names = (x for x in symbols_in(value) if isinstance(x, Abbreviation))
+    return value.xreplace(
+        {x: marks[x] if x in marks else _marked(x.definition, marks) for x in names}
+    )
 
 
 def _shortest(value: Expr) -> Expr:

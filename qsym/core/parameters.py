@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
+from qsym.algebra.abbreviations import Held
 from qsym.algebra.transforms import s
 from qsym.errors import QsymError
 
@@ -53,6 +54,8 @@ def parameter(value: Parameter, what: str) -> Expr:
         raise QsymError(f"{_sentence(what)} uses s, the transforms' variable. Choose another name.")
     if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan) or expr.is_extended_real is False:
         raise QsymError(f"{_sentence(what)} must be a finite real number, not {expr}.")
+    if stable := getattr(getattr(value, "_own_domain", None), "stable", ()):
+        return Held("given", expr, stable, sympy.nan)  # a Formula, which holds only there
     return expr
 
 

@@ -2,9 +2,9 @@
 
 import itertools
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import flint
 import sympy
@@ -92,6 +92,8 @@ class Point:
 
     def satisfies(self, condition: Condition) -> bool | None:
         """Whether an unfolded condition holds here. Balls settle most cases faster than SymPy."""
+        if condition.whole and self.put(condition.high).is_integer is False:
+            return False
         try:
             with flint.ctx.workprec(64):
                 slack = self._evaluator(condition.low, condition.high)(condition.slack)
@@ -139,28 +141,58 @@ def points(
         if (n := _generic_name(f))
     }
 
-    partial = {node.args[2:] for part in parts for node in part.atoms(PartialMoment)}
-    continuous = {name.name for name, relation in partial if relation.name == "="}
+    partials = {node.args[2:] for part in parts for node in part.atoms(PartialMoment)}
+    continuous = {name.name for name, relation in partials if relation.name == "="}
+
+    whole = {c.high for c in unfolded if c.whole}
 
     def inside(point: Point) -> bool:
         if any(point.laws[name]._sizes.atoms for name in continuous):
             return False
         return all(map(point.satisfies, unfolded))
 
-    yield from itertools.islice(filter(inside, _simple_points(symbols, sorted(names))), simple)
+    yield from itertools.islice(
+        filter(inside, _simple_points(symbols, sorted(names), whole)), simple
+    )
     if symbols or names:
         yield from itertools.islice(
-            filter(inside, _scattered_points(symbols, sorted(names), scattered)), scattered
+            filter(inside, _scattered_points(symbols, sorted(names), whole, scattered)), scattered
         )
 
 
-def _simple_points(symbols: list[Symbol], names: list[str]) -> Iterator[Point]:
+def edge_points(start: Point, conditions: Iterable[Condition]) -> Iterator[Point]:
+    """From a point inside, move each symbol very far, or very near to the domain's edge."""
+    unfolded = [condition.map(unfold) for condition in conditions]
+
+    def moved(x: Symbol, value: Expr) -> Point | None:
+        point = Point(start.values | {x: value}, start.laws)
+        return point if all(map(point.satisfies, unfolded)) else None
+
+    for (x, inner), factor in itertools.product(start.values.items(), (1000, Rational(1, 1000))):
+        for _ in range(3):
+            if not (point := moved(x, inner * factor)):
+                yield from _towards(partial(moved, x), inner, inner * factor)
+                break
+            inner *= factor
+            yield point
+
+
+def _towards(moved: Callable[[Expr], Point | None], inner: Expr, outer: Expr) -> Iterator[Point]:
+    """Points ever nearer to the edge between two values, in short decimals."""
+    for step in range(1, 51):
+        middle = Rational(f"{float(inner + outer) / 2:.{2 + step // 3}g}")
+        inner, outer = (middle, outer) if moved(middle) else (inner, middle)
+        if step % 10 == 0 and (point := moved(inner)):
+            yield point
+
+
+def _simple_points(symbols: list[Symbol], names: list[str], whole: set[Expr]) -> Iterator[Point]:
     """Candidates in order of the sum of their places in the lists of simple values."""
     rates = sum("lambda" in x.name or "rho" in x.name for x in symbols)
     small = [value for value in _SMALL_FIRST if value * rates < 1] + [
         v for v in _SMALL_FIRST if v * rates >= 1
     ]
-    choices = [_choices(x, small) for x in symbols] + [_laws()] * len(names)
+    choices = [_choices(x, small, whole) for x in symbols] + [_laws()] * len(names)
     ranks = (
         places for total in range(30) for places in _compositions(total, [len(c) for c in choices])
     )
@@ -172,8 +204,8 @@ def _simple_points(symbols: list[Symbol], names: list[str]) -> Iterator[Point]:
         )
 
 
-def _choices(symbol: Symbol, small: list[Expr]) -> list[Expr]:
-    if symbol.is_integer:
+def _choices(symbol: Symbol, small: list[Expr], whole: set[Expr]) -> list[Expr]:
+    if symbol.is_integer or symbol in whole:
         return [sympy.Integer(k) for k in range(1, 8)]
     if "lambda" in symbol.name or "rho" in symbol.name:
         return small
@@ -189,12 +221,14 @@ def _compositions(total: int, bounds: list[int]) -> Iterator[tuple[int, ...]]:
             yield from ((first, *rest) for rest in _compositions(total - first, bounds[1:]))
 
 
-def _scattered_points(symbols: list[Symbol], names: list[str], wanted: int) -> Iterator[Point]:
+def _scattered_points(
+    symbols: list[Symbol], names: list[str], whole: set[Expr], wanted: int
+) -> Iterator[Point]:
     """Random values over several decades, with the rates scaled down ever more often."""
     generator = random.Random(1)
 
     def value(symbol: Symbol, spread: float, lighter: float) -> Expr:
-        if symbol.is_integer:
+        if symbol.is_integer or symbol in whole:
             return sympy.Integer(generator.randint(1, 12))
         scale = lighter if "lambda" in symbol.name or "rho" in symbol.name else 1
         size = Rational(f"{scale * 10 ** generator.uniform(-spread, spread):.3g}")

@@ -17,7 +17,7 @@ from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy
 from qsym.algebra.transforms import s
-from qsym.core.domain import Domain, below_one, moment_conditions, nonnegative
+from qsym.core.domain import Domain, below_one, moment_conditions
 from qsym.core.laws.general import is_moment_sequence
 from qsym.core.moments import differentiate, is_blocked
 from qsym.core.points import Point, points
@@ -91,12 +91,18 @@ def _with_moments(transform: Expr, domain: Domain) -> Domain:
     if not symbolic or not moments:
         return Domain()
     poles = Domain(stable=tuple(_poles(moments[0], proper, transform, domain)))
-    positive = nonnegative(moments[0], "The mean")
-    return (
-        poles
-        if Signs([*conditions, *poles.stable]).proves(positive)
-        else poles & Domain((positive,))
+    inside = [p for p in tried if all(p.satisfies(c.map(unfold)) for c in poles.stable)]
+    return poles & Domain(
+        tuple(c for c in _moment_tests(moments) if not all(p.satisfies(c) for p in inside))
     )
+
+
+def _moment_tests(moments: list[Expr]) -> list[Condition]:
+    m, reason = [sympy.S.One, *moments], "The transform must be that of a distribution"
+    convex = [
+        Condition(m[n] ** 2, m[n - 1] * m[n + 1], False, reason) for n in range(1, len(m) - 1)
+    ]
+    return [Condition(sympy.S.Zero, m[1], False, reason), *convex]
 
 
 def _has_moments(moments: list[Expr], point: Point) -> bool:

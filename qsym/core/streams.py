@@ -12,8 +12,8 @@ from sympy import Expr
 from qsym.algebra.abbreviations import Product, unfold
 from qsym.algebra.tidy import pivot
 from qsym.algebra.transforms import Solution, s
-from qsym.core.domain import Domain, below_one, nonnegative
-from qsym.core.moments import held_in
+from qsym.core.domain import Domain, nonnegative
+from qsym.core.moments import stability
 from qsym.core.parameters import Parameter, parameter
 from qsym.core.times import HeldLaw, RandomTime, as_time
 
@@ -55,8 +55,7 @@ class Stream:
     @cached_property
     def stable(self) -> Domain:
         """Where the server keeps up with the stream."""
-        finite = [c for h in held_in(self.load) if h.otherwise is sympy.oo for c in h.conditions]
-        return self.valid & Domain.of(stable=[*finite, below_one(self.load)])
+        return self.valid & Domain.of(stable=stability(self.load))
 
     @cached_property
     def workload(self) -> RandomTime:

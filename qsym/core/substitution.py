@@ -10,8 +10,10 @@ from sympy import Expr, Symbol
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, Product, substitute, unfold
 from qsym.algebra.calculus import limit
+from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
+from qsym.algebra.transforms import Solution
 from qsym.core.domain import Domain
 from qsym.errors import QsymError
 
@@ -51,10 +53,42 @@ def at_edge(side: Expr, values: dict[Symbol, Expr]) -> Expr:
         return sympy.nan
 
 
+def by_cases(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
+    """Substitute, where a case whose condition has a pole does not apply."""
+    if not expr.has(sympy.Piecewise):
+        return replaced(expr, values)
+    if not isinstance(expr, sympy.Piecewise):
+        return (
+            expr.func(*(by_cases(arg, values) for arg in expr.args))
+            if expr.is_Add or expr.is_Mul or expr.is_Pow
+            else replaced(expr, values)
+        )
+    cases = []
+    for value, condition in expr.args:
+        holds = _condition_at(condition, values)
+        cases += [] if holds is sympy.false else [(by_cases(value, values), holds)]
+        if holds is sympy.true:
+            break
+    return sympy.Piecewise(*cases) if cases else sympy.nan
+
+
+def _condition_at(condition: sympy.Basic, values: dict[Symbol, Expr]) -> sympy.Basic:
+    if not isinstance(condition, sympy.Rel):
+        return condition.func(*(_condition_at(part, values) for part in condition.args))
+    sides = [by_cases(side, values) for side in condition.args]
+    return (
+        sympy.false
+        if any(side.has(sympy.nan, sympy.zoo) for side in sides)
+        else condition.func(*sides)
+    )
+
+
 def continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:
     """Substitute, and where that gives 0/0, take the limit."""
     result = substitute(folded, values)
-    if not result.has(sympy.nan, sympy.zoo):
+    # B*(0) is 1, which can hide a 0/0.
+    hidden = any(solution.z == 0 for solution in result.atoms(Solution))
+    if not result.has(sympy.nan, sympy.zoo) and not (hidden and 0 in values.values()):
         return result
     # Stand-ins keep the substitution simultaneous while the limits are taken one by one.
     stand_ins = {x: sympy.Dummy(x.name, positive=True) for x in values}
@@ -67,7 +101,7 @@ def continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Ex
     ]
     for x, value in sorted(pending.items(), key=lambda pair: pair[1] == 0):
         direct = result.xreplace({x: value})
-        singular = direct.has(sympy.nan, sympy.zoo)
+        singular = direct.has(sympy.nan, sympy.zoo) or (hidden and value == 0)
         result = limit(result, x, value, signs=Signs(conditions)) if singular else direct
         conditions = [
             condition.map(operator.methodcaller("xreplace", {x: value})) for condition in conditions

@@ -11,6 +11,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import Unknown
+from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.explicit import solved_explicitly
 from qsym.algebra.series import Series
@@ -18,7 +19,8 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, tidy, tidy_if_small
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core import steps
-from qsym.core.domain import Domain, nonnegative
+from qsym.core.display import displayed
+from qsym.core.domain import Domain, below_one, nonnegative
 from qsym.core.formula import Formula, Step
 from qsym.core.moments import (
     MAX_ORDER,
@@ -60,11 +62,15 @@ class RandomTime:
 
     def lst(self, z: Parameter = s) -> Formula:
         """The Laplace-Stieltjes transform E[exp(-zX)], by default at the symbol `s`."""
-        z = exact(z, "the transform's argument")
+        given, z = z, exact(z, "the transform's argument")
         domain = self._domain & Domain.of([nonnegative(s, "The transform's argument")])
         explicit = sympy.nan if domain.unstable else self._explicit
         formula = resolved(explicit, domain, lambda: steps.of_transform(self), beyond=sympy.nan)
-        return (formula if z == s else formula._substituted({s: z}))._of(self, "lst", z)
+        if loads := [c for c in self._loads if c not in domain.stable]:
+            # A busy period has a transform in overload too, but its domain is where it is proper.
+            proper = formula._own_domain & Domain.of(stable=(c.map(displayed) for c in loads))
+            formula = Formula(formula._folded, proper, formula._everywhere, formula._derivation)
+        return (formula if z == s else formula._substituted({s: z}, [given]))._of(self, "lst", z)
 
     def moment(self, n: Parameter) -> Formula:
         """E[Xⁿ]: infinite for an overloaded queue, or where a heavy tail makes it so."""
@@ -137,6 +143,12 @@ class RandomTime:
     @cached_property
     def _signs(self) -> Signs:
         return Signs(self._domain.conditions)
+
+    @cached_property
+    def _loads(self) -> list[Condition]:
+        """The conditions under which the fixed points in the transform are 1 at 0."""
+        own = map(below_one, self._given.loads) if isinstance(self._given, Solution) else ()
+        return list(dict.fromkeys([*own, *(c for part in self._parts for c in part._loads)]))
 
     def _raw(self, n: int) -> Moment:
         if n not in self._moments:
@@ -232,6 +244,9 @@ class HeldLaw(RandomTime):
 
     def _held(self, n: int) -> Expr:
         return self._time._held(n)
+
+    def _at(self, z: Expr) -> Expr:
+        return sympy.S.One if self._time._at(s) == 1 else super()._at(z)
 
     @property
     def _transform(self) -> Expr:

@@ -57,7 +57,7 @@ class Order(NamedTuple):
 def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Order:
     """The order that minimises Σ costs[k]·E[number of class k waiting]: by the cμ rule.
 
-    The cost is infinite if a class with a positive cost is overloaded.
+    The cost is infinite if the queue is overloaded.
 
     >>> from qsym import Exponential
     >>> best_order(NonPreemptivePriority([1, 1], [Exponential(2), Exponential(4)]), costs=[1, 1])
@@ -71,12 +71,22 @@ def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Orde
     signs, means = Signs(valid.conditions), [law.mean.expr for law in model.services]
 
     def compare(i: int, j: int) -> int:
-        if (sign := signs.of(prices[j] * means[i] - prices[i] * means[j])) is None:
+        if 0 in (means[i], means[j]):
+            return (means[j] == 0) - (means[i] == 0)
+        if (sign := signs.of(prices[j] / means[j] - prices[i] / means[i])) is None:
             raise QsymError(
                 f"Which of classes {i + 1} and {j + 1} has the larger cμ is open. Give numbers."
             )
         return sign.value
 
+    # In overload it matters which of the classes that cost nothing gets the server.
+    known = (
+        (model._many.classes if model._many else model._classes).all.stable
+        if 0 in prices
+        else Domain()
+    )
+    if known.unstable:
+        raise QsymError("In overload the cμ rule needs positive costs. Give each class one.")
     order = sorted(range(len(prices)), key=cmp_to_key(compare))
     best = model._with(
         rates=[model.rates[k] for k in order], services=[model.services[k] for k in order]
@@ -86,4 +96,4 @@ def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Orde
         for place, k in enumerate(order, start=1)
         if prices[k] != 0
     )
-    return Order(tuple(k + 1 for k in order), sum(terms, Formula(sympy.S.Zero, valid)))
+    return Order(tuple(k + 1 for k in order), sum(terms, Formula(sympy.S.Zero, valid & known)))

@@ -40,7 +40,11 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
         c.map(unfold).relation for c in sojourn._own_domain.stable if not unfold(c.slack).has(p)
     ]
     pays = sympy.And(cost * alone < reward, *rest)
-    share = sympy.S.Zero if sojourn.expr is sympy.oo else _indifference(sojourn, reward / cost, p)
+    share = (
+        sympy.S.Zero
+        if sojourn.expr is sympy.oo
+        else _indifference(sojourn, reward / cost, model.rate, p)
+    )
     value = sympy.Piecewise((share, pays), (0, True))
 
     def derivation() -> list[Step]:
@@ -57,7 +61,7 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
     return Formula(value, valid, steps=derivation)
 
 
-def _indifference(sojourn: Formula, worth: Expr, p: sympy.Symbol) -> Expr:
+def _indifference(sojourn: Formula, worth: Expr, rate: Expr, p: sympy.Symbol) -> Expr:
     if not sojourn._everywhere.has(p):
         return sympy.S.One
     if sojourn.expr.is_rational_function(p):
@@ -67,5 +71,6 @@ def _indifference(sojourn: Formula, worth: Expr, p: sympy.Symbol) -> Expr:
             return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(p))]
 
         if len(line := in_ring(Ring, coefficients)) == 2:
-            return sympy.Min(1, tidy(-line[0] / line[1]))
+            root = tidy(-line[0] / line[1])
+            return sympy.Piecewise((1, rate <= tidy(rate * root)), (root, True))
     return Crossing(sojourn._everywhere - worth, p)

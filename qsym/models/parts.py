@@ -3,10 +3,11 @@
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import Held, unfold
+from qsym.algebra.abbreviations import Held
 from qsym.algebra.transforms import s
 from qsym.core.counts import arrivals_during
-from qsym.core.domain import Domain, below_one, positive
+from qsym.core.domain import Domain, positive
+from qsym.core.moments import stability
 from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, Sum
 
@@ -30,10 +31,10 @@ def number_in_any_order(stream: Stream, waiting: bool) -> RandomTime:
 
 def unless_overloaded(usual: Expr, load: Expr, overloaded: Expr) -> Expr:
     """``usual`` while the load is below 1, and another finite value from there on."""
-    stable = below_one(load)
-    if (holds := stable.map(unfold).decide()) is not None:
-        return usual if holds else overloaded
-    return Held("usual", usual, (stable,), overloaded)
+    domain = Domain.of(stable=stability(load))
+    if domain.unstable or not domain.stable:
+        return overloaded if domain.unstable else usual
+    return Held("usual", usual, domain.stable, overloaded)
 
 
 def blocking(served: Stream, ahead: Stream, name: str) -> RandomTime:

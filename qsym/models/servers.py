@@ -7,14 +7,13 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import Held, unfold
-from qsym.algebra.conditions import Condition
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.algebra.zero import is_zero
 from qsym.core import steps
 from qsym.core.classes import Classes
 from qsym.core.counts import by_mean
-from qsym.core.domain import Domain
+from qsym.core.domain import Domain, counting
 from qsym.core.formula import Step
 from qsym.core.laws.light import Exponential, Gamma
 from qsym.core.parameters import Parameter, parameter, whole
@@ -69,7 +68,7 @@ class ManyServers:
             )
         self._servers, self._mu = servers, mu
         self.classes = _OneLaw.of(rates, [Exponential(servers * mu)] * len(rates))
-        at_least_one = Condition(sympy.S.One, servers, False, "There must be a server")
+        at_least_one = counting(servers, "The number of servers")
         self._valid = self.classes.valid & services[0]._domain & Domain.of([at_least_one])
 
     def all_busy(self, k: int) -> Expr:

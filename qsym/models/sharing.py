@@ -1,5 +1,10 @@
 """Last come, first served, and processor sharing."""
 
+from collections.abc import Callable
+
+import sympy
+from sympy import Expr
+
 from qsym.algebra.transforms import s
 from qsym.core.counts import Count, from_means
 from qsym.core.domain import Domain
@@ -86,19 +91,13 @@ class ProcessorSharing(SingleClass):
     def sojourn(self, size: Parameter = None) -> RandomTime:
         """From arrival to departure, overall or for a job of a given size."""
         about = "Each unit of the job's work takes as long as there are jobs: itself and N others."
-        times = [self._job(size), self.number()]
-        return from_means(
-            "T", self._its("sojourn"), about, lambda x, n: x * (1 + n), times, Domain()
-        )
+        return self._shared("T", "sojourn", about, lambda x, n: x * (1 + n), size)
 
     @quantity
     def time_in_queue(self, size: Parameter = None) -> RandomTime:
         """The sojourn less the job's own service."""
         about = "Each unit of the job's work is delayed by one for each of the N others."
-        times = [self._job(size), self.number()]
-        return from_means(
-            "I", self._its("time in queue"), about, lambda x, n: x * n, times, Domain()
-        )
+        return self._shared("I", "time in queue", about, lambda x, n: x * n, size)
 
     @quantity
     def number(self) -> RandomTime:
@@ -109,6 +108,17 @@ class ProcessorSharing(SingleClass):
     def number_waiting(self) -> RandomTime:
         """The number of jobs present, less one for the server's whole effort."""
         return _geometric_number(self._stream, waiting=True)
+
+    def _shared(
+        self, name: str, what: str, about: str, rule: Callable[..., Expr], size: Parameter
+    ) -> RandomTime:
+        job, number = self._job(size), self.number()
+        if (work := job._held(1)) == 0:
+            return RandomTime(
+                name, "A job with no work leaves at once.", sympy.S.One, self._stream.valid
+            )
+        weighted = Domain() if size is None else Domain.weighted(work, number._domain)
+        return from_means(name, self._its(what), about, rule, [job, number], weighted)
 
     def _job(self, size: Parameter) -> RandomTime:
         return self._stream.service if size is None else Deterministic(parameter(size, "the size"))

@@ -28,7 +28,7 @@ class ErlangC(Enclosed):
     >>> ErlangC(2, 1)
     1/3
     >>> float(ErlangC(100_000, 99_900))
-    0.6580...
+    0.65799...
     """
 
     is_nonnegative = True

@@ -104,27 +104,46 @@ def continued_root(
 
 
 def crossing(function: Callable[[Ball], Ball], low: Ball, high: Ball) -> Ball:
-    """Where a rising function passes 0 between two ends in [0, 1], by bisection; or the nearer end.
+    """Where a rising function passes 0 between two ends in [0, 1]; or the nearer end.
+
+    Secant steps, kept inside the bracket, find the place; signs on both sides then enclose it.
 
     >>> float(crossing(lambda x: 2 * x * x - 1, flint.arb(0), flint.arb(1)))
     0.70710678118654...
     """
-    low, high = _bisect(lambda x: _side(function(x)), low, high)
-    if high - low > flint.arb(2) ** (8 - flint.ctx.prec):
-        # The sign at the middle is unsure: close in on that zone from both sides.
-        low = _bisect(lambda x: -1 if function(x) < 0 else 1, low, high)[0]
-        high = _bisect(lambda x: 1 if function(x) > 0 else -1, low, high)[1]
-    return low.union(high)
-
-
-def _side(value: Ball) -> int:
-    return int(value > 0) - int(value < 0)
-
-
-def _bisect(side: Callable[[Ball], int], low: Ball, high: Ball) -> tuple[Ball, Ball]:
-    while high - low > flint.arb(2) ** (4 - flint.ctx.prec):
-        middle = ((low + high) / 2).mid()
-        if not (sign := side(middle)):
+    tiny = flint.arb(2) ** (4 - flint.ctx.prec)
+    seen: list[tuple[Ball, Ball]] = []
+    if function(high) < 0:
+        return high
+    x = ((low + high) / 2).mid()
+    for count in range(4 * flint.ctx.prec):
+        value = function(x)
+        if not (value < 0 or value > 0):
             break
-        low, high = (middle, high) if sign < 0 else (low, middle)
-    return low, high
+        low, high = (x, high) if value < 0 else (low, x)
+        if high - low < 2 * tiny:
+            break
+        seen = sorted([*seen, (x, value.mid())], key=lambda pair: abs(pair[1]))[:2]
+        # A step a little past the guess closes the bracket; a halving now and then makes sure.
+        guess = _secant(seen) if count % 3 < 2 else flint.arb.nan()
+        guess = (guess - tiny / 2 * seen[0][1].sgn()).mid()
+        x = guess if low < guess < high else ((low + high) / 2).mid()
+    below = _first_with(lambda y: function(y) < 0, x, -tiny, low)
+    return below.union(_first_with(lambda y: function(y) > 0, x, tiny, high))
+
+
+def _secant(seen: list[tuple[Ball, Ball]]) -> Ball:
+    if len(seen) < 2:
+        return flint.arb.nan()
+    (a, at_a), (b, at_b) = seen
+    guess = b - at_b * (b - a) / (at_b - at_a)
+    return guess.mid() if guess.is_finite() else flint.arb.nan()
+
+
+def _first_with(has_sign: Callable[[Ball], bool], start: Ball, step: Ball, end: Ball) -> Ball:
+    """The first of ever longer steps from the start that has the sign, or else the end."""
+    while abs(step) < abs(end - start):
+        if has_sign(x := (start + step).mid()):
+            return x
+        step *= 256
+    return end

@@ -87,7 +87,8 @@ class Claim:
         return verdict
 
     def _judge_chain(self, text: str) -> Verdict:
-        vocabulary = Vocabulary(*self.notations)
+        formulas = [f for names in self.notations for f in names.values() if isinstance(f, Formula)]
+        vocabulary = Vocabulary({x.name: x for f in formulas for x in f._symbols}, *self.notations)
         sides, relations = vocabulary.read_chain(text)
         if not relations or "~" in relations:
             raise QsymError(f"{text} is no inequality. Write one such as A < B.")

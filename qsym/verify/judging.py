@@ -22,7 +22,7 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import is_small
 from qsym.algebra.zero import obstacles
 from qsym.core.domain import Domain, moment_conditions
-from qsym.core.points import Point, points
+from qsym.core.points import Point, edge_points, points
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
 from qsym.numeric.balls import is_slow, sharpening, sign_of
@@ -33,6 +33,7 @@ TIME_LIMIT = 20.0
 _QUICK_POINTS, _MANY_POINTS, _SLOW_POINTS = 2, 40, 6
 _LEAST_POINTS, _LEAST_DIGITS = 8, 15
 _KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.floor, sympy.ceiling)
+_PROVED = Verdict("proved", "an exact identity on the whole domain")
 
 
 def _in_time(judge: Callable[P, Verdict]) -> Callable[P, Verdict]:
@@ -78,8 +79,12 @@ class _Pair:
         return points([self.left, self.right], self.conditions, simple, scattered)
 
     def all_points(self) -> Iterator[Point]:
-        count = _SLOW_POINTS if is_slow(self.left) or is_slow(self.right) else _MANY_POINTS
-        return self.points(count, count)
+        if is_slow(self.left) or is_slow(self.right):
+            yield from self.points(_SLOW_POINTS, _SLOW_POINTS)
+            return
+        yield from self.points(_MANY_POINTS, _MANY_POINTS)
+        for start in self.points(_QUICK_POINTS, _QUICK_POINTS):
+            yield from edge_points(start, self.conditions)
 
     def refuted(self, point: Point, reason: str, relation: str = "=") -> Verdict:
         symbols = sympy.Tuple(self.left, self.right).free_symbols
@@ -138,12 +143,12 @@ def judge_identity(printed: Expr, true: Expr, domain: Domain) -> Verdict:
         agreement = _agreement(point.put(pair.left), point.put(pair.right), roughly=not left_over)
         if agreement == -1:
             return pair.refuted(point, "the two sides differ")
-        digits += [] if agreement is None else [agreement]
-        if digits and not left_over:
-            break
-    if not left_over and (digits or _is_defined(pair)):
-        return Verdict("proved", "an exact identity on the whole domain")
-    if not digits:
+        digits.append(agreement or 0)
+        if agreement is not None and not left_over:
+            return _PROVED
+    if not left_over and _is_defined(pair):
+        return _PROVED
+    if not any(digits):
         return Verdict(
             "undecided", "no point of the domain was found at which both sides have a value"
         )
@@ -167,8 +172,8 @@ def _by_sampling(pair: _Pair, left_over: list[Expr], digits: list[float]) -> Ver
     kinked = any(atom.has(*_KINKED) and atom.free_symbols for atom in left_over)
     if all(atom.is_Atom for atom in left_over) or kinked:
         return Verdict("undecided", f"no proof, though the sides agree at {len(good)} points")
-    if len(good) < (1 if pair.is_constant else _LEAST_POINTS):
-        return Verdict("undecided", "no proof, and too few points could be computed")
+    if len(good) < max(len(digits), 1 if pair.is_constant else _LEAST_POINTS):
+        return Verdict("undecided", "no proof, and at some points a side could not be computed")
     where = "" if pair.is_constant else f" at {len(good)} points"
     return Verdict(
         "supported", f"no proof, but the sides agree to {min(*good, 150):.0f} digits{where}"
@@ -180,15 +185,17 @@ def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> 
     """Whether left < right, or the like, on the whole domain."""
     pair = _Pair.on(left, right, domain)
     claim = Condition.between((pair.left, pair.right), relation)
-    proved, held = not is_slow(claim.slack) and pair.signs.proves(claim), 0
+    proved, held, tried = not is_slow(claim.slack) and pair.signs.proves(claim), 0, 0
     for point in pair.points(_QUICK_POINTS, 0) if proved else pair.all_points():
         holds = point.satisfies(claim)
         if holds is False:
             return pair.refuted(point, "the inequality fails", relation)
-        held += bool(holds)
+        held, tried = held + bool(holds), tried + 1
     if held and (proved or pair.is_constant):
         return Verdict("proved", "the difference has this sign on the whole domain")
-    if held >= _LEAST_POINTS:
+    if claim.slack.is_rational_function() and not claim.slack.atoms(sympy.Function):
+        return Verdict("undecided", f"no proof, though it holds at {held} points")
+    if held >= max(tried, _LEAST_POINTS):
         return Verdict("supported", f"no proof, but it holds at {held} points")
     return Verdict("undecided", "no proof, and too few points could be computed")
 

@@ -13,6 +13,7 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula, Step
+from qsym.core.moments import resolved
 from qsym.errors import QsymError
 
 
@@ -24,6 +25,8 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
     >>> limit_of(queue.wait().mean / queue.busy_period().mean, "rho", sympy.S.One)
     E[x^2]/(2 E[x]^2)
     """
+    if point.is_infinite and point is not sympy.oo:
+        raise QsymError(f"A limit is taken at a number or at ∞, not at {point}.")
     variable = formula._named(name)[0]
     x = sympy.Dummy(variable.name, positive=True)
     change = {variable: x}
@@ -37,6 +40,8 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
     def moved(expr: Expr) -> Expr:
         return unfold(expr).xreplace(change)
 
+    if any(x in integral.free_symbols for integral in moved(formula._folded).atoms(sympy.Integral)):
+        raise QsymError(f"The limit in {name} of an integral with no closed form is not known.")
     conditions = [condition.map(moved) for condition in formula._domain.conditions]
     sides, remaining = _approach(conditions, x, point)
     signs = Signs(remaining)
@@ -49,7 +54,7 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
         Step("The quantity is", sympy.Eq(notation.symbol("F"), formula._shown, evaluate=False)),
         Step(sentence, sympy.Eq(notation.symbol("L"), value, evaluate=False)),
     ]
-    return Formula(value, Domain.of(remaining), steps=lambda: formula.steps + told)
+    return resolved(value, Domain.of(remaining), lambda: formula.steps + told, beyond=sympy.nan)
 
 
 def _approach(

@@ -42,7 +42,7 @@ WITH_SCIPY = [
 ]
 
 
-@pytest.mark.parametrize(("law", "reference"), WITH_SCIPY, ids=str)
+@pytest.mark.parametrize(("law", "reference"), WITH_SCIPY, ids=[repr(law) for law, _ in WITH_SCIPY])
 def test_moments_transform_and_partial_moments(law, reference):
     low, high = reference.support()
 

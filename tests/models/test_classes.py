@@ -201,6 +201,14 @@ def test_the_best_order_beats_every_other():
     assert best.cost == min(map(cost, itertools.permutations(range(3))))
 
 
+def test_a_class_with_no_work_does_not_confuse_the_order():
+    queue = NonPreemptivePriority([1, 1, 1], [Exponential(4), Deterministic(0), Exponential(3)])
+    assert best_order(queue, [1, 0, 10]).cost == Rational(155, 48)
+    assert PreemptivePriority([2, 1], [Exponential(1), Deterministic(0)]).completion(2).mean == 0
+    with pytest.raises(QsymError, match="positive costs"):
+        best_order(queue._with(rates=[1, 1, 9]), [1, 0, 0])
+
+
 def test_weights_are_recovered_or_the_obstacle_is_named():
     queue = RelativePriority(RATES, LAWS, [3, 1, 2])
     waits = [queue.wait(k).mean for k in (1, 2, 3)]

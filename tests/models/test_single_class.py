@@ -141,5 +141,7 @@ def test_exponential_numbers_and_departures():
 def test_those_who_join_are_indifferent(model):
     share = float(joining_probability(model(2, Erlang(2, 2)), reward=6, cost=2))
     assert float(model(2 * share, Erlang(2, 2)).sojourn().mean) == pytest.approx(3, rel=1e-12)
+    eager = float(joining_probability(model(2, Erlang(2, 2)), reward=10**6))
+    assert float(model(2 * eager, Erlang(2, 2)).sojourn().mean) == pytest.approx(1e6, rel=1e-8)
     assert float(joining_probability(model(2, Erlang(2, 2)), reward="1/2")) == 0
     assert float(joining_probability(model("1/10", Erlang(2, 2)), reward=50)) == pytest.approx(1)

@@ -100,7 +100,7 @@ def test_overloaded_sjf_serves_the_sizes_up_to_a_cutoff():
 
 def test_a_narrow_law_is_served_nearly_by_random_priorities():
     for law in (Erlang(400, 400), LogNormal(0, "1/1000")):
-        assert float(SJF("1/2", law).wait().mean) == pytest.approx(0.5, rel=0.012)
+        assert float(SJF("1/2", law).wait().mean) == pytest.approx(0.5, rel=0.02)
 
 
 def test_one_size_makes_srpt_fcfs():

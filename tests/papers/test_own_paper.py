@@ -5,12 +5,14 @@ import json
 import pytest
 
 from qsym import (
+    FB,
     FCFS,
     Erlang,
     Erratum,
     Exponential,
     General,
     Paper,
+    Pareto,
     QsymError,
     RandomPriority,
     check,
@@ -41,7 +43,7 @@ def verdict(kind, *arguments, **details):
         (r"\rho/(\mu - \lambda) + 10^{-300}", "refuted"),
         (r"\rho/(\mu - \lambda) + (2\lambda - 1)(\mu - 1)", "refuted"),
         (r"\rho/(\mu - \lambda) + \ln(\rho - 1)", "refuted"),
-        (r"\rho/(\mu - \lambda) + \max(0, \rho - 0.99999)", "undecided"),
+        (r"\rho/(\mu - \lambda) + \max(0, \rho - 0.99999)", "refuted"),
         (r"\infty", "refuted"),
     ],
 )
@@ -63,6 +65,15 @@ def test_sampling_never_proves():
     assert verdict("inequality", r"e^{a} + e^{b} > 2 + a + b", notation=names).status == "supported"
     assert verdict("inequality", r"a^2 + b^2 > 2 a b", notation=names).status == "refuted"
     assert verdict("inequality", r"a^2 + b^2 \ge 2 a b", notation=names).status == "proved"
+
+
+def test_a_claim_that_fails_only_at_an_edge_or_where_a_sum_diverges_is_not_supported():
+    sojourn = FCFS("lambda", Exponential("mu")).sojourn().mean
+    for printed in ("W < 10^6", "W < 0.9999 T", r"\ln(1 + \mu W) < 15"):
+        assert (
+            verdict("inequality", printed, notation={"W": WAIT, "T": sojourn}).status == "refuted"
+        )
+    assert not verdict("identity", "1/(1 - a)", r"\sum_{n=0}^{\infty} a^n").holds
 
 
 def test_an_empty_domain_proves_nothing():
@@ -94,6 +105,14 @@ def test_limits():
     wait = FCFS("lambda", General("x")).wait().mean
     assert verdict("limit", wait / "lambda", "lambda", 0, r"\overline{x^2}/2").status == "proved"
     assert verdict("limit", wait, "rho", 1, "1").status == "refuted"
+    busy = FCFS("lambda", General("S")).busy_period().lst()
+    assert verdict("limit", busy, "lambda", 0, "S^*(s)").status == "proved"
+    for law in (Exponential(1), Erlang(2, 2)):
+        assert verdict("limit", FCFS("a", law).busy_period().lst(), "s", 0, "1").status == "proved"
+    slope = (1 - Pareto("b", 1).lst()) / "s"
+    assert verdict("limit", slope, "s", 0, "b/(b-1)", assume="b < 1").status == "undecided"
+    with pytest.raises(QsymError, match="integral"):
+        verdict("limit", FB("a", Exponential(1)).sojourn().mean * "1 - a", "a", 1, "0")
     with pytest.raises(QsymError, match="no one limit"):
         verdict("limit", wait, "rho", 2, "1")
 

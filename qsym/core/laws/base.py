@@ -9,6 +9,7 @@ from sympy import Basic, Expr
 from sympy.core.symbol import Str
 
 from qsym import notation
+from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.series import Series
@@ -67,7 +68,7 @@ def shown(value: Any) -> str:
     """An argument of a law or a model, as it is printed in their names."""
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(shown, value))}]"
-    return notation.to_text(value) if isinstance(value, Expr) else repr(value)
+    return notation.to_text(unfold(value)) if isinstance(value, Expr) else repr(value)
 
 
 def distribution(probabilities: tuple[Expr, ...]) -> list[Condition]:

@@ -10,7 +10,7 @@ from sympy import Expr
 from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
 from qsym.algebra.transforms import s
-from qsym.core.domain import nonnegative, positive
+from qsym.core.domain import Domain, counting, nonnegative, positive
 from qsym.core.laws.base import Law, distribution
 from qsym.core.parameters import Parameter, parameter, parameters, same_length
 from qsym.core.sizes import Piece, Sizes
@@ -75,6 +75,7 @@ class Erlang(Gamma):
         if self.k.is_integer is False:
             raise QsymError(f"Erlang needs a whole number of phases, not {self.k}. Use Gamma.")
         super().__init__(self.k, rate)
+        self._domain &= Domain.of([counting(self.k, "The number of phases")])
 
 
 class Exponential(Gamma):
@@ -136,6 +137,10 @@ class Discrete(Law):
         self._atoms = list(zip(self.values, self.probabilities, strict=True))
         valid = [nonnegative(value, "A time") for value in self.values]
         super().__init__([*valid, *distribution(self.probabilities)])
+
+    def _at(self, z: Expr) -> Expr:
+        """No work is never delayed, even where z has an overloaded busy period in it."""
+        return super()._at(z) if self._moment(1) != 0 else _ONE
 
     def _moment(self, n: int) -> Expr:
         return sympy.Add(*(p * value**n for value, p in self._atoms))
