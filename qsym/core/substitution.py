@@ -14,7 +14,7 @@ from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
 from qsym.algebra.transforms import Solution
-from qsym.core.domain import Domain
+from qsym.core.domain import Domain, below_one
 from qsym.errors import QsymError
 
 
@@ -83,11 +83,15 @@ def _condition_at(condition: sympy.Basic, values: dict[Symbol, Expr]) -> sympy.B
     )
 
 
+def _may_be_proper(solution: Solution) -> bool:
+    return not Domain.of(stable=map(below_one, solution.loads)).unstable
+
+
 def continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:
     """Substitute, and where that gives 0/0, take the limit."""
     result = substitute(folded, values)
     # B*(0) is 1, which can hide a 0/0.
-    hidden = any(solution.z == 0 for solution in result.atoms(Solution))
+    hidden = any(f.z == 0 and _may_be_proper(f) for f in result.atoms(Solution))
     if not result.has(sympy.nan, sympy.zoo) and not (hidden and 0 in values.values()):
         return result
     # Stand-ins keep the substitution simultaneous while the limits are taken one by one.
