@@ -36,7 +36,7 @@ def arrivals_during(time: RandomTime, rate: Expr, name: str, domain: Domain) -> 
 
 
 class ByMoments(RandomTime):
-    """A time whose moments come from a rule of the model's, and whose transform is not known."""
+    """A time whose moments come from a model's rule, and its transform from another, if any."""
 
     def __init__(
         self,
@@ -45,9 +45,10 @@ class ByMoments(RandomTime):
         moment: Callable[[int], Expr],
         explain: Callable[[int], list[Step]],
         domain: Domain,
+        transform: Callable[[], Expr] | None = None,
     ) -> None:
         super().__init__(name, about, None, domain)
-        self._rule, self._explanation = moment, explain
+        self._rule, self._explanation, self._transform_rule = moment, explain, transform
 
     def _derive(self, n: int) -> Moment:
         return Moment(self._rule(n))
@@ -57,6 +58,8 @@ class ByMoments(RandomTime):
 
     @property
     def _transform(self) -> Expr:
+        if self._transform_rule:
+            return self._transform_rule()
         raise NotKnown(
             f"The transform of {self._name} is not known in this model. Ask for a moment."
         )

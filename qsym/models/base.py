@@ -103,13 +103,17 @@ class SingleClass(Model):
     @quantity
     def number(self) -> RandomTime:
         """The number of jobs present at a random instant."""
-        return by_little(self.sojourn(), self.rate, "N", self._its("number"), self._stream.valid)
+        return self._number(waiting=False)
 
     @quantity
     def number_waiting(self) -> RandomTime:
-        """The number of jobs present, less those in service."""
-        time, what = self.time_in_queue(), self._its("number waiting")
-        return by_little(time, self.rate, "Q", what, self._stream.valid)
+        """The number of jobs present, less the one in service."""
+        return self._number(waiting=True)
+
+    def _number(self, waiting: bool) -> RandomTime:
+        """Just the mean, unless a model knows more."""
+        time, letter = (self.time_in_queue(), "Q") if waiting else (self.sojourn(), "N")
+        return by_little(time, self.rate, letter, self._its("number of jobs"), self._stream.valid)
 
 
 class MultiClass(Model):
@@ -150,12 +154,12 @@ class MultiClass(Model):
         """The number of class-k jobs present, less those in service."""
         return self._count(self.time_in_queue, k, "Q")
 
-    def _keeps_order(self, letter: str) -> bool:
+    def _keeps_order(self, k: int, letter: str) -> bool:
         """Whether a class's jobs end that time in order, unaffected by its later arrivals."""
         return False
 
     def _count(self, time: Callable[[int], RandomTime], k: Parameter, letter: str) -> RandomTime:
         own, spent = self._classes[self._index(k)], time(k)
-        if self._keeps_order(letter):
+        if self._keeps_order(self._index(k), letter):
             return arrivals_during(spent, own.rate, own.named(letter), own.valid)
         return by_little(spent, own.rate, own.named(letter), self._its("number of jobs"), own.valid)

@@ -15,6 +15,7 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.transforms import s
 from qsym.core import steps
 from qsym.core.classes import named
+from qsym.core.counts import ByMoments
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Step
 from qsym.core.moments import Moment, hold, is_blocked
@@ -25,26 +26,15 @@ from qsym.models.parts import unless_overloaded
 from qsym.numeric.balls import Crossing
 
 
-class _Part(RandomTime):
+def _part(
+    tag: str,
+    about: str,
+    moment: Callable[[int], Expr],
+    transform: Callable[[], Expr],
+    valid: Domain,
+) -> RandomTime:
     """The part of each job's size that counts. The rest counts as a job of size 0."""
-
-    def __init__(
-        self,
-        name: str,
-        about: str,
-        moment: Callable[[int], Expr],
-        transform: Callable[[], Expr],
-        valid: Domain,
-    ) -> None:
-        super().__init__(name, about, None, valid)
-        self._rule, self._transform_rule = moment, transform
-
-    def _derive(self, n: int) -> Moment:
-        return Moment(self._rule(n))
-
-    @property
-    def _transform(self) -> Expr:
-        return self._transform_rule()
+    return ByMoments(f"S_{tag}", about, moment, lambda _: [], valid, transform)
 
 
 class BySize:
@@ -82,8 +72,8 @@ class BySize:
             return sizes.below(n, x, closed) + larger * rest**n
 
         load = named(f"rho_{tag}", rate * moment(1))
-        law = _Part(
-            f"S_{tag}",
+        law = _part(
+            tag,
             about,
             lambda n: load / rate if n == 1 and rate != 0 else moment(n),
             lambda: sizes.transform_below(s, x, closed) + larger * sympy.exp(-s * rest),
@@ -109,7 +99,7 @@ class BySize:
         def transform() -> Expr:
             raise NotKnown("In an overloaded queue, only this time's moments are known.")
 
-        law = _Part("S_s", "Only the jobs that get served count.", moment, transform, stream.valid)
+        law = _part("s", "Only the jobs that get served count.", moment, transform, stream.valid)
         return Stream(stream.rate, law, stream.rate * law._held(1), stream.valid)
 
     @cached_property

@@ -44,12 +44,5 @@ class FCFS(SingleClass):
         stream = self._stream
         return interdeparture(stream, stream.thinned(sympy.S.Zero, ""), stream.load)
 
-    @quantity
-    def number(self) -> RandomTime:
-        """The number of jobs present at a random instant."""
-        return number_in_any_order(self._stream, waiting=False)
-
-    @quantity
-    def number_waiting(self) -> RandomTime:
-        """The number of jobs that wait at a random instant."""
-        return number_in_any_order(self._stream, waiting=True)
+    def _number(self, waiting: bool) -> RandomTime:
+        return number_in_any_order(self._stream, waiting)

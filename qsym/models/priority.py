@@ -58,7 +58,7 @@ class NonPreemptivePriority(_Priority):
         served = None if k == len(classes) else self._served
         return wait_behind(classes.upto(k), classes.upto(k - 1), served, f"W_{k}")
 
-    def _keeps_order(self, letter: str) -> bool:
+    def _keeps_order(self, k: int, letter: str) -> bool:
         return letter == "Q" or not self._many
 
     @cached_property
@@ -128,5 +128,5 @@ class PreemptivePriority(_Priority):
             raise NotKnown("Interdeparture times are known for one server only. Simulate them.")
         return interdeparture(classes[k], classes.upto(k - 1), classes.upto(k).load)
 
-    def _keeps_order(self, letter: str) -> bool:
-        return letter == "N" and not self._many
+    def _keeps_order(self, k: int, letter: str) -> bool:
+        return k == 1 if letter == "Q" else not self._many

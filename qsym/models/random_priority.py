@@ -55,16 +55,11 @@ class RandomPriority(SingleClass):
         """The sojourn less the job's own service."""
         return self._at_level(self._time_in_queue, level, "U")
 
-    @quantity
-    def number(self) -> RandomTime:
-        """The number of jobs present at a random instant."""
-        return super().number() if self.preemptive else number_in_any_order(self._stream, False)
-
-    @quantity
-    def number_waiting(self) -> RandomTime:
-        """The number of jobs present, less the one in service."""
+    def _number(self, waiting: bool) -> RandomTime:
         return (
-            super().number_waiting() if self.preemptive else number_in_any_order(self._stream, True)
+            super()._number(waiting)
+            if self.preemptive
+            else number_in_any_order(self._stream, waiting)
         )
 
     def _wait(self, ahead: Stream) -> RandomTime:

@@ -223,15 +223,8 @@ class RandomOrder(SingleClass):
             "W", about, moment, lambda n: _by_lotteries("W", n, moment(n)), self._stream.stable
         )
 
-    @quantity
-    def number(self) -> RandomTime:
-        """The number of jobs present at a random instant."""
-        return number_in_any_order(self._stream, waiting=False)
-
-    @quantity
-    def number_waiting(self) -> RandomTime:
-        """The number of jobs that wait at a random instant."""
-        return number_in_any_order(self._stream, waiting=True)
+    def _number(self, waiting: bool) -> RandomTime:
+        return number_in_any_order(self._stream, waiting)
 
 
 class ProductionLottery(_Weighted):

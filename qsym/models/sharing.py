@@ -62,15 +62,10 @@ class LCFS(SingleClass):
         stream = self._stream
         return stream.interruptions(stream.service, "I") if self.preemptive else self.wait()
 
-    @quantity
-    def number(self) -> RandomTime:
-        """The number of jobs present at a random instant."""
-        return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, False)
-
-    @quantity
-    def number_waiting(self) -> RandomTime:
-        """The number of jobs present, less the one in service."""
-        return (_geometric_number if self.preemptive else number_in_any_order)(self._stream, True)
+    def _number(self, waiting: bool) -> RandomTime:
+        return (_geometric_number if self.preemptive else number_in_any_order)(
+            self._stream, waiting
+        )
 
 
 class ProcessorSharing(SingleClass):
@@ -99,15 +94,8 @@ class ProcessorSharing(SingleClass):
         about = "Each unit of the job's work is delayed by one for each of the N others."
         return self._shared("I", "time in queue", about, lambda x, n: x * n, size)
 
-    @quantity
-    def number(self) -> RandomTime:
-        """The number of jobs present at a random instant."""
-        return _geometric_number(self._stream, waiting=False)
-
-    @quantity
-    def number_waiting(self) -> RandomTime:
-        """The number of jobs present, less one for the server's whole effort."""
-        return _geometric_number(self._stream, waiting=True)
+    def _number(self, waiting: bool) -> RandomTime:
+        return _geometric_number(self._stream, waiting)
 
     def _shared(
         self, name: str, what: str, about: str, rule: Callable[..., Expr], size: Parameter

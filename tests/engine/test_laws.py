@@ -104,6 +104,13 @@ def test_fitted_parameters_with_sixteen_digits():
     )
 
 
+@pytest.mark.parametrize("values", [[0], [2], [0, 3], [1, 2], [0, 1, 4]])
+def test_the_moments_of_a_few_atoms_are_accepted(values):
+    law = Discrete(values, [f"1/{len(values)}"] * len(values))
+    for count in range(1, 8):
+        assert General(moments=[law.moment(n) for n in range(1, count + 1)]).mean == law.mean
+
+
 def test_parameters_are_exact():
     assert Exponential(0.1).mean == 10
     assert Exponential(Fraction(1, 3)).mean == Exponential("1/3").mean == 3
@@ -147,6 +154,8 @@ def test_laws_and_formulas_pickle():
         (lambda: PhaseType([1, 0], [[-1, 1], [1, -1]]), "absorption"),
         (lambda: General(moments=[2, 1]), "No law"),
         (lambda: General(moments=[1, 2, 3]), "No law"),
+        (lambda: General(moments=[1, 1, 5]), "No law"),
+        (lambda: General(moments=[1, 1, 1, 5]), "No law"),
         (lambda: General(moments=[1, 3]).moment(3), "Moment 3"),
         (lambda: General("x").variance.subs({"E[x]": 2, "E[x^2]": 1}), "No law"),
         (lambda: Exponential(1).moment(10**6), "from 0 to 100"),

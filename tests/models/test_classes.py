@@ -46,6 +46,11 @@ def test_second_moment_without_preemption_is_kesten_and_runnenburgs():
     assert NonPreemptivePriority(RATES, LAWS).wait(2).moment(2) == expected
 
 
+def test_the_highest_preemptive_class_is_alone():
+    queue, alone = PreemptivePriority(RATES[1:], LAWS[1:]), FCFS(RATES[1], LAWS[1])
+    assert queue.number_waiting(1).moment(3) == alone.number_waiting().moment(3)
+
+
 def test_a_lowest_class_of_rate_zero_is_the_stand_by_job():
     queue = PreemptivePriority(["1/2", 0], [Erlang(2, 2)] * 2)
     assert queue.sojourn(2).moment(4) == FCFS("1/2", Erlang(2, 2)).standby().moment(4)

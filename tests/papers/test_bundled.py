@@ -1,6 +1,9 @@
 """The bundled papers: every claim is decided, and the errata are found by calculation."""
 
+import ast
 import contextlib
+import importlib
+import inspect
 import re
 
 import pytest
@@ -64,6 +67,14 @@ def test_every_claim_holds_or_is_a_confirmed_erratum(findings, name):
 def test_counterexamples_are_simple(findings, name, id, printed, true):
     example = findings(name)[id].verdict.counterexample
     assert (example.printed, example.true) == (sympy.Rational(printed), sympy.Rational(true))
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_bundled_paper_uses_the_public_api_alone(name):
+    module = importlib.import_module(f"qsym.derivations.{name.replace('-', '_')}")
+    for node in ast.walk(ast.parse(inspect.getsource(module))):
+        assert not (isinstance(node, ast.Attribute) and node.attr.startswith("_"))
+        assert not (isinstance(node, ast.ImportFrom) and node.module.startswith("qsym."))
 
 
 def mutants(text):

@@ -114,22 +114,27 @@ def is_moment_sequence(moments: Sequence[Expr]) -> bool:
     m = [sympy.S.One, *moments]
     sizes = {shift: (len(m) + 1 - shift) // 2 for shift in (0, 1)}
     hankels = ([[m[i + j + k] for j in range(n)] for i in range(n)] for k, n in sizes.items())
-    return all(map(_is_semidefinite, hankels))
+    even, odd = map(_pivots, hankels)
+    if -1 in even + odd or any(signs != sorted(signs, reverse=True) for signs in (even, odd)):
+        return False
+    # A singular matrix means finitely many atoms, which bounds the other's rank too.
+    return (0 not in even or sum(odd) <= sum(even)) and (0 not in odd or sum(even) <= sum(odd) + 1)
 
 
-def _is_semidefinite(rows: list[list[Expr]]) -> bool:
+def _pivots(rows: list[list[Expr]]) -> list[int]:
+    """The signs of a symmetric matrix's pivots, with -1 for whatever shows it is not ≥ 0."""
+    signs = []
     while rows:
         (corner, *edge), rest = rows[0], [row[1:] for row in rows[1:]]
-        sign = sign_of(corner)
-        if sign == -1 or (not sign and any(map(sign_of, edge))):
-            return False
+        sign = sign_of(corner) or 0
+        signs.append(-1 if not sign and any(map(sign_of, edge)) else sign)
         if sign:
             rest = [
                 [entry - a * b / corner for entry, b in zip(row, edge, strict=True)]
                 for row, a in zip(rest, edge, strict=True)
             ]
         rows = rest
-    return True
+    return signs
 
 
 class PartialMoment(Enclosed):
