@@ -14,7 +14,9 @@ from qsym.algebra.abbreviations import Abbreviation, unfold
 from qsym.algebra.ring import MAX_ROOT, Poly, Ring, in_ring, rational
 from qsym.algebra.transforms import Solution
 from qsym.errors import QsymError
-from qsym.numeric.balls import Enclosed
+from qsym.numeric.balls import Enclosed, Integral
+
+_MAX_INTEGRALS = 12
 
 
 class CanonicalRing(Ring):
@@ -102,15 +104,32 @@ class CanonicalRing(Ring):
         variable, low, high = integral.limits[0]
         depth = len(integral.function.atoms(sympy.Integral))
         bound = sympy.Symbol(f"_t{depth}", positive=True)
-        factored = self.factor(self.convert(unfold(integral.function).xreplace({variable: bound})))
+        limits = bound, self._normal(low), self._normal(high)
+        integrand = self.convert(unfold(integral.function).xreplace({variable: bound}))
+        return self.sum(self._integral_of(term, limits) for term in self._split(integrand))
+
+    def _split(self, poly: Poly) -> list[Poly]:
+        """A fraction as whole terms and proper ones, so that ρ/(1 - ρ) meets 1/(1 - ρ)."""
+        above, below = self.fraction(poly)
+        divisor = self.product(self.power(factor, power) for factor, power in below)
+        whole, rest = divmod(above, divisor)
+        if len(below) != 1 or len(whole) + len(rest) > _MAX_INTEGRALS:
+            return [poly]
+        parts = (whole, self.one), (rest, self.inverse(divisor))
+        return [self.context.term(c, m) * scale for part, scale in parts for m, c in part.terms()]
+
+    def _integral_of(self, term: Poly, limits: tuple[Expr, Expr, Expr]) -> Poly:
+        bound, low, high = limits
+        factored = self.factor(term)
         inside, outside = sympy.S.One, self.one * factored.constant
         for factor, power in factored.powers:
             if bound in (expr := self.to_sympy(factor)).free_symbols:
                 inside *= expr**power
             else:
                 outside *= self.power(factor, power)
-        limits = bound, self._normal(low), self._normal(high)
-        return outside * self.generator(sympy.Integral(inside, limits))
+        if inside == 1 and high is not sympy.oo:
+            return outside * self.convert(high - low)
+        return outside * self.generator(Integral(inside, limits))
 
     def remainder(self, poly: Poly) -> Poly:
         """What is left of the numerator, given the equations of the solutions in it."""

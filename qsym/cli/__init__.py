@@ -1,6 +1,7 @@
 """The command line: one file a command."""
 
 import gc
+import signal
 import sys
 import warnings
 
@@ -50,6 +51,8 @@ def _options(
 def main() -> None:
     """Run a command. Bad input gives one message and exit code 2."""
     gc.set_threshold(50_000)  # SymPy makes many small objects and few cycles
+    if hasattr(signal, "SIGPIPE"):
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # typer would exit with 1, which is "refuted"
     sys.set_int_max_str_digits(0)  # exact results can be very long
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -85,7 +85,7 @@ def _refusal(condition: Condition) -> str:
     broken = f"{notation.to_text(plain.relation)} is false"
     if condition.whole:
         broken = f"it is {notation.to_text(plain.high)}"
-    return f"{condition.reason or 'A parameter is out of range'}, but {broken}."
+    return f"{condition.reason or 'A parameter is out of range'}: {broken}."
 
 
 def counting(value: Expr, what: str) -> Condition:

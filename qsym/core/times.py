@@ -218,8 +218,10 @@ class RandomTime:
         if self._given is None:
             return _opened(transform)
         explicit = _opened(tidy_if_small(transform, self._signs.weak))
-        rational = explicit.is_rational_function(s) and not explicit.has(Transform)
-        return tidy_if_small(explicit, self._signs.weak) if rational else explicit
+        # Multiplied out, a root or an implicit transform reads worse than as it was derived.
+        if explicit.has(Transform) or not all(p.exp.is_Integer for p in explicit.atoms(sympy.Pow)):
+            return explicit
+        return tidy_if_small(explicit, self._signs.weak)
 
 
 def _distributions() -> Any:

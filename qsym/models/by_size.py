@@ -60,11 +60,11 @@ class BySize:
     def _cut_stream(self, x: Expr, closed: bool, capped: bool) -> Stream:
         sizes, rate = self.sizes, self.stream.rate
         larger, rest = 1 - sizes.below(0, x, closed), x if capped else sympy.S.Zero
-        tag = "c" if capped else "x" if closed else "u"
+        tag = "min" if capped else "x" if closed else "lt"
         about = {
             "x": "Only the jobs up to the given size count.",
-            "u": "Only the jobs under the given size count.",
-            "c": "Each job counts with at most the given size.",
+            "lt": "Only the jobs under the given size count.",
+            "min": "Each job counts with at most the given size.",
         }[tag]
         valid = self.stream.valid & Domain.of([nonnegative(x, "A size")])
 

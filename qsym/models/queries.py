@@ -25,6 +25,7 @@ _CALLABLES: dict[str, Callable[..., Any]] = {
 }
 _MATHS = ("exp", "sqrt", "log", "ln")
 _NUMERICAL = ("cdf", "sf", "pdf", "quantile")
+_SERVERS = " M/M/N is NonPreemptivePriority([rate], [law], servers=N)."
 _CONSTANTS = {"True": True, "False": False, "None": None, "inf": sympy.oo}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -149,7 +150,7 @@ class _Interpreter:
             signature.bind(*args, **keywords)
         except TypeError as error:
             usage = f"{getattr(node.function, 'name', '')}({', '.join(signature.parameters)})"
-            raise QsymError(f"{usage}: {error}.") from None
+            raise QsymError(f"{usage}: {error}.{_SERVERS * ('servers' in keywords)}") from None
         return function(*args, **keywords)
 
 

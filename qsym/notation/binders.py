@@ -194,6 +194,27 @@ def _is_differential(reader: Reader, pair: Row) -> bool:
     return pair[1].kind in ("word", "accent") and not is_spaced_product
 
 
+def _less_density(reader: Reader, body: Row, key: str) -> Row | None:
+    """The product with 1 in place of its last factor, if that is f(x), the density of dF."""
+    known = reader.vocabulary
+    if "dF" not in known.functions or "f" in known.functions or "f" in known.values:
+        return None
+    factors = [item for item in body if item.kind != "unit"]
+    if len(factors) < 2 or is_sum(body) or any(item.is_sign("/") for item in body):
+        return None
+    *rest, name, bracket = factors
+    plain = (
+        name.is_word("f")
+        and bracket.kind == "bracket"
+        and not (name.has_scripts or bracket.has_scripts)
+    )
+    if not plain or len(bracket.rows[0]) != 1 or bracket.rows[0][0].kind != name.kind:
+        return None
+    return (
+        (*rest, Item("unit", "1", name.at)) if _variable(bracket.rows[0], name.at) == key else None
+    )
+
+
 def integral(reader: Reader, item: Item) -> Expr:
     """An unevaluated integral, or what the declared ``dF`` makes of one against a law."""
     body, differential = item.rows
@@ -209,12 +230,16 @@ def integral(reader: Reader, item: Item) -> Expr:
     aliases = (name for name, value in reader.vocabulary.values.items() if value == variable)
     if any(name.lower() != key.lower() and _mentions((item,), name) for name in aliases):
         variable = Dummy(key, **variable.assumptions0)  # Another name stands for that symbol.
+    if not differential[1:] and (rest := _less_density(reader, body, key)) is not None:
+        integrand = reader.binding(key, variable).value(rest, item.at)
+        measure = reader.vocabulary.functions["dF"]
+        return lookup.call(reader, measure, [integrand, variable, low, high], item)
     integrand = reader.binding(key, variable).value(body, item.at)
     if not differential[1:]:
         return Integral(integrand, (variable, low, high))
     keys = [f"d{name.key}" for _, name in lookup.spellings(reader, differential[0])]
-    for measure in keys:
-        if function := reader.vocabulary.functions.get(measure):
+    for name in keys:
+        if function := reader.vocabulary.functions.get(name):
             return lookup.call(reader, function, [integrand, variable, low, high], differential[0])
     raise UnknownName(keys[-1], differential[0].at, reader.vocabulary)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -23,6 +24,10 @@ class Mistake(Exception):
         self.at = at
 
 
+_ESCAPED = re.compile("\frac|\rho|\right|\bar|\begin|\binom|\alpha|\approx|\var|\tau|\times|\text")
+_LOST_BACKSLASH = 'Python has turned a backslash into a control character. Write r"…" for LaTeX.'
+
+
 @contextmanager
 def pointing(text: str) -> Iterator[None]:
     """Refuse what is not text of a sane length, and show where each mistake in it is."""
@@ -36,7 +41,8 @@ def pointing(text: str) -> Iterator[None]:
     try:
         yield
     except Mistake as mistake:
-        raise QsymError(f"{mistake}\n{_excerpt(text, mistake.at)}") from None
+        cause = _LOST_BACKSLASH if _ESCAPED.search(text) else mistake
+        raise QsymError(f"{cause}\n{_excerpt(text, mistake.at)}") from None
     except RecursionError:
         raise QsymError("The text is nested too deeply. Give names to its parts.") from None
 

@@ -48,6 +48,6 @@ def checked_run(jobs: Any, seed: Any) -> tuple[int, int]:
         import numba  # noqa: F401
     except ImportError as error:
         raise QsymError(
-            f"Simulation needs numba ({error}). In qsym's checkout, run: pip install '.[fast]'"
+            f'Simulation needs numba ({error}). Install it: pip install "qsym[fast]".'
         ) from None
     return whole(jobs, "jobs", MIN_JOBS, MAX_JOBS), whole(seed, "the seed", 0, 2**128)

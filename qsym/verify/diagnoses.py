@@ -15,7 +15,7 @@ from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula, Origin
 from qsym.core.laws.base import LawTransform
-from qsym.core.laws.general import General
+from qsym.core.laws.general import General, PartialMoment
 from qsym.core.laws.light import Deterministic, Exponential
 from qsym.core.times import RandomTime
 from qsym.deadline import OutOfTime, deadline
@@ -86,7 +86,9 @@ def _sentences(statement: Statement, side: Side) -> Iterator[str | None]:
                 yield sentence
                 return
     if question and not is_number:
-        yield _special_law(printed, origin, question, domain)
+        yield _without_atoms(printed, derived, domain) or _special_law(
+            printed, origin, question, domain
+        )
 
 
 def _is_equal(printed: Expr, other: Expr, domain: Domain) -> bool:
@@ -170,6 +172,17 @@ def _other_models(origin: Origin, question: Question) -> Iterator[Rival]:
         if other != name and other in kinds:
             make = partial(kinds[other], model.rate, model.service)
             yield f"It is the formula for {other}, not {name}.", partial(under, make)
+
+
+def _without_atoms(printed: Expr, derived: Formula, domain: Domain) -> str | None:
+    def continuous(expr: Expr) -> Expr:
+        nodes = unfold(expr).atoms(PartialMoment)
+        return unfold(expr).xreplace({node: node.without_atoms() for node in nodes})
+
+    true = continuous(derived._folded)
+    if true != derived.expr and judge_identity(continuous(printed), true, domain.map(continuous)):
+        return "It holds for laws without atoms. To promise that, give General continuous=True."
+    return None
 
 
 def _special_law(printed: Expr, origin: Origin, question: Question, domain: Domain) -> str | None:

@@ -175,3 +175,8 @@ def test_derive_and_models(qsym_cli):
     assert tail.stdout == "0.5 0.82436064\n"
     listed = json.loads(qsym_cli("models", "--json").stdout)
     assert "standby()" in listed["models"][0]["quantities"]
+
+
+def test_a_missing_r_before_latex_is_named():
+    with pytest.raises(QsymError, match="control character"):
+        check(WAIT, "\frac{\rho}{mu - lambda}")

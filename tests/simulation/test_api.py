@@ -153,7 +153,7 @@ def test_a_share_of_the_server_has_only_a_mean():
 
 def test_without_numba_the_install_command_is_given(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
-    with pytest.raises(QsymError, match=r"pip install '\.\[fast\]'"):
+    with pytest.raises(QsymError, match=r'pip install "qsym\[fast\]"'):
         simulate(QUEUE)
 
 

@@ -149,6 +149,10 @@ class PartialMoment(Enclosed):
         t, n, _, relation = self.args
         return ("F" if n == 0 else f"m_{n}") + ("^-" if relation.name == "<" else ""), (t,)
 
+    def without_atoms(self) -> Expr:
+        """The same, for a law that is known to be continuous."""
+        return self.func(*self.args[:3], Str("="))
+
     def enclose(self, evaluate: Evaluator) -> Ball:
         raise QsymError("A generic law's distribution function has no value. Give a concrete law.")
 
