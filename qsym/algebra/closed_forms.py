@@ -1,7 +1,8 @@
 """Do the sums, integrals and case distinctions in an expression, where a domain allows it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import pairwise
 
 import sympy
 from sympy import Basic, Expr
@@ -10,6 +11,8 @@ from qsym.algebra.calculus import integrate
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.errors import QsymError
+
+_MAX_DEGREE = 12
 
 
 def closed_form(expr: Expr, signs: Signs) -> Expr:
@@ -67,23 +70,47 @@ def _integral(integral: sympy.Integral, signs: Signs) -> Expr:
 
 
 def _sum(series: sympy.Sum, signs: Signs) -> Expr:
-    """A geometric or an exponential series, known by the ratio of its terms."""
+    """A geometric or an exponential series, known by the ratio of its terms, times a polynomial.
+
+    The polynomial is expanded in its forward differences, each of which sums in closed form.
+    """
     n, low, high = series.limits[0]
     if len(series.limits) > 1 or not low.is_Integer:
         return series
-    first, ratio = series.function.xreplace({n: low}), _ratio(series.function, n)
-    if ratio is None:
+    factors = sympy.Mul.make_args(series.function)
+    plain, others = sympy.sift(factors, lambda f: bool(f.is_polynomial(n)), binary=True)
+    polynomial, term = sympy.Mul(*plain), sympy.Mul(*others)
+    first, ratio = term.xreplace({n: low}), _ratio(term, n)
+    if ratio is None or (degree := _degree(polynomial, n)) > _MAX_DEGREE:
         return series
+    steps = enumerate(_differences([polynomial.xreplace({n: low + k}) for k in range(degree + 1)]))
     if n not in ratio.free_symbols:
         bounds = Condition(ratio, sympy.S.One), Condition(sympy.S.NegativeOne, ratio)
-        return (
-            first / (1 - ratio) if high is sympy.oo and all(map(signs.proves, bounds)) else series
-        )
+        if high is not sympy.oo or not all(map(signs.proves, bounds)):
+            return series
+        return first * sympy.Add(*(step * ratio**k / (1 - ratio) ** (k + 1) for k, step in steps))
     x = ratio * (n + 1)
-    if low != 0 or n in x.free_symbols:
+    if low != 0 or n in x.free_symbols or (degree and high is not sympy.oo):
         return series
     share = 1 if high is sympy.oo else sympy.uppergamma(high + 1, x) / sympy.gamma(high + 1)
-    return first * sympy.exp(x) * share
+    total = sympy.Add(*(step * x**k / sympy.factorial(k) for k, step in steps))
+    return first * sympy.exp(x) * share * total
+
+
+def _degree(polynomial: Expr, n: sympy.Symbol) -> int:
+    """An upper bound, found without multiplying out."""
+    if n not in polynomial.free_symbols or polynomial == n:
+        return int(polynomial == n)
+    if polynomial.is_Pow:
+        return _degree(polynomial.base, n) * int(polynomial.exp)
+    degrees = [_degree(arg, n) for arg in polynomial.args]
+    return sum(degrees) if polynomial.is_Mul else max(degrees)
+
+
+def _differences(values: list[Expr]) -> Iterator[Expr]:
+    while values:
+        yield values[0]
+        values = [b - a for a, b in pairwise(values)]
 
 
 def _ratio(term: Expr, n: sympy.Symbol) -> Expr | None:
@@ -93,7 +120,7 @@ def _ratio(term: Expr, n: sympy.Symbol) -> Expr | None:
         base, exponent = factor.as_base_exp()
         if base == sympy.factorial(n) and exponent.is_Integer:
             ratio *= (n + 1) ** exponent
-        elif n in base.free_symbols:
+        elif n in base.free_symbols or exponent.diff(n).has(n):
             return None
         else:
             ratio *= base ** sympy.expand(exponent.xreplace({n: n + 1}) - exponent)

@@ -1,5 +1,6 @@
 """A derived expression, with its abbreviations, its domain and its derivation."""
 
+import math
 import operator
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -328,6 +329,13 @@ class Formula:
 def as_formula(value: Parameter) -> Formula:
     """A formula as it is, or a parameter as a formula that holds everywhere."""
     return value if isinstance(value, Formula) else Formula(exact(value, "an operand"))
+
+
+def as_derived(value: Parameter) -> Formula:
+    """What is to be judged. A float here is a computed value, such as a quantile, and inexact."""
+    if isinstance(value, float) and math.isfinite(value):
+        return Formula(sympy.Float(value, 9))
+    return as_formula(value)
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:

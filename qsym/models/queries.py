@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.core.formula import Formula, as_formula
+from qsym.core.formula import Formula, as_derived, as_formula
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.models.base import Model
@@ -51,11 +51,11 @@ def answer_formula(
         raise QsymError(f"The query ends at a model. Add, say, .sojourn(…).mean; {_offers(value)}")
     if isinstance(value, RandomTime):
         raise QsymError(
-            "The query ends at a random time. Add .mean, .variance, .moment(n) or .lst()."
+            "The query ends at a random time. Add .mean, .variance, .moment(n), .lst() or .sf(t)."
         )
     if callable(value) and not isinstance(value, Expr):
         raise QsymError(f"{value.__name__} must be called. Add brackets: {value.__name__}(…).")
-    return _exact_operand(value)
+    return as_derived(value) if isinstance(value, float) else _exact_operand(value)
 
 
 def is_numerical(query: notation.Query) -> bool:
@@ -68,7 +68,7 @@ def _exact_operand(value: Any) -> Formula:
     if isinstance(value, float) or hasattr(value, "dtype"):
         raise QsymError(
             "A distribution's value at a number is computed to about 1e-8, so it is no formula. "
-            "Print it with `qsym derive`, or give a symbol for the time."
+            "Ask for one value alone, or give a symbol for the time."
         )
     return as_formula(value)
 
@@ -122,6 +122,8 @@ class _Interpreter:
     def _member(self, owner: Any, name: str) -> Any:
         if inspect.ismethod(owner):
             raise QsymError(f"{owner.__name__} must be called: write {owner.__name__}().{name}.")
+        if getattr(owner, "is_Symbol", False):
+            raise QsymError(f"{owner} is not defined.{_suggestion(str(owner), self._bindings)}")
         if name not in _members(owner):
             what = "a random time" if isinstance(owner, RandomTime) else str(owner)[:80]
             hint = _suggestion(name, _members(owner))

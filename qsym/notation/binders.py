@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from sympy import Derivative, Dummy, Expr, Integer, Integral, Product, Subs, Sum, Symbol
+from sympy import Derivative, Dummy, Expr, Integer, Integral, Product, S, Subs, Sum, Symbol
 
 from qsym.notation import arithmetic, lookup
 from qsym.notation.shapes import Item, Row, is_sum, split, walk
@@ -85,6 +85,9 @@ def _range(reader: Reader, head: Item, body: Row) -> _Range:
         raise Mistake("The index that is left out must be a whole number.", head.at)
     if sign == "!=":
         return _Range(index, high=high, skipped=bound)
+    indexes_names = any(_mentions(item.sub, index) for item in walk(body))
+    if high is None and sign in (">", ">=") and not indexes_names:
+        high = S.Infinity
     return _Range(index, bound + int(sign == ">"), high)
 
 
@@ -174,6 +177,10 @@ def _take_differential(reader: Reader, row: Row) -> tuple[Row, int, Row] | None:
             end = i + 2
             if end < len(row) and row[end].kind == "bracket" and row[i + 1].text[0].isupper():
                 end += 1
+            if row[end - 1].sup:
+                raise Mistake(
+                    "A differential takes no power. Put the integral in brackets.", item.at
+                )
             return (*row[:i], Item("unit", "1", item.at), *row[end:]), i, row[i + 1 : end]
     for i, item in enumerate(row):
         if item.is_sign("+", "-") and i:

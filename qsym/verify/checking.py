@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from qsym.core.formula import Formula, as_formula
+from qsym.core.formula import Formula, as_derived, as_formula
 from qsym.core.parameters import Parameter
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
@@ -35,9 +35,7 @@ def check(
     """
     if isinstance(formula, RandomTime):
         raise QsymError("A random time is no formula. Add .mean, .variance, .moment(n) or .lst().")
-    if isinstance(formula, float):
-        raise QsymError("A float is not exact. Give the Formula, or sf(t) with a symbol for t.")
-    derived = as_formula(formula)
+    derived = as_derived(formula)
     notations: tuple[Notation, ...] = () if notation is None else (notation,)
     if isinstance(text, str | numbers.Real | Decimal) and not isinstance(text, bool):
         claim = Claim(

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import sympy
 from sympy import Expr
 
+from qsym.algebra.abbreviations import abbreviations_in
 from qsym.core.display import displayed
 from qsym.core.domain import Domain
 from qsym.core.equations import conditions_from
@@ -88,7 +89,7 @@ class Claim:
 
     def _judge_chain(self, text: str) -> Verdict:
         formulas = [f for names in self.notations for f in names.values() if isinstance(f, Formula)]
-        vocabulary = Vocabulary({x.name: x for f in formulas for x in f._symbols}, *self.notations)
+        vocabulary = Vocabulary(_shared_names(formulas), *self.notations)
         sides, relations = vocabulary.read_chain(text)
         if not relations or "~" in relations:
             raise QsymError(f"{text} is no inequality. Write one such as A < B.")
@@ -98,6 +99,18 @@ class Claim:
         reading = sympy.Tuple(*(sympy.Rel(a, b, _op(r), evaluate=False) for (a, b), r in links))
         verdict = worst([_judge_link(a, relation, b, domain) for (a, b), relation in links])
         return replace(verdict, printed=text, reading=reading[0] if len(reading) == 1 else reading)
+
+
+def _shared_names(formulas: list[Formula]) -> dict[str, Any]:
+    """The formulas' own names, such as ρ, but for those that they disagree on."""
+    meanings: dict[str, set[Any]] = {}
+    for formula in formulas:
+        for name in [
+            *formula._symbols,
+            *abbreviations_in(formula._shown, *formula._own_domain.sides),
+        ]:
+            meanings.setdefault(name.name, set()).add(name)
+    return {key: names.pop() for key, names in meanings.items() if len(names) == 1}
 
 
 def _op(relation: str) -> str:

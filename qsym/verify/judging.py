@@ -33,6 +33,8 @@ TIME_LIMIT = 20.0
 _QUICK_POINTS, _MANY_POINTS, _SLOW_POINTS = 2, 40, 6
 _LEAST_POINTS, _LEAST_DIGITS = 8, 15
 _KINKED = (sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.floor, sympy.ceiling)
+_INEXACT = "A float is not exact, so only a printed decimal can be judged against it. Give one."
+_FLOAT_ERROR = sympy.Rational(1, 10**6)  # what the distributions promise, even at a kink
 _PROVED = Verdict("proved", "an exact identity on the whole domain")
 
 
@@ -128,6 +130,8 @@ def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None
 @_in_time
 def judge_identity(printed: Expr, true: Expr, domain: Domain) -> Verdict:
     """Whether printed = true on the whole domain."""
+    if true.has(sympy.Float) or printed.has(sympy.Float):
+        raise QsymError(_INEXACT)
     pair = _Pair.on(printed, true, domain)
     for point in pair.points(1, 0) if not is_small(pair.left) else ():
         if _agreement(point.put(pair.left), point.put(pair.right), roughly=True) == -1:
@@ -183,6 +187,8 @@ def _by_sampling(pair: _Pair, left_over: list[Expr], digits: list[float]) -> Ver
 @_in_time
 def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> Verdict:
     """Whether left < right, or the like, on the whole domain."""
+    if left.has(sympy.Float) or right.has(sympy.Float):
+        raise QsymError(_INEXACT)
     pair = _Pair.on(left, right, domain)
     claim = Condition.between((pair.left, pair.right), relation)
     proved, held, tried = not is_slow(claim.slack) and pair.signs.proves(claim), 0, 0
@@ -204,6 +210,8 @@ def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> 
 def judge_number(printed: Decimal, true: Expr) -> Verdict:
     """Whether a printed number is the true one, rounded or cut at its last digit."""
     value, true = sympy.Rational(*printed.as_integer_ratio()), unfold(true)
+    if true.is_Float:
+        return _judge_against_float(printed, sympy.Rational(true))
     if value == true:
         return Verdict("proved", "the printed number is exact")
     unit = sympy.Integer(10) ** int(printed.as_tuple().exponent)
@@ -216,3 +224,17 @@ def judge_number(printed: Decimal, true: Expr) -> Verdict:
         return Verdict("supported", f"it is the true {value_text(true)}, rounded or cut")
     example = Counterexample(Point({}, {}), set(), value, true)
     return Verdict("refuted", "it is not the true value, rounded or cut", counterexample=example)
+
+
+def _judge_against_float(printed: Decimal, computed: Expr) -> Verdict:
+    """The verdict stands only if it is the same all through the computed value's error."""
+    error = _FLOAT_ERROR * max(1, abs(computed))
+    verdicts = [judge_number(printed, computed + k * error) for k in (0, -1, 1)]
+    too_fine = sympy.Integer(10) ** int(printed.as_tuple().exponent) < error
+    if len({verdict.holds for verdict in verdicts}) > 1 or (
+        too_fine and abs(sympy.Rational(str(printed)) - computed) < 2 * error
+    ):
+        return Verdict("undecided", "the value is computed to about 1e-6, which does not settle it")
+    if verdicts[0].holds:
+        return Verdict("supported", f"it is the computed {float(computed):.6g}, rounded or cut")
+    return verdicts[0]

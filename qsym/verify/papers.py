@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
-from qsym.core.formula import Formula, as_formula
+from qsym.core.formula import Formula, as_derived
 from qsym.core.parameters import Parameter, exact
 from qsym.errors import QsymError
 from qsym.verify.claims import Claim, Erratum, Finding, Kind
@@ -143,5 +143,5 @@ def _text(value: Any, what: str) -> str:
 
 def _lazy(derived: Derived) -> Callable[[], Formula]:
     if callable(derived) and not hasattr(derived, "free_symbols"):
-        return cache(lambda: as_formula(derived()))
-    return cache(lambda: as_formula(derived))
+        return cache(lambda: as_derived(derived()))
+    return cache(lambda: as_derived(derived))

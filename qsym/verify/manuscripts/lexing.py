@@ -19,6 +19,7 @@ DISPLAYS = (
 )
 _DISPLAY = rf"(?:{'|'.join(DISPLAYS)})\*?"
 _MARK = re.compile(r"\s*qsym\s*:(.*)", re.IGNORECASE | re.DOTALL)
+NO_COLON = re.compile(r"\s*qsym\s+(?:(?:let|notation)\s[^=\n]+=|\w+(?:\.\w+)*\()", re.IGNORECASE)
 _TEX = re.compile(
     r"""(?P<text>[^\\{}$%&#\[\]()=<>≈*\n]+)
     |%+(?P<comment>[^\n]*)
@@ -101,6 +102,8 @@ def tex_tokens(source: str, start: Place) -> Iterator[Token]:
 def _mark(comment: str, place: Place) -> Iterator[Token]:
     if mark := _MARK.match(comment):
         yield Token("mark", " ".join(mark[1].split()), place)
+    elif NO_COLON.match(comment):
+        yield Token("mark", " ".join(comment.split()), place)
 
 
 def markdown_tokens(source: str, start: Place) -> Iterator[Token]:

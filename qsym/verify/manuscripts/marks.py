@@ -20,13 +20,25 @@ from qsym.models.catalogue import FUNCTIONS, LAWS, MODELS
 from qsym.models.queries import answer, answer_formula
 from qsym.verify.claims import Claim, Erratum
 from qsym.verify.manuscripts.equations import Equation, equations_in
-from qsym.verify.manuscripts.lexing import Place, Token, spelled, tex_tokens
+from qsym.verify.manuscripts.lexing import NO_COLON, Place, Token, spelled, tex_tokens
 from qsym.verify.manuscripts.scanning import MARKDOWN_SUFFIXES, Fault, Mathematics, Scanner
 from qsym.verify.operations import within_size
 from qsym.verify.papers import Paper
 
 TIME_LIMIT = 60
 _KEYWORD = re.compile(r"(let|notation|erratum)(?:\s+|$)")
+# The queue's description: "λ = 1", "E[S] = 2", "k = 2", or Kendall's M/G/1.
+_SETTING = re.compile(
+    r"""\s*(?: (?:\\?(?:lambda|mu|rho|alpha)|[λμραckKpstxz]) \s*(?:_\s*(?:\w|\{[^{}]*\}))? \s*=
+             | (?:\\mathbb\s*\{?E\}?|E) \s*(?:\\left)?\s*[\[(]\s*
+                 [SX] (?:_\w)?(?:\^\{?\d\}?)? \s*(?:\\right)?\s*[\])]\s*=
+             | (?:\\(?:text|mathrm)\s*\{)? M (?:\^\S+?)? \s*/\s* [A-Z][\w{}]* \s*/ )""",
+    re.VERBOSE,
+)
+_ONLY_A_SETTING = (
+    "Only a parameter's value follows this mark in its paragraph. "
+    "Put the mark right before the result, or display the result."
+)
 _CATALOGUE = {item.__name__ for items in (MODELS, LAWS, FUNCTIONS) for item in items}
 _RESERVED = {"let", "notation", "erratum", "s", *_CATALOGUE}
 
@@ -144,7 +156,10 @@ class _Reader:
         for equation in equations:
             for mark in equation.marks:
                 self._mark(mark)
-            if mathematics.opener in ("$", r"\(") and _is_aside(equation.text):
+            is_inline = mathematics.opener in ("$", r"\(")
+            if is_inline and _SETTING.match(equation.text):
+                self._passed_over = self._passed_over or replace(equation, error=_ONLY_A_SETTING)
+            elif is_inline and _is_aside(equation.text):
                 self._passed_over = self._passed_over or equation
             else:
                 self._settle(equation)
@@ -160,6 +175,9 @@ class _Reader:
         self._waiting, self._passed_over = [], None
 
     def _mark(self, mark: Token) -> None:
+        if NO_COLON.match(mark.text):
+            self._fault(mark.place, mark.text, "A mark needs a colon: write qsym: before it.")
+            return
         keyword = _KEYWORD.match(mark.text)
         if keyword is None:
             self._query(mark)

@@ -95,12 +95,12 @@ class Scanner:
 
     def _obeyed(self, token: Token) -> bool:
         if token.kind == "leave":
-            self._open.pop()
+            self._leave()
         elif token[:2] == ("begin", "document"):
             self._in_preamble = False
         elif token[:2] == ("end", "document") or token.is_command(r"\endinput"):
             if any(rest.kind == "leave" for rest in self._stream):
-                self._open.pop()
+                self._leave()
         elif token.kind != "command":
             return False
         elif token.text in DEFINERS:
@@ -163,11 +163,15 @@ class Scanner:
         self._stream.push(tokens)
         self._open.append(real)
 
+    def _leave(self) -> None:
+        """A macro's argument can swallow a file's end and repeat it, so the first file stays."""
+        del self._open[max(len(self._open) - 1, 1) :]
+
     def _skip_branch(self) -> None:
         depth = 1
         for token in self._stream:
             if token.kind == "leave":
-                self._open.pop()
+                self._leave()
             elif token.kind == "command":
                 opens = token.text.startswith(r"\if") and token.text not in (
                     r"\iff",
