@@ -118,7 +118,7 @@ def _natural_range(values: Any, variable: sympy.Symbol) -> tuple[float, float]:
     finite = rows[rows.any(axis=1)].all(axis=0)
     if not finite[0] or finite.all():
         raise QsymError(
-            f"{notation.to_text(variable)} has no natural range here. Give one: over=(1, 10), or --over 1 10."
+            f"{notation.to_text(variable)} has no natural range. Give over=(1, 10) or --over 1 10."
         )
     for _ in range(4):
         last = finite.argmin()

@@ -68,3 +68,10 @@ def test_a_mark_without_its_colon_is_an_error(tmp_path):
     path.write_text("% qsym checks this file.\n% qsym Exponential(2).mean\n$$ 7 $$\n")
     (finding,) = load(str(path))[0]._findings()
     assert "colon" in finding.error
+
+
+def test_a_macro_that_repeats_the_end_of_a_file(tmp_path):
+    (tmp_path / "part.tex").write_text(r"\thrice{x")
+    text = "\\newcommand{\\thrice}[1]{#1#1#1\\[}\\input{part}}\\]\n% qsym: 1\n$1$"
+    (tmp_path / "main.tex").write_text(text)
+    assert [v.status for v in load(str(tmp_path / "main.tex"))[0].verify().values()] == ["proved"]
