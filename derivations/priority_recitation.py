@@ -134,7 +134,7 @@ w = sympy.Symbol("w")
 def step(above: sympy.Expr, own: sympy.Expr) -> sympy.Expr:
     """Solve a class's mean-value equation, given the load above it and the hypothesis."""
     queued_above = R * above / (1 - above)
-    return sympy.solve_linear(w, R + queued_above + own * w + above * w, [w])[1]
+    return sympy.factor(sympy.solve_linear(w, R + queued_above + own * w + above * w, [w])[1])
 
 
 paper.section(

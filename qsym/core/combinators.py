@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -33,6 +34,9 @@ class Mixture(RandomTime):
         super().__init__(
             "M", about, transform, Domain.common([Domain.of(distribution(probabilities)), *weights])
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return mixture, tuple(zip(*self._branches, strict=True))
 
     def __repr__(self) -> str:
         return f"mixture({', '.join(map(shown, zip(*self._branches, strict=True)))})"

@@ -22,6 +22,8 @@ from qsym.core.substitution import as_pairs, at_edge, by_cases, continuously, wi
 from qsym.errors import QsymError
 from qsym.numeric.balls import enclose, midpoint, sign_of
 
+_MOST_BITS_SHOWN = 3000  # a longer fraction is printed as a decimal, and stays exact in expr
+
 
 class Step(NamedTuple):
     """One step of a derivation: what is done, and the equation that it gives."""
@@ -102,6 +104,8 @@ class Formula:
 
     @cached_property
     def _shown(self) -> Expr:
+        if self._folded.is_Rational and self._folded.q.bit_length() > _MOST_BITS_SHOWN:
+            return sympy.Float(self._folded, 17)
         return displayed(self._folded)
 
     @cached_property

@@ -1,6 +1,7 @@
 """RandomTime: a random duration, known through its Laplace-Stieltjes transform."""
 
 import itertools
+import operator
 import re
 from collections.abc import Callable
 from functools import cached_property
@@ -130,6 +131,20 @@ class RandomTime:
 
     def __repr__(self) -> str:
         return f"<RandomTime {self._name}: {self._about}>"
+
+    def __copy__(self) -> "RandomTime":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A model's answer is stored as its question."""
+        if self._question is None:
+            raise QsymError(
+                "This time cannot be pickled. Pickle its Formulas, or what it is made of."
+            )
+        model, quantity, arguments = self._question
+        return operator.methodcaller(quantity, **arguments), (model,)
 
     def _repr_markdown_(self) -> str | None:
         if self._given is None:
@@ -266,6 +281,9 @@ class Sum(RandomTime):
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._terms)) if self._by_user else super().__repr__()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (Sum, self._terms) if self._by_user else super().__reduce__()
 
 
 def as_time(value: Any, what: str) -> RandomTime:

@@ -9,6 +9,7 @@ import sympy
 from scipy import integrate, stats
 
 from qsym import (
+    FCFS,
     BoundedPareto,
     Deterministic,
     Discrete,
@@ -128,7 +129,16 @@ def test_combinators():
     assert float(average(Exponential("r"), "r", Gamma(4, 1)).moment(2)) == pytest.approx(1 / 3)
 
 
+def test_a_very_long_fraction_prints_as_a_decimal():
+    mean = Deterministic(Fraction(3**9000 + 1, 2 * 3**9000 + 1)).mean
+    assert float(repr(mean)) == 0.5
+    assert mean.expr.is_Rational
+
+
 def test_laws_and_formulas_pickle():
+    mixed = mixture(["1/2", "1/2"], [Exponential(1) + Deterministic(1), Uniform(0, 2)])
+    sojourn = FCFS("1/3", mixed).sojourn()
+    assert pickle.loads(pickle.dumps(sojourn)).variance == sojourn.variance
     law = pickle.loads(pickle.dumps(Hyperexponential(["p", "1 - p"], [1, "mu"])))
     assert pickle.loads(pickle.dumps(law.mean)).subs(p="1/2", mu=2) == sympy.Rational(3, 4)
 
