@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from qsym.errors import QsymError
+
 
 class OutOfTime(BaseException):
     """The time limit has passed. Like KeyboardInterrupt, it gets past ``except Exception``."""
@@ -29,3 +31,13 @@ def deadline(seconds: float) -> Iterator[None]:
         with lock:
             running.clear()
         timer.cancel()
+
+
+@contextmanager
+def refused_after(seconds: float, message: str) -> Iterator[None]:
+    """A deadline whose passing is a QsymError with this message."""
+    try:
+        with deadline(seconds):
+            yield
+    except OutOfTime:
+        raise QsymError(message) from None

@@ -43,8 +43,14 @@ def _polynomial(solution: Solution) -> list[Expr]:
     if not residual.is_rational_function(unknown) or not is_small(residual):
         return []
 
+    return numerator_coefficients(residual, unknown)
+
+
+def numerator_coefficients(expr: Expr, x: sympy.Symbol) -> list[Expr]:
+    """The coefficients of a rational function's numerator in x, from the constant one up."""
+
     def work(ring: Ring) -> list[Expr]:
-        above = ring.fraction(ring.convert(residual))[0]
-        return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(unknown))]
+        above = ring.fraction(ring.convert(expr))[0]
+        return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(x))]
 
     return in_ring(Ring, work)

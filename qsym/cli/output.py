@@ -1,8 +1,7 @@
 """What the commands share: options, exit codes and ways to print."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ import typer
 from sympy import Expr
 
 from qsym import notation
-from qsym.deadline import OutOfTime, deadline
+from qsym.deadline import refused_after
 from qsym.errors import QsymError
 from qsym.files import write_file
 
@@ -53,13 +52,7 @@ def assignments(items: list[str] | None) -> dict[str, Expr]:
     return values
 
 
-@contextmanager
-def time_limit() -> Iterator[None]:
+def time_limit() -> AbstractContextManager[None]:
     """Refuse a derivation that runs on and on."""
-    try:
-        with deadline(_TIME_LIMIT):
-            yield
-    except OutOfTime:
-        raise QsymError(
-            f"No result in {_TIME_LIMIT} s. Ask for a lower moment, or give numbers for symbols."
-        ) from None
+    cure = "Ask for a lower moment, or give numbers for symbols."
+    return refused_after(_TIME_LIMIT, f"No result in {_TIME_LIMIT} s. {cure}")

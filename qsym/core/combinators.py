@@ -16,7 +16,7 @@ from qsym.core import steps
 from qsym.core.domain import Domain
 from qsym.core.formula import Step
 from qsym.core.laws.base import distribution, shown
-from qsym.core.moments import Moment, held_in, is_blocked
+from qsym.core.moments import Moment, finiteness, held_in, is_blocked
 from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length
 from qsym.core.sizes import Sizes
 from qsym.core.times import RandomTime, as_time
@@ -71,9 +71,7 @@ def residual(time: RandomTime) -> RandomTime:
     if mean == 0:
         raise QsymError("A time that is always 0 has no residual. Give one with a positive mean.")
     about = f"The residual of {time._name} has the density P({time._name} > t)/E[{time._name}]."
-    finite = Domain.of(
-        stable=[c for name in held_in(mean) for c in name.conditions if name.otherwise is sympy.oo]
-    )
+    finite = Domain.of(stable=finiteness(mean))
     return RandomTime("R", about, (1 - time._held_law._at(s)) / (s * mean), finite)
 
 

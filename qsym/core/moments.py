@@ -86,9 +86,14 @@ def held_in(*exprs: Expr) -> list[Held]:
     return [name for name in abbreviations_in(*exprs) if isinstance(name, Held)]
 
 
+def finiteness(value: Expr) -> list[Condition]:
+    """The conditions under which none of the held parts of a value is infinite."""
+    return _conditions(name for name in held_in(value) if name.otherwise is sympy.oo)
+
+
 def stability(load: Expr) -> list[Condition]:
     """The load is finite, and below 1."""
-    return [*_conditions(h for h in held_in(load) if h.otherwise is sympy.oo), below_one(load)]
+    return [*finiteness(load), below_one(load)]
 
 
 def resolved(
@@ -145,9 +150,8 @@ def _weights(value: Expr, unbounded: list[Held], domain: Domain) -> list[Expr]:
             (x,) = slack.free_symbols
             if (slope := slack.diff(x)).is_number:
                 at_zero = marked.xreplace({x: sympy.expand(x - slack / slope)})
-                found += [slack] * (
-                    not at_zero.has(sympy.nan, sympy.zoo) and not present <= at_zero.free_symbols
-                )
+                if not at_zero.has(sympy.nan, sympy.zoo) and not present <= at_zero.free_symbols:
+                    found.append(slack)
     return found
 
 

@@ -37,12 +37,12 @@ def exact(value: Parameter, what: str) -> Expr:
         return sympy.Rational(int(value.numerator), int(value.denominator))
     if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         if math.isnan(value):
-            raise QsymError(f"{_sentence(what)} is nan. Give a number.")
+            raise QsymError(f"{capitalised(what)} is nan. Give a number.")
         return (
             sympy.Rational(Fraction(str(value))) if math.isfinite(value) else sympy.S(float(value))
         )
     raise QsymError(
-        f"{_sentence(what)} must be a number, a string such as '1/5' or 'mu', or a SymPy "
+        f"{capitalised(what)} must be a number, a string such as '1/5' or 'mu', or a SymPy "
         f"expression, not {type(value).__name__}."
     )
 
@@ -51,9 +51,11 @@ def parameter(value: Parameter, what: str) -> Expr:
     """A finite real parameter of a law or a model."""
     expr = exact(value, what)
     if s in expr.free_symbols:
-        raise QsymError(f"{_sentence(what)} uses s, the transforms' variable. Choose another name.")
+        raise QsymError(
+            f"{capitalised(what)} uses s, the transforms' variable. Choose another name."
+        )
     if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan) or expr.is_extended_real is False:
-        raise QsymError(f"{_sentence(what)} must be a finite real number, not {expr}.")
+        raise QsymError(f"{capitalised(what)} must be a finite real number, not {expr}.")
     if stable := getattr(getattr(value, "_own_domain", None), "stable", ()):
         return Held("given", expr, stable, sympy.nan)  # a Formula, which holds only there
     return expr
@@ -62,10 +64,10 @@ def parameter(value: Parameter, what: str) -> Expr:
 def listed(values: Any, what: str) -> list[Any]:
     """A list that is not empty, from any sequence or array."""
     if isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
-        raise QsymError(f"{_sentence(what)} must be a list, such as [1, 2].")
+        raise QsymError(f"{capitalised(what)} must be a list, such as [1, 2].")
     items = [item for item, _ in zip(values, range(MAX_LIST + 1), strict=False)]
     if not 0 < len(items) <= MAX_LIST:
-        raise QsymError(f"{_sentence(what)} must be a list of 1 to {MAX_LIST:,} items.")
+        raise QsymError(f"{capitalised(what)} must be a list of 1 to {MAX_LIST:,} items.")
     return items
 
 
@@ -87,7 +89,7 @@ def whole(value: Parameter, what: str, low: int, high: int) -> int:
     if not (number.is_Integer and low <= number <= high):
         shown = _short(number)
         raise QsymError(
-            f"{_sentence(what)} must be a whole number from {low} to {high:,}, not {shown}."
+            f"{capitalised(what)} must be a whole number from {low} to {high:,}, not {shown}."
         )
     return int(number)
 
@@ -103,5 +105,6 @@ def _short(number: Expr) -> str:
     return str(number.evalf(3) if number.is_Rational and abs(number.p) > 10**20 else number)[:40]
 
 
-def _sentence(what: str) -> str:
+def capitalised(what: str) -> str:
+    """A phrase as the start of a message. Unlike str.capitalize, it keeps the other letters."""
     return what[0].upper() + what[1:]

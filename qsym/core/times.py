@@ -31,7 +31,7 @@ from qsym.core.moments import (
     infinite,
     resolved,
 )
-from qsym.core.parameters import Parameter, exact, flag, parameter, whole
+from qsym.core.parameters import Parameter, capitalised, exact, flag, parameter, whole
 from qsym.core.sizes import Sizes
 from qsym.errors import NotKnown, QsymError
 
@@ -290,7 +290,7 @@ def as_time(value: Any, what: str) -> RandomTime:
     """The value, which must be a RandomTime."""
     if not isinstance(value, RandomTime):
         raise QsymError(
-            f"{what[0].upper()}{what[1:]} must be a law such as Exponential(2) or "
+            f"{capitalised(what)} must be a law such as Exponential(2) or "
             f"Deterministic(1), not {type(value).__name__}."
         )
     return value

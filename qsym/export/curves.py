@@ -13,6 +13,7 @@ from qsym.core.distributions.accuracy import AccuracyWarning
 from qsym.core.distributions.api import distribution_of, read_numbers
 from qsym.core.distributions.base import Distribution
 from qsym.core.formula import Formula
+from qsym.core.parameters import capitalised
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.export.functions import to_function
@@ -80,7 +81,7 @@ def _changes(infinite: Array, finite: Array) -> list[int]:
 def _number(value: Any, what: str) -> float:
     number = read_numbers(value, what)
     if isinstance(number, sympy.Expr) or number.ndim or not np.isfinite(number):
-        raise QsymError(f"{what[0].upper()}{what[1:]} must be one finite number.")
+        raise QsymError(f"{capitalised(what)} must be one finite number.")
     return float(number)
 
 

@@ -5,7 +5,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import unfold
-from qsym.algebra.ring import Ring, in_ring
+from qsym.algebra.explicit import numerator_coefficients
 from qsym.algebra.tidy import tidy
 from qsym.core import steps
 from qsym.core.domain import Domain, nonnegative, positive
@@ -65,12 +65,8 @@ def _indifference(sojourn: Formula, worth: Expr, rate: Expr, p: sympy.Symbol) ->
     if not sojourn._everywhere.has(p):
         return sympy.S.One
     if sojourn.expr.is_rational_function(p):
-
-        def coefficients(ring: Ring) -> list[Expr]:
-            above = ring.fraction(ring.convert(sojourn.expr - worth))[0]
-            return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(p))]
-
-        if len(line := in_ring(Ring, coefficients)) == 2:
+        line = numerator_coefficients(sojourn.expr - worth, p)
+        if len(line) == 2:
             root = tidy(-line[0] / line[1])
             return sympy.Piecewise((1, rate <= tidy(rate * root)), (root, True))
     return Crossing(sojourn._everywhere - worth, p)

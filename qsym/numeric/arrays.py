@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from sympy.codegen.cfunctions import log1p
 from qsym.errors import QsymError
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.array_quadrature import running, tanh_sinh
+from qsym.numeric.balls import free_symbols
 
 Rule = Callable[["Points", Any], Array]
 
@@ -45,19 +46,6 @@ class Meter:
 
 class TooMuchWork(Exception):
     """An evaluation has passed its meter's limit."""
-
-
-def variables(expr: Basic) -> frozenset[Basic]:
-    """The free symbols, with each shared subtree visited once."""
-    return _variables(id(expr), expr)
-
-
-@lru_cache(maxsize=2**14)
-def _variables(identity: int, expr: Basic) -> frozenset[Basic]:
-    """Remembered by identity, since comparing equal trees takes as long as walking them."""
-    if expr.is_Add or expr.is_Mul or expr.is_Pow:
-        return frozenset().union(*map(variables, expr.args))
-    return frozenset(expr.free_symbols)
 
 
 class Points:
@@ -98,7 +86,7 @@ class Points:
         return value
 
     def _evaluate(self, expr: Expr) -> Array:
-        if not (symbols := variables(expr)):
+        if not (symbols := free_symbols(expr)):
             return self.arithmetic.constant(expr)
         self.meter.charge(self.size * max(1, len(expr.args) - 1))
         if expr.is_Add or expr.is_Mul:
@@ -165,8 +153,8 @@ class Points:
             return self.where({x: nodes}, owners).column(body)
 
         low, high = self.column(start), None if end is sympy.oo else self.column(end)
-        if high is not None and variables(end) and np.result_type(low, high).kind == "f":
-            keys = [self.values[y] for y in variables(body) - {x}]
+        if high is not None and free_symbols(end) and np.result_type(low, high).kind == "f":
+            keys = [self.values[y] for y in free_symbols(body) - {x}]
             total, doubt = running(integrand, low, high, keys)
         else:
             total, doubt = tanh_sinh(integrand, low, high)

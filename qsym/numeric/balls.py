@@ -119,9 +119,14 @@ class Crossing(Enclosed):
         return crossing(lambda x: evaluate.where({variable: x})(function), *ends)
 
 
-@lru_cache(maxsize=20_000)
 def free_symbols(expr: Basic) -> frozenset[Basic]:
-    """SymPy's free symbols, remembered."""
+    """The free symbols, with each shared subtree visited once."""
+    return _free_symbols(id(expr), expr)
+
+
+@lru_cache(maxsize=20_000)
+def _free_symbols(identity: int, expr: Basic) -> frozenset[Basic]:
+    """Remembered by identity, since comparing equal trees takes as long as walking them."""
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
         return frozenset().union(*map(free_symbols, expr.args))
     return frozenset(expr.free_symbols)

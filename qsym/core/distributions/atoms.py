@@ -19,8 +19,7 @@ from sympy.core.symbol import Str
 from qsym.algebra.transforms import Solution, s
 from qsym.core.laws.base import LawTransform
 from qsym.errors import NotKnown
-from qsym.numeric.arrays import variables
-from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.balls import enclose, free_symbols, midpoint
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
 
@@ -50,7 +49,7 @@ def atoms_of(transform: Expr) -> Atoms:
         jumps = growth.terms.get(-S.One, S.Zero) if known else None
         return Atoms(growth.limit(), sorted(delays), growth.is_constant, jumps)
     except _NoLimit:
-        if any(s in variables(node) for node in transform.atoms(sympy.exp)):
+        if any(s in free_symbols(node) for node in transform.atoms(sympy.exp)):
             raise NotKnown(
                 "The atoms of this time cannot be read from its transform. Write it with "
                 "rational functions, powers and exp(-d*s), or ask for a moment."
@@ -141,15 +140,15 @@ class _Limit:
         return self._known[expr]
 
     def _find(self, expr: Expr) -> _Growth:
-        if not variables(expr) & self._moving:
+        if not free_symbols(expr) & self._moving:
             return _Growth.of({S.Zero: expr}, S.NegativeInfinity)
         if expr.is_Add or expr.is_Mul:
             return reduce(
                 _Growth.__add__ if expr.is_Add else _Growth.__mul__, map(self.of, expr.args)
             )
-        if expr.is_Pow and not variables(expr.exp):
+        if expr.is_Pow and not free_symbols(expr.exp):
             return self.of(expr.base) ** expr.exp
-        if expr.is_Pow and not variables(expr.base):
+        if expr.is_Pow and not free_symbols(expr.base):
             return self._exponential(expr.exp * sympy.log(expr.base))
         if isinstance(expr, sympy.exp):
             return self._exponential(expr.exp)
@@ -169,14 +168,14 @@ class _Limit:
 
     def _exponential(self, exponent: Expr) -> _Growth:
         factor, logarithm = exponent.as_independent(sympy.log, log1p, as_Add=False)
-        if isinstance(logarithm, sympy.log | log1p) and not variables(factor):
+        if isinstance(logarithm, sympy.log | log1p) and not free_symbols(factor):
             return self.of(logarithm.args[0] + int(isinstance(logarithm, log1p))) ** factor
         growth = self.of(exponent)
         if growth.rest > 0 or growth.lead > 1:
             raise _NoLimit
         slope = growth.terms.get(S.One, S.Zero)
         # A delay that is itself drawn from a density gives no atom; nor does a stable law's √s.
-        if variables(slope) or any(0 < p < 1 for p in growth.terms):
+        if free_symbols(slope) or any(0 < p < 1 for p in growth.terms):
             return _VANISHING
         if slope != 0:
             self._delays.add(abs(slope))
@@ -187,7 +186,7 @@ class _Limit:
         z = self.of(node.z)
         if z.lead <= 0:
             return z.nearly(node.at(z.limit()))
-        if z.lead != 1 or z.rest > 0 or variables(z.terms[S.One]):
+        if z.lead != 1 or z.rest > 0 or free_symbols(z.terms[S.One]):
             raise _NoLimit
         values, residuals = node.pointwise()
         inner = _Limit({s: _Growth({S.One: z.terms[S.One], S.Zero: s})}, self._delays)
@@ -205,7 +204,7 @@ class _Limit:
         return _Growth({S.Zero: value}, S.NegativeInfinity if exact else S.Zero)
 
     def _integral(self, expr: sympy.Integral) -> _Growth:
-        if any(variables(sympy.Tuple(*limit[1:])) & self._moving for limit in expr.limits):
+        if any(free_symbols(sympy.Tuple(*limit[1:])) & self._moving for limit in expr.limits):
             raise _NoLimit
 
         def integrated(body: Expr) -> Expr:
@@ -214,7 +213,7 @@ class _Limit:
         return _termwise([self.of(expr.function)], integrated)
 
     def _function(self, expr: Expr) -> _Growth:
-        moving = {a: self.of(a) for a in expr.args if variables(a) & self._moving}
+        moving = {a: self.of(a) for a in expr.args if free_symbols(a) & self._moving}
         if len(moving) != 1:
             raise _NoLimit
         ((argument, growth),) = moving.items()
@@ -230,7 +229,7 @@ class _Limit:
             return _Growth.of({S.Zero: expr.func(growth.terms[S.Half] * sympy.oo)}, S.Zero)
         if isinstance(expr, sympy.expint):
             return _Growth({}, -S.Half)
-        if isinstance(expr, sympy.lowergamma | sympy.uppergamma) and not variables(
+        if isinstance(expr, sympy.lowergamma | sympy.uppergamma) and not free_symbols(
             a := expr.args[0]
         ):
             whole = sympy.gamma(a) if isinstance(expr, sympy.lowergamma) else S.Zero

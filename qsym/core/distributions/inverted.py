@@ -18,7 +18,8 @@ from qsym.core.distributions.transforms import longest, sources, split_delay, va
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.numeric.arithmetic import Array, Doubles, double
-from qsym.numeric.arrays import Meter, variables
+from qsym.numeric.arrays import Meter
+from qsym.numeric.balls import free_symbols
 from qsym.numeric.inversion import Estimate, Inverse, Tolerance
 
 _MOST_PERIODS = 8
@@ -48,7 +49,7 @@ class Inverted:
     @cached_property
     def mass(self) -> float:
         loads = (load for node in self._whole.atoms(Solution) for load in node.loads)
-        if all(variables(load) or double(load) <= 1 for load in loads):
+        if all(free_symbols(load) or double(load) <= 1 for load in loads):
             return 1.0
         far = self.probability(np.array([self.scale * 2.0**60]), False, lambda *_: np.array(1e-12))
         return float(far.value[0]) if far.error[0] < 1e-8 else math.nan
@@ -139,7 +140,11 @@ def _linear_factors(transform: Expr) -> list[tuple[float, float]]:
     for power in (x for x in transform.atoms(sympy.Pow) if x.exp.is_negative):
         constant, own = power.base.as_independent(s, as_Add=True)
         slope = own.coeff(s)
-        if slope != 0 and constant != 0 and not variables(sympy.Tuple(constant / slope, power.exp)):
+        if (
+            slope != 0
+            and constant != 0
+            and not free_symbols(sympy.Tuple(constant / slope, power.exp))
+        ):
             found.append((-double(power.exp), abs(double(constant / slope))))
     return found
 

@@ -17,7 +17,8 @@ from qsym.algebra.transforms import s
 from qsym.core.distributions.atoms import Atoms
 from qsym.core.distributions.transforms import values_at
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles, double
-from qsym.numeric.arrays import Meter, variables
+from qsym.numeric.arrays import Meter
+from qsym.numeric.balls import free_symbols
 from qsym.numeric.inversion import Estimate, Inverse, Tolerance
 
 _MOST_LISTED = 20_000
@@ -132,12 +133,12 @@ def _fraction(x: Expr) -> Fraction:
 
 def _listed(transform: Expr) -> dict[Expr, Expr] | None:
     """The p for each d in Σ p·exp(-ds), if the transform multiplies out to a short such sum."""
-    if not variables(transform):
+    if not free_symbols(transform):
         return {sympy.S.Zero: transform}
     if isinstance(transform, sympy.exp):
         constant, own = transform.exp.as_independent(s, as_Add=True)
         delay = sympy.Add(*(-term / s for term in sympy.Add.make_args(own)))
-        return None if variables(delay) else {delay: sympy.exp(constant)}
+        return None if free_symbols(delay) else {delay: sympy.exp(constant)}
     if transform.is_Pow and transform.exp.is_Integer and 0 < transform.exp <= 100:
         return reduce(_convolved, [_listed(transform.base)] * transform.exp)
     if transform.is_Add or transform.is_Mul:

@@ -21,8 +21,8 @@ from qsym.core.times import Call, HeldLaw, RandomTime
 from qsym.errors import NotKnown, QsymError
 from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
-from qsym.numeric.arrays import Meter, Points, Rule, variables
-from qsym.numeric.balls import lowergamma
+from qsym.numeric.arrays import Meter, Points, Rule
+from qsym.numeric.balls import free_symbols, lowergamma
 from qsym.numeric.complex_roots import newton, root_in_disc
 
 _written: WeakKeyDictionary[RandomTime, Expr] = WeakKeyDictionary()
@@ -117,7 +117,7 @@ def split_delay(transform: Expr) -> tuple[Expr, Expr]:
     for factor in sympy.Mul.make_args(transform):
         if isinstance(factor, sympy.exp):
             others, own = factor.exp.as_independent(s, as_Add=True)
-            slopes = [term / s for term in sympy.Add.make_args(own) if not variables(term / s)]
+            slopes = [term / s for term in sympy.Add.make_args(own) if not free_symbols(term / s)]
             delay -= sympy.Add(*slopes)
             factor = sympy.exp(others + own - sympy.Add(*slopes) * s)
         rest.append(factor)
@@ -130,14 +130,14 @@ def longest(transform: Expr) -> Expr:
     >>> longest((1 - sympy.exp(-2 * s)) / (2 * s)), longest(1 / (1 + s))
     (2, oo)
     """
-    if s not in variables(transform) or transform.as_base_exp()[0] == s:
-        whole = s not in variables(transform) or transform.as_base_exp()[1].is_Integer
+    if s not in free_symbols(transform) or transform.as_base_exp()[0] == s:
+        whole = s not in free_symbols(transform) or transform.as_base_exp()[1].is_Integer
         return sympy.S.Zero if whole else sympy.oo
     if transform.is_Add or transform.is_Mul:
         return (sympy.Max if transform.is_Add else sympy.Add)(*map(longest, transform.args))
     if transform.is_Pow and transform.exp.is_Integer and transform.exp > 0:
         return transform.exp * longest(transform.base)
-    if isinstance(transform, sympy.exp) and not variables(slope := transform.exp / s):
+    if isinstance(transform, sympy.exp) and not free_symbols(slope := transform.exp / s):
         return -slope
     if isinstance(transform, LawTransform) and isinstance(transform.law, BoundedPareto):
         return transform.law.high if transform.z == s else sympy.oo
@@ -178,7 +178,7 @@ def _solution(at: Points, node: Solution) -> Array:
 
 def _law(at: Points, node: LawTransform) -> Array:
     law = node.law
-    if node.order or variables(sympy.Tuple(*node.args[3:])):
+    if node.order or free_symbols(sympy.Tuple(*node.args[3:])):
         return at(node.opened())
     if not isinstance(law, LogNormal | Weibull):
         return at(_opened(node))
@@ -202,7 +202,7 @@ def _decay(at: Points, node: Decay) -> Array:
     t, *matrices = node.args
     if at.arithmetic.precise:
         raise NeedsDoubles
-    if variables(sympy.Tuple(*matrices)):
+    if free_symbols(sympy.Tuple(*matrices)):
         raise QsymError("A phase-type law's rates must be numbers here. Give them values.")
     initial, generator, vector = (np.array(matrix, float) for matrix in matrices)
     blocks = np.array_split(at.column(t), 1 + at.size * generator.size // 2**20)

@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -14,7 +14,7 @@ from sympy import Expr
 from qsym import notation
 from qsym.core.formula import Formula
 from qsym.core.times import RandomTime
-from qsym.deadline import OutOfTime, deadline
+from qsym.deadline import refused_after
 from qsym.errors import QsymError
 from qsym.models.catalogue import FUNCTIONS, LAWS, MODELS
 from qsym.models.queries import answer, answer_formula
@@ -88,15 +88,9 @@ def _is_query(text: str) -> bool:
     return True
 
 
-@contextmanager
-def _in_time() -> Iterator[None]:
-    try:
-        with deadline(TIME_LIMIT):
-            yield
-    except OutOfTime:
-        raise QsymError(
-            f"The query gave no result in {TIME_LIMIT} s. Ask for a lower moment, or use numbers."
-        ) from None
+def _in_time() -> AbstractContextManager[None]:
+    cure = "Ask for a lower moment, or use numbers."
+    return refused_after(TIME_LIMIT, f"The query gave no result in {TIME_LIMIT} s. {cure}")
 
 
 @dataclass(frozen=True)
