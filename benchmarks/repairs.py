@@ -15,8 +15,8 @@ from itertools import pairwise
 from harness import Row, show
 
 from qsym import QsymError
+from qsym.manuscripts.loading import load
 from qsym.verify.claims import Claim
-from qsym.verify.loading import load
 
 PAPERS = ("haviv2015", "haviv-vanderwal2007", "nain1983", "odonovan1976", "priority-recitation")
 SAMPLE = 220

@@ -20,11 +20,11 @@ from nbclient import NotebookClient
 
 from qsym import Paper
 from qsym.files import write_file
+from qsym.manuscripts.loading import bundled, load
 from qsym.report.blocks import Heading, Paragraph
 from qsym.report.description import errata_page, provenance
 from qsym.report.markdown import notebook, to_markdown
 from qsym.report.prose import prose
-from qsym.verify.loading import bundled, load
 
 FOLDER = Path(__file__).resolve().parent
 SOURCES = FOLDER / "sources"

@@ -1,13 +1,18 @@
 """qsym derives and verifies queueing formulas."""
 
 from qsym.algebra.transforms import s
-from qsym.core.combinators import average, mixture, residual
 from qsym.core.distributions.accuracy import AccuracyWarning
-from qsym.core.equations import from_equations, from_lst
 from qsym.core.formula import Formula
-from qsym.core.laws.general import General
-from qsym.core.laws.heavy import BoundedPareto, LogNormal, Pareto, Weibull
-from qsym.core.laws.light import (
+from qsym.core.times import RandomTime
+from qsym.errors import QsymError
+from qsym.export.functions.api import to_function
+from qsym.export.plots.drawing import plot
+from qsym.export.source.api import to_source
+from qsym.export.typesetting import latex
+from qsym.laws.combinators import average, mixture, residual
+from qsym.laws.general import General
+from qsym.laws.heavy import BoundedPareto, LogNormal, Pareto, Weibull
+from qsym.laws.light import (
     Deterministic,
     Discrete,
     Erlang,
@@ -16,14 +21,7 @@ from qsym.core.laws.light import (
     Hyperexponential,
     Uniform,
 )
-from qsym.core.laws.phase_type import PhaseType
-from qsym.core.streams import busy_period, delay_cycle, workload
-from qsym.core.times import RandomTime
-from qsym.errors import QsymError
-from qsym.export.functions import to_function
-from qsym.export.plotting import plot
-from qsym.export.source import to_source
-from qsym.export.typesetting import latex
+from qsym.laws.phase_type import PhaseType
 from qsym.models.design import best_order, conservation_law
 from qsym.models.equilibrium import joining_probability
 from qsym.models.fcfs import FCFS
@@ -34,6 +32,8 @@ from qsym.models.sharing import LCFS, ProcessorSharing
 from qsym.models.size_based import FB, PSJF, SJF, SRPT
 from qsym.models.weights import weights_for
 from qsym.simulation.api import simulate
+from qsym.solvers.equations import from_equations, from_lst
+from qsym.solvers.streams import busy_period, delay_cycle, workload
 from qsym.verify.checking import check
 from qsym.verify.claims import Erratum
 from qsym.verify.papers import Paper

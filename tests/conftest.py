@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from qsym.verify.loading import load
+from qsym.manuscripts.loading import load
 
 
 @pytest.fixture(scope="session")

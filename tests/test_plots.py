@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import qsym
 from qsym import FCFS, LCFS, Deterministic, Erlang, Exponential, QsymError
 from qsym.cli import main
-from qsym.export import plotting
+from qsym.export.plots import drawing
 
 WAIT = FCFS("lambda", Erlang(2, "mu")).wait().mean
 QUERY = "FCFS(lambda, Erlang(2, mu)).wait()"
@@ -106,7 +106,7 @@ def test_refusals(args, named, message):
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch):
-    monkeypatch.setattr(plotting, "find_spec", lambda _: None)
+    monkeypatch.setattr(drawing, "find_spec", lambda _: None)
     with pytest.raises(QsymError, match=r'pip install "qsym\[plot\]"'):
         qsym.plot(WAIT)
 

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 from qsym.cli.output import HOLDS, REFUTED, UNDECIDED, Json, Query, print_json, time_limit
-from qsym.models.queries import answer_formula
+from qsym.manuscripts.marks import declaration
+from qsym.query.interpreter import answer_formula
 from qsym.verify.checking import check as judge
-from qsym.verify.manuscripts.marks import declaration
 
 
 def check(

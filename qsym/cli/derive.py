@@ -10,7 +10,7 @@ from qsym.cli.output import Json, Query, assignments, print_json, time_limit
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.export.typesetting import latex as typeset
-from qsym.models.queries import answer, answer_formula, is_numerical
+from qsym.query.interpreter import answer, answer_formula, is_numerical
 from qsym.report.derivation import derivation
 from qsym.report.formulas import Style, telling_conditions
 from qsym.report.tex import to_fragment

@@ -6,8 +6,8 @@ import typer
 
 from qsym.cli.output import At, Force, Output, Query, assignments, deliver, time_limit
 from qsym.errors import QsymError
-from qsym.export.source import to_source
-from qsym.models.queries import answer_formula
+from qsym.export.source.api import to_source
+from qsym.query.interpreter import answer_formula
 
 _BY_SUFFIX = {".py": "python", ".c": "c", ".jl": "julia", ".r": "r", ".m": "matlab"}
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from qsym.cli.output import Json, print_json
-from qsym.models.catalogue import FUNCTIONS, LAWS, MODELS
-from qsym.verify.loading import bundled
+from qsym.manuscripts.loading import bundled
+from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
 
 
 def models(json: Json = False) -> None:

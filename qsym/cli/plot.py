@@ -11,9 +11,9 @@ from qsym.cli.output import At, Force, Output, assignments, time_limit
 from qsym.core.formula import Formula
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
-from qsym.export import plotting
+from qsym.export.plots import drawing
 from qsym.files import write_file
-from qsym.models.queries import answer, answer_formula
+from qsym.query.interpreter import answer, answer_formula
 
 _FORMATS = ("png", "pdf", "svg")
 
@@ -40,7 +40,7 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw quantities against a parameter, or their tails, as PNG, PDF or SVG."""
-    plotting.require_matplotlib()
+    drawing.require_matplotlib()
     if label and len(set(label)) != len(queries):
         raise QsymError(f"Give {len(queries)} different labels, one for each query, or none.")
     figure, values = _figure(output), assignments(at)
@@ -48,7 +48,7 @@ def plot(
         items = [_quantity(query) for query in queries]
         if all(isinstance(item, RandomTime) for item in items):
             items, values = _with_numbers(queries, items, values), {}
-        plotting.plot(
+        drawing.plot(
             dict(zip(label, items, strict=True)) if label else items,
             against,
             over,

@@ -8,13 +8,13 @@ import typer
 from qsym.cli.output import Force, Output, deliver
 from qsym.cli.verify import Names
 from qsym.errors import QsymError
+from qsym.manuscripts.loading import bundled, load
 from qsym.report.blocks import Block
 from qsym.report.description import describe
 from qsym.report.findings import Evidence
 from qsym.report.formulas import Style
 from qsym.report.markdown import to_markdown, to_notebook
 from qsym.report.tex import to_tex
-from qsym.verify.loading import bundled, load
 
 _WRITERS = {"tex": to_tex, "ipynb": to_notebook, "md": to_markdown}
 
@@ -38,7 +38,7 @@ def report(
     _refuse_to_replace(output, force, names or [])
     evidence: Evidence | None = None
     if simulate:
-        from qsym.simulation.evidence import evidence
+        from qsym.verify.evidence import evidence
     papers = [(name, paper) for name in names or bundled() for paper in load(name)]
     blocks: list[Block] = []
     for name, paper in papers:

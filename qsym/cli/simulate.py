@@ -10,7 +10,7 @@ from qsym.cli.output import Json, Query, assignments, print_json
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
 from qsym.models.base import Model
-from qsym.models.queries import answer
+from qsym.query.interpreter import answer
 from qsym.simulation import api
 
 _PROPERTIES = ("mean", "variance", "scv")

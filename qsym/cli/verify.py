@@ -9,14 +9,14 @@ import typer
 from qsym import notation
 from qsym.cli.output import BAD_INPUT, HOLDS, REFUTED, UNDECIDED, Json, print_json
 from qsym.core.formula import Formula
+from qsym.manuscripts.loading import bundled, load
 from qsym.verify.claims import Finding
-from qsym.verify.loading import bundled, load
 from qsym.verify.papers import Paper
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from qsym.simulation.evidence import Evidence
+    from qsym.verify.evidence import Evidence
 
 Names = Annotated[
     list[str] | None,
@@ -77,7 +77,7 @@ def _judged(paper: Paper, simulate: bool) -> list[_Result]:
 
 
 def _evidence(finding: Finding) -> "Evidence | None":
-    from qsym.simulation.evidence import evidence
+    from qsym.verify.evidence import evidence
 
     return evidence(finding)
 

@@ -17,11 +17,10 @@ from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.series import Series
-from qsym.algebra.tidy import tidy_poly
+from qsym.algebra.tidy import products_in, tidy_poly
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.formula import Formula, Step
 from qsym.core.links import Routine, Sequel, is_empty, linked
-from qsym.core.moments import products_in
 from qsym.errors import NotKnown
 
 if TYPE_CHECKING:

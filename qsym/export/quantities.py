@@ -17,12 +17,12 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import Solution
 from qsym.core.domain import nonnegative
 from qsym.core.formula import Formula, as_formula
-from qsym.core.laws.base import LawTransform
-from qsym.core.laws.general import PartialMoment
 from qsym.core.parameters import listed
 from qsym.core.substitution import with_pivots
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
+from qsym.laws.base import LawTransform
+from qsym.laws.general import PartialMoment
 from qsym.notation.names import SPELLINGS
 from qsym.numeric.balls import RULES, Enclosed
 

@@ -6,14 +6,14 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, ParamSpec, Self
 
-from qsym.core.classes import Classes
 from qsym.core.counts import arrivals_during, by_little
-from qsym.core.laws.base import shown
 from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length, whole
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, as_time
 from qsym.errors import QsymError
+from qsym.laws.base import shown
 from qsym.models.parts import then_served
+from qsym.solvers.classes import Classes
+from qsym.solvers.streams import Stream
 
 P = ParamSpec("P")
 

@@ -14,16 +14,16 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.transforms import s
 from qsym.core import steps
-from qsym.core.classes import named
 from qsym.core.counts import ByMoments
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Step
 from qsym.core.moments import Moment, hold, is_blocked
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown
 from qsym.models.parts import unless_overloaded
 from qsym.numeric.balls import Crossing
+from qsym.solvers.classes import named
+from qsym.solvers.streams import Stream
 
 
 def _part(

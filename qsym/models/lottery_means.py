@@ -12,8 +12,8 @@ from qsym.algebra.linear import solve
 from qsym.algebra.systems import LinearSolution
 from qsym.algebra.tidy import tidy
 from qsym.core import steps
-from qsym.core.classes import named
 from qsym.core.formula import Step
+from qsym.solvers.classes import named
 
 _MAX_FACTORED, _MAX_WRITTEN_OUT, _MAX_SHOWN = 2, 4, 6
 

@@ -18,8 +18,8 @@ from sympy import Expr
 
 from qsym.algebra.linear import solve_polys
 from qsym.algebra.ring import Poly, Ring
-from qsym.core.streams import Stream
 from qsym.errors import QsymError
+from qsym.solvers.streams import Stream
 
 Powers = tuple[int, ...]
 _MAX_UNKNOWNS = 500

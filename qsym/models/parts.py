@@ -8,8 +8,8 @@ from qsym.algebra.transforms import s
 from qsym.core.counts import arrivals_during
 from qsym.core.domain import Domain, positive
 from qsym.core.moments import stability
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, Sum
+from qsym.solvers.streams import Stream
 
 
 def then_served(wait: RandomTime, stream: Stream) -> RandomTime:

@@ -7,9 +7,7 @@ from functools import cached_property
 import sympy
 
 from qsym.algebra.abbreviations import unfold
-from qsym.core.classes import Classes
 from qsym.core.parameters import Parameter
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown
 from qsym.models.base import MultiClass, quantity
@@ -22,6 +20,8 @@ from qsym.models.parts import (
     wait_behind,
 )
 from qsym.models.servers import ManyServers, server_count
+from qsym.solvers.classes import Classes
+from qsym.solvers.streams import Stream
 
 
 class _Priority(MultiClass):

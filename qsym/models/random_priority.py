@@ -6,12 +6,11 @@ from dataclasses import replace
 import sympy
 from sympy import Expr
 
-from qsym.core.combinators import Average
 from qsym.core.domain import Domain, probability
-from qsym.core.laws.light import Uniform
 from qsym.core.parameters import Parameter, flag, parameter
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
+from qsym.laws.combinators import Average
+from qsym.laws.light import Uniform
 from qsym.models.base import SingleClass, quantity
 from qsym.models.parts import (
     number_in_any_order,
@@ -21,6 +20,7 @@ from qsym.models.parts import (
     unless_overloaded,
     wait_behind,
 )
+from qsym.solvers.streams import Stream
 
 
 class RandomPriority(SingleClass):

@@ -16,7 +16,6 @@ from qsym.core.counts import ByMoments, by_mean, from_means
 from qsym.core.domain import Domain, below_one, nonnegative, positive
 from qsym.core.formula import Step
 from qsym.core.parameters import Parameter, parameters, same_length, whole
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime, as_time
 from qsym.errors import NotKnown, QsymError
 from qsym.models.base import MultiClass, SingleClass, quantity
@@ -24,6 +23,7 @@ from qsym.models.lottery_means import LotteryMeans
 from qsym.models.lottery_moments import LotteryMoments
 from qsym.models.parts import no_wait, number_in_any_order, unless_overloaded
 from qsym.models.servers import exponential_rates
+from qsym.solvers.streams import Stream
 
 
 class _Weighted(MultiClass):

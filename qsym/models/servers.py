@@ -11,17 +11,17 @@ from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.algebra.zero import is_zero
 from qsym.core import steps
-from qsym.core.classes import Classes
 from qsym.core.counts import by_mean
 from qsym.core.domain import Domain, counting
 from qsym.core.formula import Step
-from qsym.core.laws.light import Exponential, Gamma
 from qsym.core.parameters import Parameter, parameter, whole
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError
+from qsym.laws.light import Exponential, Gamma
 from qsym.models.parts import sojourn_behind, unless_overloaded
 from qsym.numeric.erlang import ErlangC
+from qsym.solvers.classes import Classes
+from qsym.solvers.streams import Stream
 
 MAX_SERVERS = 1_000_000
 

@@ -8,12 +8,12 @@ from sympy import Expr
 from qsym.algebra.transforms import s
 from qsym.core.counts import Count, from_means
 from qsym.core.domain import Domain
-from qsym.core.laws.light import Deterministic
 from qsym.core.parameters import Parameter, flag, parameter
-from qsym.core.streams import Stream
 from qsym.core.times import RandomTime
+from qsym.laws.light import Deterministic
 from qsym.models.base import SingleClass, quantity
 from qsym.models.parts import no_wait, number_in_any_order
+from qsym.solvers.streams import Stream
 
 
 def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from sympy import Expr
 
-from qsym.core.laws.light import Deterministic
 from qsym.core.parameters import Parameter, parameter
 from qsym.core.times import RandomTime, Sum
+from qsym.laws.light import Deterministic
 from qsym.models.base import SingleClass, quantity
 from qsym.models.by_size import BySize, OverSizes, Residence
 from qsym.models.parts import no_wait, sojourn_behind, then_interrupted, wait_behind

@@ -8,9 +8,9 @@ import sympy
 
 from qsym import notation
 from qsym.core.formula import Formula, as_formula
-from qsym.core.laws.base import Law, shown
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
+from qsym.laws.base import Law, shown
 from qsym.report.blocks import Block, Code, Math, Span, Table, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.printed import as_printed

@@ -11,9 +11,9 @@ from sympy import Expr
 from qsym.algebra.abbreviations import abbreviations_in
 from qsym.core.display import displayed
 from qsym.core.domain import Domain
-from qsym.core.equations import conditions_from
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
+from qsym.solvers.equations import conditions_from
 from qsym.verify.diagnoses import diagnose
 from qsym.verify.judging import judge_identity, judge_inequality, judge_number
 from qsym.verify.repairs import find_repair

@@ -12,14 +12,14 @@ from qsym import notation
 from qsym.algebra.abbreviations import Product, abbreviations_in
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
-from qsym.core.laws.base import Law, LawTransform
-from qsym.core.laws.general import General
 from qsym.core.parameters import exact
-from qsym.core.streams import busy_period
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
+from qsym.laws.base import Law, LawTransform
+from qsym.laws.general import General
 from qsym.models.base import Question
 from qsym.notation.names import Name, parts_of
+from qsym.solvers.streams import busy_period
 from qsym.verify.vocabulary import ORDERS, Meaning, moment_names, transform_names
 
 _SERVICE_LETTERS = "SXxB"

@@ -14,14 +14,14 @@ from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula, Origin
-from qsym.core.laws.base import LawTransform
-from qsym.core.laws.general import General, PartialMoment
-from qsym.core.laws.light import Deterministic, Exponential
 from qsym.core.times import RandomTime
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
+from qsym.laws.base import LawTransform
+from qsym.laws.general import General, PartialMoment
+from qsym.laws.light import Deterministic, Exponential
 from qsym.models.base import Question
-from qsym.models.catalogue import MODELS
+from qsym.query.catalogue import MODELS
 from qsym.verify.conventions import classes_of, question_of
 from qsym.verify.judging import judge_identity
 from qsym.verify.screening import Screen

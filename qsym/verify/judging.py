@@ -22,9 +22,9 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import is_small
 from qsym.algebra.zero import obstacles
 from qsym.core.domain import Domain, moment_conditions
-from qsym.core.points import Point, edge_points, points
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
+from qsym.laws.points import Point, edge_points, points
 from qsym.numeric.balls import is_slow, sharpening, sign_of
 from qsym.verify.verdicts import Counterexample, Verdict, value_text
 

@@ -11,8 +11,8 @@ from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
 from qsym.algebra.closed_forms import closed_form
 from qsym.algebra.signs import Signs
 from qsym.core.domain import Domain, moment_conditions
-from qsym.core.points import Point, points
 from qsym.errors import QsymError
+from qsym.laws.points import Point, points
 from qsym.numeric.balls import Ball, Enclosed, Evaluator, is_slow
 
 _BITS, _BITS_OF_QUADRATURE = 192, 48

@@ -11,10 +11,10 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.core.domain import Domain
-from qsym.core.equations import conditions_from
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.notation.names import Name, parts_of
+from qsym.solvers.equations import conditions_from
 from qsym.verify.conventions import (
     classes_of,
     highest_order,

@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from qsym import notation
 from qsym.core.display import where_lines
 from qsym.core.formula import Formula
-from qsym.core.points import Point
+from qsym.laws.points import Point
 from qsym.numeric.balls import enclose, midpoint
 
 Status = Literal["proved", "supported", "refuted", "undecided"]

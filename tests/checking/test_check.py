@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 from qsym import FCFS, LCFS, Erlang, Exponential, General, QsymError, check, latex
-from qsym.models.queries import answer_formula
+from qsym.query.interpreter import answer_formula
 
 MG1 = "FCFS(lambda, General(S))"
 MM1 = "FCFS(lambda, Exponential(mu))"

@@ -3,7 +3,7 @@
 import pytest
 
 from qsym import FCFS, PSJF, Deterministic, Exponential, General, Paper, QsymError, check
-from qsym.verify.loading import load
+from qsym.manuscripts.loading import load
 
 MM1 = FCFS("lambda", Exponential("mu"))
 

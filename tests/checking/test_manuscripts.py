@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from qsym import QsymError
-from qsym.verify.loading import load
+from qsym.manuscripts.loading import load
 
 SAMPLES = Path(__file__).parent / "samples"
 FROZEN = {

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from qsym import Erratum, Paper, check
-from qsym.models.queries import answer_formula
+from qsym.query.interpreter import answer_formula
 from qsym.verify import claims
 
 MG1 = "FCFS(lambda, General(S))"

@@ -40,8 +40,8 @@ from qsym import (
     s,
     to_function,
 )
-from qsym.export import precise
-from qsym.models.catalogue import MODELS
+from qsym.export.functions import precise
+from qsym.query.catalogue import MODELS
 
 pytestmark = pytest.mark.filterwarnings("error")
 

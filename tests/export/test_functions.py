@@ -28,7 +28,7 @@ from qsym import (
     RandomPriority,
     to_function,
 )
-from qsym.export import kernels
+from qsym.export.functions import kernels
 
 pytestmark = pytest.mark.filterwarnings("error")
 

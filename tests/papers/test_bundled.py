@@ -10,7 +10,7 @@ import pytest
 import sympy
 
 from qsym import QsymError
-from qsym.verify.loading import bundled
+from qsym.manuscripts.loading import bundled
 
 TABLE = ["1-0.1", "1-0.4", "1-0.6", "3-0.1", "3-0.2", "3-0.5", "3-0.6", "5-0.1", "5-0.2", "5-0.3"]
 ERRATA = {

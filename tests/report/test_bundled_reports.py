@@ -7,13 +7,13 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from qsym.manuscripts.loading import bundled
 from qsym.report.blocks import Equation
 from qsym.report.description import describe, errata_page
 from qsym.report.formulas import Style, names_of
 from qsym.report.markdown import to_markdown, to_notebook
 from qsym.report.printed import as_printed
 from qsym.report.tex import to_tex
-from qsym.verify.loading import bundled
 
 ERRATA = Path(__file__).parents[2] / "docs" / "errata.md"
 

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from qsym import FCFS, LCFS, Erlang, Exponential, General, Paper, Uniform, average, notation
 from qsym.algebra.abbreviations import unfold
 from qsym.cli import app
-from qsym.models.queries import answer_formula
+from qsym.query.interpreter import answer_formula
 from qsym.report.blocks import Equation
 from qsym.report.derivation import derivation
 from qsym.report.description import describe

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qsym import FCFS, Exponential, General, QsymError, latex, notation
-from qsym.models.queries import answer_formula
+from qsym.query.interpreter import answer_formula
 
 LAWS = ["General(x)", "Erlang(2, mu)", "Uniform(a, b)", "Hyperexponential([1/3, 2/3], [a, b])"]
 TIMES = [

@@ -16,9 +16,9 @@ from qsym import (
     Uniform,
     mixture,
 )
-from qsym.simulation.evidence import evidence
+from qsym.manuscripts.loading import load
 from qsym.verify.claims import Finding
-from qsym.verify.loading import load
+from qsym.verify.evidence import evidence
 
 GENERIC = FCFS("lambda", General("x"))
 

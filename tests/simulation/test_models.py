@@ -20,7 +20,7 @@ from qsym import (
     simulate,
 )
 from qsym.errors import NotKnown, QsymError
-from qsym.models.catalogue import MODELS
+from qsym.query.catalogue import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore:Unreliable interval")
 

@@ -7,7 +7,7 @@ import pytest
 
 import qsym
 from qsym import Deterministic, Exponential, QsymError, Uniform, mixture
-from qsym.models.catalogue import LAWS
+from qsym.query.catalogue import LAWS
 from qsym.simulation.samplers import sampler
 
 EXAMPLES = [

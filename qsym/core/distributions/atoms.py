@@ -17,8 +17,8 @@ from sympy.codegen.cfunctions import log1p
 from sympy.core.symbol import Str
 
 from qsym.algebra.transforms import Solution, s
-from qsym.core.laws.base import LawTransform
 from qsym.errors import NotKnown
+from qsym.laws.base import LawTransform
 from qsym.numeric.balls import enclose, free_symbols, midpoint
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel

@@ -9,13 +9,12 @@ from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
-from qsym.algebra.tidy import tidy
+from qsym.algebra.tidy import products_in, tidy
 from qsym.algebra.transforms import s
 from qsym.core import steps
 from qsym.core.counts import Count
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Formula, Step
-from qsym.core.moments import products_in
 from qsym.core.sizes import Sizes
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError

@@ -12,13 +12,13 @@ from sympy.codegen.cfunctions import log1p
 
 from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
 from qsym.algebra.transforms import Solution, s
-from qsym.core.combinators import Average
-from qsym.core.laws.base import Law, LawTransform
-from qsym.core.laws.heavy import BoundedPareto, LogNormal, Weibull
-from qsym.core.laws.light import Gamma
-from qsym.core.laws.phase_type import Decay
 from qsym.core.times import Call, HeldLaw, RandomTime
 from qsym.errors import NotKnown, QsymError
+from qsym.laws.base import Law, LawTransform
+from qsym.laws.combinators import Average
+from qsym.laws.heavy import BoundedPareto, LogNormal, Weibull
+from qsym.laws.light import Gamma
+from qsym.laws.phase_type import Decay
 from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, Points, Rule

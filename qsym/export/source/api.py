@@ -1,0 +1,40 @@
+"""Formulas as stand-alone functions in other languages."""
+
+from collections.abc import Sequence
+
+from sympy import Symbol
+
+from qsym.core.parameters import Parameter
+from qsym.errors import QsymError
+
+
+def to_source(
+    formula: Parameter,
+    language: str,
+    args: Sequence[str | Symbol] | None = None,
+    name: str | None = None,
+) -> str:
+    """The text of a function in python, c, julia, r or matlab (which also runs in Octave).
+
+    ``args`` is as for `to_function`. The name is by default that of the quantity. A comment gives
+    the formula and its domain, and says where double precision will lose digits.
+
+    >>> from qsym import FCFS, Erlang
+    >>> print(to_source(FCFS("lambda", Erlang(2, "mu")).wait().mean, "c"))
+    // ...
+    double wait_mean(double lambda, double mu)
+    {
+        if (!(0 <= lambda && 0 < mu))
+            return NAN;
+        const double rho = 2*lambda/mu;
+        if (rho >= 1)
+            return INFINITY;
+        return 3*rho/(2*mu*(1 - rho));
+    }
+    """
+    from qsym.export.source.languages import language_named
+    from qsym.export.source.listing import listing
+
+    if isinstance(formula, list | tuple):
+        raise QsymError("to_source writes one formula. Call it once for each, with its own name.")
+    return listing(formula, language_named(language), args, name)

@@ -1,0 +1,176 @@
+"""Laws with long tails, whose transforms are not elementary."""
+
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from qsym.algebra.abbreviations import Held
+from qsym.algebra.conditions import Condition
+from qsym.algebra.powers import power
+from qsym.core.domain import positive
+from qsym.core.moments import infinite
+from qsym.core.parameters import Parameter, parameter
+from qsym.core.sizes import Piece, Sizes
+from qsym.errors import QsymError
+from qsym.laws.base import Law
+from qsym.numeric.balls import lowergamma
+
+_ZERO = sympy.S.Zero
+_MAX_SHAPE = 1000
+
+
+def _shape(shape: Parameter) -> Expr:
+    value = parameter(shape, "the shape")
+    if (value - _MAX_SHAPE).is_positive:
+        raise QsymError(f"A shape above {_MAX_SHAPE:,} is refused. Use Deterministic instead.")
+    return value
+
+
+def _power_integral(exponent: Expr, low: Expr, high: Expr) -> Expr:
+    """∫ x^(exponent - 1) dx from low to high."""
+    return (
+        sympy.log(high / low)
+        if exponent == 0
+        else (power(high, exponent) - power(low, exponent)) / exponent
+    )
+
+
+def _power_piece(shape: Expr, edges: tuple[Expr, ...], scale: Expr) -> Piece:
+    """The density scale·x^(-shape - 1)."""
+    return Piece(
+        edges,
+        lambda x: scale * power(x, -shape - 1),
+        lambda n, t: scale * _power_integral(n - shape, edges[0], t),
+        lambda z, t: scale * (_power_tail(shape, 0, z, edges[0]) - _power_tail(shape, 0, z, t)),
+    )
+
+
+def _power_tail(shape: Expr, n: int, z: Expr, low: Expr) -> Expr:
+    """∫ x^(n - shape - 1) exp(-zx) dx from low to ∞."""
+    return power(low, n - shape) * sympy.expint(shape + 1 - n, z * low, evaluate=False)
+
+
+class Pareto(Law):
+    """P(X > x) = (minimum/x)^shape. Moments of order shape and above are infinite.
+
+    >>> law = Pareto("3/2", 1)
+    >>> float(law.mean), float(law.variance)
+    (3.0, inf)
+    """
+
+    _fields = ("shape", "minimum")
+
+    def __init__(self, shape: Parameter, minimum: Parameter) -> None:
+        self.shape, self.minimum = _shape(shape), parameter(minimum, "the minimum")
+        super().__init__([positive(self.shape, "The shape"), positive(self.minimum, "The minimum")])
+
+    def _moment(self, n: int) -> Expr:
+        finite = Condition(sympy.Integer(n), self.shape)
+        if finite.decide() is False:
+            return infinite()
+        value = self.shape * self.minimum**n / (self.shape - n)
+        return value if finite.decide() else Held(f"S^{n}", value, (finite,))
+
+    def _tilted(self, n: int, z: Expr) -> Expr:
+        return (
+            self.shape
+            * power(self.minimum, self.shape)
+            * _power_tail(self.shape, n, z, self.minimum)
+        )
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        scale = self.shape * power(self.minimum, self.shape)
+        piece = _power_piece(self.shape, (self.minimum, sympy.oo), scale)
+        return Sizes(pieces=(piece,), tail_index=self.shape)
+
+
+class BoundedPareto(Law):
+    """A density proportional to x^(-shape - 1) between low and high.
+
+    >>> BoundedPareto(2, 1, 2).mean
+    4/3
+    """
+
+    _fields = ("shape", "low", "high")
+
+    def __init__(self, shape: Parameter, low: Parameter, high: Parameter) -> None:
+        self.shape = _shape(shape)
+        self.low, self.high = parameter(low, "low"), parameter(high, "high")
+        ordered = Condition(self.low, self.high, True, "BoundedPareto needs low below high")
+        super().__init__([positive(self.shape, "The shape"), positive(self.low, "Low"), ordered])
+        self._scale = 1 / _power_integral(-self.shape, self.low, self.high)
+
+    def _moment(self, n: int) -> Expr:
+        return self._scale * _power_integral(n - self.shape, self.low, self.high)
+
+    def _tilted(self, n: int, z: Expr) -> Expr:
+        tails = [_power_tail(self.shape, n, z, edge) for edge in (self.low, self.high)]
+        return self._scale * (tails[0] - tails[1])
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        middle = sympy.sqrt(self.low * self.high)
+        return Sizes(pieces=(_power_piece(self.shape, (self.low, middle, self.high), self._scale),))
+
+
+class LogNormal(Law):
+    """exp(N), where N is normal with mean mu and standard deviation sigma.
+
+    >>> LogNormal(0, 1).moment(2).expr
+    exp(2)
+    """
+
+    _fields = ("mu", "sigma")
+
+    def __init__(self, mu: Parameter, sigma: Parameter) -> None:
+        self.mu, self.sigma = parameter(mu, "mu"), parameter(sigma, "sigma")
+        super().__init__([positive(self.sigma, "Sigma")])
+
+    def _moment(self, n: int) -> Expr:
+        return sympy.exp(n * self.mu + (n * self.sigma) ** 2 / 2)
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        def score(x: Expr) -> Expr:
+            return (sympy.log(x) - self.mu) / self.sigma
+
+        def below(n: int, t: Expr) -> Expr:
+            return self._moment(n) * sympy.erfc((n * self.sigma - score(t)) / sympy.sqrt(2)) / 2
+
+        def density(x: Expr) -> Expr:
+            return sympy.exp(-(score(x) ** 2) / 2) / (x * self.sigma * sympy.sqrt(2 * sympy.pi))
+
+        return Sizes(pieces=(Piece((_ZERO, sympy.exp(self.mu), sympy.oo), density, below),))
+
+
+class Weibull(Law):
+    """P(X > x) = exp(-(x/scale)^shape).
+
+    >>> Weibull("1/2", 1).moment(2)
+    24
+    """
+
+    _fields = ("shape", "scale")
+
+    def __init__(self, shape: Parameter, scale: Parameter) -> None:
+        self.shape, self.scale = _shape(shape), parameter(scale, "the scale")
+        super().__init__([positive(self.shape, "The shape"), positive(self.scale, "The scale")])
+
+    def _moment(self, n: int) -> Expr:
+        argument = 1 + n / self.shape
+        return self.scale**n * sympy.gamma(argument, evaluate=not (argument - 500).is_positive)
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        def hazard(x: Expr) -> Expr:
+            return power(x / self.scale, self.shape)
+
+        def below(n: int, t: Expr) -> Expr:
+            return self.scale**n * lowergamma(1 + n / self.shape, hazard(t))
+
+        def density(x: Expr) -> Expr:
+            return self.shape * hazard(x) * sympy.exp(-hazard(x)) / x
+
+        return Sizes(pieces=(Piece((_ZERO, self.scale, sympy.oo), density, below),))

@@ -1,0 +1,203 @@
+"""Laws whose transforms are elementary."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import ClassVar
+
+import sympy
+from sympy import Expr
+
+from qsym.algebra.conditions import Condition
+from qsym.algebra.powers import power
+from qsym.algebra.transforms import s
+from qsym.core.domain import Domain, counting, nonnegative, positive
+from qsym.core.parameters import Parameter, parameter, parameters, same_length
+from qsym.core.sizes import Piece, Sizes
+from qsym.errors import QsymError
+from qsym.laws.base import Law, distribution
+from qsym.numeric.balls import lowergamma
+
+_ZERO, _ONE = sympy.S.Zero, sympy.S.One
+
+
+class Gamma(Law):
+    """The gamma law, with density rateᵃ xᵃ⁻¹ exp(-rate·x)/Γ(a) for the shape a.
+
+    >>> Gamma("3/2", 2).moment(2)
+    15/16
+    """
+
+    _fields: ClassVar[tuple[str, ...]] = ("shape", "rate")
+
+    def __init__(self, shape: Parameter, rate: Parameter) -> None:
+        self.shape, self.rate = parameter(shape, "the shape"), parameter(rate, "the rate")
+        super().__init__([positive(self.shape, "The shape"), positive(self.rate, "A law's rate")])
+
+    def _moment(self, n: int) -> Expr:
+        return sympy.Mul(*(self.shape + k for k in range(n))) / self.rate**n
+
+    @property
+    def _transform(self) -> Expr:
+        if self.shape.is_Integer and self.shape <= 1000:
+            return self.rate**self.shape / (self.rate + s) ** self.shape
+        return sympy.exp(-self.shape * sympy.log(1 + s / self.rate), evaluate=False)
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        a, rate = self.shape, self.rate
+        small = bool(a.is_Integer and a <= 20)
+        whole = sympy.gamma(a, evaluate=small or not a.is_Integer)
+        incomplete = sympy.lowergamma if small else lowergamma
+
+        def below(n: int, t: Expr) -> Expr:
+            return incomplete(a + n, rate * t) / (whole * rate**n)
+
+        def density(x: Expr) -> Expr:
+            return rate * power(rate * x, a - 1) * sympy.exp(-rate * x) / whole
+
+        def transform(z: Expr, t: Expr) -> Expr:
+            return power(rate / (rate + z), a) * incomplete(a, (rate + z) * t) / whole
+
+        return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
+
+
+class Erlang(Gamma):
+    """The sum of k exponential phases, each with the given rate.
+
+    >>> Erlang(2, 2).variance
+    1/2
+    """
+
+    _fields = ("k", "rate")
+
+    def __init__(self, k: Parameter, rate: Parameter) -> None:
+        self.k = parameter(k, "the number of phases")
+        if self.k.is_integer is False:
+            raise QsymError(f"Erlang needs a whole number of phases, not {self.k}. Use Gamma.")
+        super().__init__(self.k, rate)
+        self._domain &= Domain.of([counting(self.k, "The number of phases")])
+
+
+class Exponential(Gamma):
+    """The exponential law, with mean 1/rate.
+
+    >>> Exponential("mu").lst().expr
+    mu/(mu + s)
+    """
+
+    _fields = ("rate",)
+
+    def __init__(self, rate: Parameter) -> None:
+        super().__init__(1, rate)
+
+
+class Hyperexponential(Law):
+    """Exponential with rates[i], with probability probabilities[i].
+
+    >>> Hyperexponential(["1/2", "1/2"], [1, 3]).scv
+    3/2
+    """
+
+    _fields = ("probabilities", "rates")
+
+    def __init__(self, probabilities: Iterable[Parameter], rates: Iterable[Parameter]) -> None:
+        self.probabilities = parameters(probabilities, "the probabilities")
+        self.rates = parameters(rates, "the rates")
+        same_length(probabilities=self.probabilities, rates=self.rates)
+        self._branches = list(zip(self.probabilities, self.rates, strict=True))
+        valid = [positive(rate, "A law's rate") for rate in self.rates]
+        super().__init__([*valid, *distribution(self.probabilities)])
+
+    def _moment(self, n: int) -> Expr:
+        total = sympy.Add(*(p / rate**n for p, rate in self._branches))
+        return sympy.factor_terms(sympy.factorial(n) * total)
+
+    @property
+    def _transform(self) -> Expr:
+        return sympy.Add(*(p * rate / (rate + s) for p, rate in self._branches))
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        return Sizes.mixed([(p, Exponential(rate)._sizes) for p, rate in self._branches])
+
+
+class Discrete(Law):
+    """values[i], with probability probabilities[i].
+
+    >>> Discrete(["1/2", 2], ["3/4", "1/4"]).mean
+    7/8
+    """
+
+    _fields: ClassVar[tuple[str, ...]] = ("values", "probabilities")
+
+    def __init__(self, values: Iterable[Parameter], probabilities: Iterable[Parameter]) -> None:
+        self.values = parameters(values, "the values")
+        self.probabilities = parameters(probabilities, "the probabilities")
+        same_length(values=self.values, probabilities=self.probabilities)
+        self._atoms = list(zip(self.values, self.probabilities, strict=True))
+        valid = [nonnegative(value, "A time") for value in self.values]
+        super().__init__([*valid, *distribution(self.probabilities)])
+
+    def _at(self, z: Expr) -> Expr:
+        """No work is never delayed, even where z has an overloaded busy period in it."""
+        return super()._at(z) if self._moment(1) != 0 else _ONE
+
+    def _moment(self, n: int) -> Expr:
+        return sympy.Add(*(p * value**n for value, p in self._atoms))
+
+    @property
+    def _transform(self) -> Expr:
+        return sympy.Add(*(p * sympy.exp(-value * s) for value, p in self._atoms))
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        return Sizes.mixed([(p, Sizes(((value, _ONE),))) for value, p in self._atoms])
+
+
+class Deterministic(Discrete):
+    """Always the same value.
+
+    >>> Deterministic("d").lst().expr
+    exp(-d*s)
+    """
+
+    _fields = ("value",)
+
+    def __init__(self, value: Parameter) -> None:
+        self.value = parameter(value, "the value")
+        super().__init__([self.value], [1])
+
+
+class Uniform(Law):
+    """Uniform between low and high.
+
+    >>> Uniform(0, 2).variance
+    1/3
+    """
+
+    _fields = ("low", "high")
+
+    def __init__(self, low: Parameter, high: Parameter) -> None:
+        self.low, self.high = parameter(low, "low"), parameter(high, "high")
+        ordered = Condition(self.low, self.high, True, "Uniform needs low below high")
+        super().__init__([nonnegative(self.low, "A time"), ordered])
+
+    def _moment(self, n: int) -> Expr:
+        powers = sympy.Add(*(self.low**k * self.high ** (n - k) for k in range(n + 1)))
+        return sympy.factor_terms(powers / (n + 1), clear=True)
+
+    @property
+    def _transform(self) -> Expr:
+        return (sympy.exp(-self.low * s) - sympy.exp(-self.high * s)) / ((self.high - self.low) * s)
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        low, width = self.low, self.high - self.low
+
+        def below(n: int, t: Expr) -> Expr:
+            return (t ** (n + 1) - low ** (n + 1)) / ((n + 1) * width)
+
+        def transform(z: Expr, t: Expr) -> Expr:
+            return (sympy.exp(-z * low) - sympy.exp(-z * t)) / (z * width)
+
+        return Sizes(pieces=(Piece((low, self.high), lambda _: 1 / width, below, transform),))

@@ -1,0 +1,132 @@
+"""The time to absorption of a finite Markov chain."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import flint
+import sympy
+from sympy import Expr
+
+from qsym.algebra.linear import solve
+from qsym.algebra.tidy import tidy
+from qsym.algebra.transforms import s
+from qsym.core.domain import nonnegative, positive, probability
+from qsym.core.parameters import Parameter, listed, parameters
+from qsym.core.sizes import Piece, Sizes
+from qsym.errors import QsymError
+from qsym.laws.base import Law
+from qsym.numeric.balls import Ball, Enclosed, Evaluator
+
+_MAX_PHASES = 200
+_MAX_PHASES_IN_CLOSED_FORM = 8
+
+
+class PhaseType(Law):
+    """Absorption time from the ``initial`` probabilities, under the transient ``generator`` T.
+
+    E[Xⁿ] = n! α(-T)⁻ⁿ1. What ``initial`` lacks of 1 is an atom at 0.
+
+    >>> PhaseType([1, 0], [[-2, 2], [0, -2]]).moment(2)
+    3/2
+    """
+
+    _fields = ("initial", "generator")
+
+    def __init__(self, initial: Iterable[Parameter], generator: Iterable[Iterable[Parameter]]):
+        self.initial = parameters(initial, "the initial probabilities")
+        rows = generator.tolist() if hasattr(generator, "tolist") else generator
+        self.generator = tuple(
+            parameters(row, "a generator's row") for row in listed(rows, "the generator")
+        )
+        size = len(self.initial)
+        if {len(self.generator), *map(len, self.generator)} != {size} or size > _MAX_PHASES:
+            raise QsymError(
+                f"The generator must be {size} by {size}, like the initial probabilities, "
+                f"with at most {_MAX_PHASES} phases."
+            )
+        self._exits = [-sympy.Add(*row) for row in self.generator]
+        valid = [
+            c
+            for p in (*self.initial, sympy.Add(*self.initial))
+            for c in probability(p, "An initial probability, or their sum,")
+        ]
+        for i, row in enumerate(self.generator):
+            valid += [
+                nonnegative(rate, "A rate between phases") for j, rate in enumerate(row) if j != i
+            ]
+            valid += [
+                positive(-row[i], "Minus a diagonal entry"),
+                nonnegative(self._exits[i], "An exit rate"),
+            ]
+        super().__init__(valid)
+        self._vectors = [[sympy.S.One] * size]
+        self._vector(1)
+
+    def _resolvent(self, z: Expr, vector: list[Expr]) -> list[Expr]:
+        """(zI - T)⁻¹ vector."""
+        rows = [
+            [z * int(i == j) - t for j, t in enumerate(row)] for i, row in enumerate(self.generator)
+        ]
+        try:
+            return [tidy(entry) for entry in solve(rows, vector)]
+        except ZeroDivisionError:
+            raise QsymError("Some phases never lead to absorption. Give them an exit.") from None
+
+    def _vector(self, n: int) -> list[Expr]:
+        """(-T)⁻ⁿ1."""
+        while len(self._vectors) <= n:
+            self._vectors.append(self._resolvent(sympy.S.Zero, self._vectors[-1]))
+        return self._vectors[n]
+
+    def _started(self, vector: list[Expr]) -> Expr:
+        return sympy.Add(*(p * entry for p, entry in zip(self.initial, vector, strict=True)))
+
+    def _moment(self, n: int) -> Expr:
+        return tidy(sympy.factorial(n) * self._started(self._vector(n)))
+
+    @cached_property
+    def _transform(self) -> Expr:
+        atom = 1 - sympy.Add(*self.initial)
+        if len(self.initial) <= _MAX_PHASES_IN_CLOSED_FORM:
+            return tidy(atom + self._started(self._resolvent(s, self._exits)))
+        # By the matrix determinant lemma, α(sI - T)⁻¹t = 1 - det(sI - T - tα)/det(sI - T).
+        generator = sympy.Matrix(self.generator)
+        restarted = generator + sympy.Matrix(self._exits) * sympy.Matrix(self.initial).T
+        above, below = (m.charpoly(s) for m in (restarted, generator))
+        ratio = ((below - above).as_expr() / below.as_expr()).xreplace({below.gen: s})
+        return atom + ratio
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        def decayed(t: Expr, vector: list[Expr]) -> Expr:
+            rows = sympy.Tuple(*(sympy.Tuple(*row) for row in self.generator))
+            return Decay(t, sympy.Tuple(*self.initial), rows, sympy.Tuple(*vector))
+
+        def below(n: int, t: Expr) -> Expr:
+            whole = sympy.factorial(n) * self._started(self._vector(n))
+            parts = (
+                sympy.ff(n, n - k) * t**k * decayed(t, self._vector(n - k)) for k in range(n + 1)
+            )
+            return whole - sympy.Add(*parts)
+
+        piece = Piece(
+            (sympy.S.Zero, self._moment(1), sympy.oo), lambda x: decayed(x, self._exits), below
+        )
+        atom = 1 - sympy.Add(*self.initial)
+        return Sizes(((sympy.S.Zero, atom),) if atom != 0 else (), (piece,))
+
+
+class Decay(Enclosed):
+    """α exp(Tt) v, from the arguments t, α, T and v."""
+
+    @property
+    def call(self) -> tuple[str, tuple[Expr, ...]]:
+        return "PH", (self.args[0], *self.args[3])
+
+    def enclose(self, evaluate: Evaluator) -> Ball:
+        t, initial, generator, vector = self.args
+        rows = flint.arb_mat([[evaluate(entry) for entry in row] for row in generator])
+        left = flint.arb_mat([[evaluate(p) for p in initial]])
+        return (left * (rows * evaluate(t)).exp() * flint.arb_mat([[evaluate(v)] for v in vector]))[
+            0, 0
+        ]

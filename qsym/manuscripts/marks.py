@@ -1,0 +1,247 @@
+"""What the marks of a manuscript say. Their format is kept for ever: see docs/manuscripts.md."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any, NoReturn
+
+from sympy import Expr
+
+from qsym import notation
+from qsym.core.formula import Formula
+from qsym.core.times import RandomTime
+from qsym.deadline import refused_after
+from qsym.errors import QsymError
+from qsym.manuscripts.equations import Equation, equations_in
+from qsym.manuscripts.lexing import NO_COLON, Place, Token, spelled, tex_tokens
+from qsym.manuscripts.scanning import MARKDOWN_SUFFIXES, Fault, Mathematics, Scanner
+from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
+from qsym.query.interpreter import answer, answer_formula
+from qsym.verify.claims import Claim, Erratum
+from qsym.verify.operations import within_size
+from qsym.verify.papers import Paper
+
+TIME_LIMIT = 60
+_KEYWORD = re.compile(r"(let|notation|erratum)(?:\s+|$)")
+# The queue's description: "λ = 1", "E[S] = 2", "k = 2", or Kendall's M/G/1.
+_SETTING = re.compile(
+    r"""\s*(?: (?:\\?(?:lambda|mu|rho|alpha)|[λμραckKpstxz]) \s*(?:_\s*(?:\w|\{[^{}]*\}))? \s*=
+             | (?:\\mathbb\s*\{?E\}?|E) \s*(?:\\left)?\s*[\[(]\s*
+                 [SX] (?:_\w)?(?:\^\{?\d\}?)? \s*(?:\\right)?\s*[\])]\s*=
+             | (?:\\(?:text|mathrm)\s*\{)? M (?:\^\S+?)? \s*/\s* [A-Z][\w{}]* \s*/ )""",
+    re.VERBOSE,
+)
+_ONLY_A_SETTING = (
+    "Only a parameter's value follows this mark in its paragraph. "
+    "Put the mark right before the result, or display the result."
+)
+_CATALOGUE = {item.__name__ for items in (MODELS, LAWS, FUNCTIONS) for item in items}
+_RESERVED = {"let", "notation", "erratum", "s", *_CATALOGUE}
+
+
+def read_manuscript(path: Path) -> Paper:
+    """A paper with one claim for each query mark, and one in error for each bad mark."""
+    reader = _Reader(path)
+    reader.read()
+    if not reader.paper._claims:
+        query = "qsym: FCFS(lambda, General(S)).wait().mean"
+        mark = f"<!-- {query} -->" if path.suffix.lower() in MARKDOWN_SUFFIXES else f"% {query}"
+        raise QsymError(
+            f"{path} has no marks with a query, so nothing was checked. "
+            f"Before an equation, put a line such as: {mark}"
+        )
+    return reader.paper
+
+
+def declaration(text: str, bindings: Mapping[str, Any]) -> tuple[str, Any]:
+    """The name and the meaning in ``NAME = QUERY`` or ``NAME = FORMULA``.
+
+    A formula stays text, to be read in the names of each equation that uses it.
+    """
+    equals = (m.start() for m in re.finditer("=", text))
+    cut = next((at for at in equals if _is_balanced(text[:at])), len(text))
+    name, meaning = text[:cut].strip(), text[cut + 1 :].strip()
+    if not name or not meaning:
+        raise QsymError(r"Declare a name as NAME = MEANING, such as a = \lambda E[S^2]/2.")
+    notation.canonical(name)
+    words = set(re.findall(r"(?<![\\\w])[^\W\d]\w*", meaning))
+    if not words & _CATALOGUE and not (words & bindings.keys() and _is_query(meaning)):
+        notation.split_chain(meaning)
+        return name, meaning
+    value = answer(meaning, bindings)
+    return name, value if isinstance(value, RandomTime) else answer_formula(meaning, bindings)
+
+
+def _is_balanced(text: str) -> bool:
+    return sum(map(text.count, "([{")) == sum(map(text.count, ")]}"))
+
+
+def _is_query(text: str) -> bool:
+    try:
+        notation.parse_query(text)
+    except QsymError:
+        return False
+    return True
+
+
+def _in_time() -> AbstractContextManager[None]:
+    cure = "Ask for a lower moment, or use numbers."
+    return refused_after(TIME_LIMIT, f"The query gave no result in {TIME_LIMIT} s. {cure}")
+
+
+@dataclass(frozen=True)
+class _Broken:
+    """What a name is bound to after a bad ``let``, so that it is not taken for a symbol."""
+
+    place: Place
+
+
+class _Bindings(dict[str, Any]):
+    def __getitem__(self, name: str) -> Any:
+        if isinstance(value := super().__getitem__(name), _Broken):
+            raise QsymError(f"{name} has no value, since its mark at {value.place} is in error.")
+        return value
+
+
+def _failing(message: str) -> Callable[[], Formula]:
+    def fail() -> NoReturn:
+        raise QsymError(message)
+
+    return fail
+
+
+class _Reader:
+    """Holds each query's claim back until its equation comes."""
+
+    def __init__(self, path: Path) -> None:
+        self.paper = Paper(path.stem, path.name, source=str(path))
+        self._scanner = Scanner(path)
+        self._bindings = _Bindings()
+        self._notations: tuple[dict[str, Any], ...] = ()
+        self._waiting: list[Claim] = []
+        self._counts: Counter[str] = Counter()
+        self._passed_over: Equation | None = None
+
+    def read(self) -> None:
+        for event in self._scanner:
+            if isinstance(event, Mathematics):
+                self._mathematics(event)
+                continue
+            self._settle(self._passed_over)
+            if isinstance(event, Fault):
+                self._fault(event.place, "", event.message)
+            elif event.kind == "mark":
+                self._mark(event)
+        self._settle(self._passed_over)
+        for claim in self._waiting:
+            self._add(replace(claim, subject=_failing("No equation follows this mark.")))
+
+    def _mathematics(self, mathematics: Mathematics) -> None:
+        marks = [token for token in mathematics.tokens if token.kind == "mark"]
+        if not self._waiting and not marks:
+            return
+        equations = equations_in(mathematics, self._scanner.macros)
+        for mark in [] if equations else marks:
+            self._mark(mark)
+        for equation in equations:
+            for mark in equation.marks:
+                self._mark(mark)
+            is_inline = mathematics.opener in ("$", r"\(")
+            if is_inline and _SETTING.match(equation.text):
+                self._passed_over = self._passed_over or replace(equation, error=_ONLY_A_SETTING)
+            elif is_inline and _is_aside(equation.text):
+                self._passed_over = self._passed_over or equation
+            else:
+                self._settle(equation)
+
+    def _settle(self, equation: Equation | None) -> None:
+        if equation is None:
+            return
+        for claim in self._waiting:
+            place = str(equation.place)
+            subject = _failing(equation.error) if equation.error else claim.subject
+            claim = replace(claim, subject=subject, printed=equation.text, location=place)
+            self._add(replace(claim, id=equation.label or place))
+        self._waiting, self._passed_over = [], None
+
+    def _mark(self, mark: Token) -> None:
+        if NO_COLON.match(mark.text):
+            self._fault(mark.place, mark.text, "A mark needs a colon: write qsym: before it.")
+            return
+        keyword = _KEYWORD.match(mark.text)
+        if keyword is None:
+            self._query(mark)
+            return
+        obey = {"let": self._let, "notation": self._notation, "erratum": self._erratum}[keyword[1]]
+        try:
+            with _in_time():
+                obey(mark.text[keyword.end() :], mark.place)
+        except QsymError as error:
+            self._fault(mark.place, mark.text, str(error))
+
+    def _query(self, mark: Token) -> None:
+        bindings, place = _Bindings(self._bindings), str(mark.place)
+
+        @cache
+        def subject() -> Formula:
+            with _in_time():
+                return answer_formula(mark.text, bindings)
+
+        self._waiting.append(
+            Claim(
+                place, "identity", "", subject, mark.text, notations=self._notations, location=place
+            )
+        )
+
+    def _let(self, text: str, place: Place) -> None:
+        name, equals, query = text.partition("=")
+        tree = notation.parse_query(name) if equals and name.strip() else None
+        if not isinstance(tree, notation.Name) or tree.name in _RESERVED:
+            raise QsymError(
+                "Write let NAME = QUERY with a name of your own, as in let Q = FCFS(1, law)."
+            )
+        earlier = _Bindings(self._bindings)
+        self._bindings[tree.name] = _Broken(place)
+        value = answer(query.strip(), earlier)
+        self._bindings[tree.name] = within_size(value) if isinstance(value, Expr) else value
+
+    def _notation(self, text: str, place: Place) -> None:
+        name, meaning = declaration(self._expanded(text, place), self._bindings)
+        self._notations = (*self._notations, {name: meaning})
+
+    def _erratum(self, text: str, place: Place) -> None:
+        if not text or not self._waiting or self._waiting[-1].erratum:
+            raise QsymError(
+                "Put one erratum mark between a query and its equation, and give the right "
+                "formula in it."
+            )
+        erratum = Erratum(self._expanded(text, place))
+        self._waiting[-1] = replace(self._waiting[-1], erratum=erratum)
+
+    def _expanded(self, text: str, place: Place) -> str:
+        return spelled(self._scanner.macros.expanded(list(tex_tokens(text, place))))
+
+    def _fault(self, place: Place, text: str, message: str) -> None:
+        self._add(Claim(str(place), "identity", "", _failing(message), text, location=str(place)))
+
+    def _add(self, claim: Claim) -> None:
+        id = claim.id
+        while id in self.paper._claims:
+            self._counts[claim.id] += 1
+            id = f"{claim.id} ({self._counts[claim.id] + 1})"
+        self.paper._claims[id] = replace(claim, id=id)
+
+
+def _is_aside(text: str) -> bool:
+    """Whether inline mathematics is a lone name or an inequality, as in "for ρ < 1, W is"."""
+    try:
+        if relations := notation.split_chain(notation.split_clauses(text)[0])[1]:
+            return not {"=", "~"} & set(relations)
+        notation.canonical(text)
+    except QsymError:
+        return False
+    return True

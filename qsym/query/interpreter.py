@@ -1,0 +1,174 @@
+"""Answer a query such as ``FCFS(lambda, Exponential(mu)).wait().mean``.
+
+The text is parsed into a tree. Only the catalogue's names, and the public methods of what they
+return, can be reached from it.
+"""
+
+import difflib
+import inspect
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.core.formula import Formula, as_derived, as_formula
+from qsym.core.times import RandomTime
+from qsym.errors import QsymError
+from qsym.models.base import Model
+from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
+
+_CALLABLES: dict[str, Callable[..., Any]] = {
+    item.__name__: item for group in (MODELS, LAWS, FUNCTIONS) for item in group
+}
+_MATHS = ("exp", "sqrt", "log", "ln")
+_NUMERICAL = ("cdf", "sf", "pdf", "quantile")
+_SERVERS = " M/M/N is NonPreemptivePriority([rate], [law], servers=N)."
+_CONSTANTS = {"True": True, "False": False, "None": None, "inf": sympy.oo}
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+def answer(query: str | notation.Query, bindings: Mapping[str, Any] | None = None) -> Any:
+    """The value of a query: a model, a RandomTime, a Formula or a number.
+
+    ``bindings`` gives values to bare names. Any other bare name is a symbol.
+
+    >>> answer("FCFS(1/2, Erlang(2, 2)).wait().moment(2)")
+    17/8
+    """
+    tree = notation.parse_query(query) if isinstance(query, str) else query
+    return _Interpreter(bindings or {}).value(tree)
+
+
+def answer_formula(
+    query: str | notation.Query, bindings: Mapping[str, Any] | None = None
+) -> Formula:
+    """The value of a query that must be one quantity, such as a mean."""
+    value = answer(query, bindings)
+    if isinstance(value, Model):
+        raise QsymError(f"The query ends at a model. Add, say, .sojourn(…).mean; {_offers(value)}")
+    if isinstance(value, RandomTime):
+        raise QsymError(
+            "The query ends at a random time. Add .mean, .variance, .moment(n), .lst() or .sf(t)."
+        )
+    if callable(value) and not isinstance(value, Expr):
+        raise QsymError(f"{value.__name__} must be called. Add brackets: {value.__name__}(…).")
+    return as_derived(value) if isinstance(value, float) else _exact_operand(value)
+
+
+def is_numerical(query: notation.Query) -> bool:
+    """Whether a query ends in a call that gives floats for numbers, such as ``.cdf(2)``."""
+    method = query.function if isinstance(query, notation.Call) else None
+    return isinstance(method, notation.Attribute) and method.name in _NUMERICAL
+
+
+def _exact_operand(value: Any) -> Formula:
+    if isinstance(value, float) or hasattr(value, "dtype"):
+        raise QsymError(
+            "A distribution's value at a number is computed to about 1e-8, so it is no formula. "
+            "Ask for one value alone, or give a symbol for the time."
+        )
+    return as_formula(value)
+
+
+def _members(value: Any) -> list[str]:
+    if isinstance(value, Model):
+        return [name for name in dir(value) if name[0] != "_" and name not in value._fields]
+    if isinstance(value, RandomTime):
+        return [name for name in dir(RandomTime) if name[0] != "_"]
+    return ["subs"] if isinstance(value, Formula) else []
+
+
+def _offers(value: Any) -> str:
+    members = _members(value)
+    return f"it has {', '.join(members)}." if members else "it has no parts."
+
+
+def _suggestion(name: str, known: Iterable[str]) -> str:
+    lower = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), lower, n=1)
+    return f" Did you mean {lower[close[0]]}?" if close else ""
+
+
+class _Interpreter:
+    """One method for each kind of node."""
+
+    def __init__(self, bindings: Mapping[str, Any]) -> None:
+        self._bindings = bindings
+
+    def value(self, node: notation.Query) -> Any:
+        match node:
+            case notation.Number(value=value) | notation.Text(value=value):
+                return value
+            case notation.ListOf(items=items):
+                return [self.value(item) for item in items]
+            case notation.Name(name=name):
+                return self._name(name)
+            case notation.Attribute(value=owner, name=name):
+                return self._member(self.value(owner), name)
+            case notation.Call():
+                return self._call(node)
+        return _operate(node.operator, [self.value(operand) for operand in node.operands])
+
+    def _name(self, name: str) -> Any:
+        for known in (self._bindings, _CONSTANTS):
+            if name in known:
+                return known[name]
+        symbol = notation.symbol(name)
+        return self._bindings.get(symbol.name, symbol)
+
+    def _member(self, owner: Any, name: str) -> Any:
+        if inspect.ismethod(owner):
+            raise QsymError(f"{owner.__name__} must be called: write {owner.__name__}().{name}.")
+        if getattr(owner, "is_Symbol", False):
+            raise QsymError(f"{owner} is not defined.{_suggestion(str(owner), self._bindings)}")
+        if name not in _members(owner):
+            what = "a random time" if isinstance(owner, RandomTime) else str(owner)[:80]
+            hint = _suggestion(name, _members(owner))
+            raise QsymError(f"There is no {name} in {what}: {_offers(owner)}{hint}")
+        return getattr(owner, name)
+
+    def _callable(self, node: notation.Query) -> Callable[..., Any]:
+        if not isinstance(node, notation.Name):
+            if not inspect.ismethod(method := self.value(node)):
+                name = getattr(node, "name", "This")
+                raise QsymError(f"{name} is a value, not a method. Drop the brackets after it.")
+            return method
+        if node.name in _MATHS:
+            return lambda x: notation.read(f"{node.name}(x)", {"x": as_formula(x).expr})
+        if node.name not in _CALLABLES:
+            hint = _suggestion(node.name, _CALLABLES) or " For a product, write *."
+            raise QsymError(f"{node.name} is no model or law; `qsym models` lists them.{hint}")
+        return _CALLABLES[node.name]
+
+    def _call(self, node: notation.Call) -> Any:
+        function = self._callable(node.function)
+        args = [self.value(argument) for argument in node.args]
+        keywords = {name: self.value(argument) for name, argument in node.keywords}
+        signature = inspect.signature(function)
+        try:
+            signature.bind(*args, **keywords)
+        except TypeError as error:
+            usage = f"{getattr(node.function, 'name', '')}({', '.join(signature.parameters)})"
+            raise QsymError(f"{usage}: {error}.{_SERVERS * ('servers' in keywords)}") from None
+        return function(*args, **keywords)
+
+
+def _operate(symbol: str, operands: list[Any]) -> Any:
+    if symbol == "+" and any(isinstance(operand, RandomTime) for operand in operands):
+        return (
+            operands[0] + operands[1]
+            if isinstance(operands[0], RandomTime)
+            else operands[1] + operands[0]
+        )
+    formulas = [_exact_operand(operand) for operand in operands]
+    if len(formulas) == 1:
+        result = -formulas[0]
+    elif symbol == "^":
+        notation.read("a^b", {"a": formulas[0].expr, "b": formulas[1].expr})  # refuses runaways
+        result = formulas[0] ** formulas[1]
+    else:
+        result = _OPERATORS[symbol](*formulas)
+    return result if any(isinstance(operand, Formula) for operand in operands) else result.expr

@@ -1,0 +1,106 @@
+"""Several classes of jobs, and the one stream that the first k of them make together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import accumulate
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import Abbreviation, Held, unfold
+from qsym.algebra.transforms import s
+from qsym.core.domain import Domain
+from qsym.core.moments import Moment
+from qsym.core.times import RandomTime
+from qsym.solvers.streams import Stream
+
+
+def named(name: str, value: Expr) -> Expr:
+    """The value as one symbol: shown by name if it has parameters, and else as the number."""
+    if value.is_Atom:
+        return value
+    return Abbreviation(name, value) if unfold(value).free_symbols else Held(name, value)
+
+
+class Classes:
+    """Streams that count from 1. Running sums keep the work linear in their number."""
+
+    def __init__(self, streams: Sequence[Stream]) -> None:
+        self.valid = Domain.common(stream.valid for stream in streams)
+        self.streams = [replace(stream, valid=self.valid) for stream in streams]
+        self._sums: dict[int, list[Expr]] = {}
+        self._pooled = {0: self.streams[0].thinned(sympy.S.Zero, "0"), 1: self.streams[0]}
+
+    @classmethod
+    def of(cls, rates: Sequence[Expr], services: Sequence[RandomTime]) -> "Classes":
+        """The classes with these rates and laws."""
+        pairs = enumerate(zip(rates, services, strict=True), start=1)
+        return cls([Stream.of(rate, service, str(k)) for k, (rate, service) in pairs])
+
+    def __len__(self) -> int:
+        return len(self.streams)
+
+    def __getitem__(self, k: int) -> Stream:
+        return self.streams[k - 1]
+
+    @property
+    def all(self) -> Stream:
+        """All classes as one stream."""
+        return self.upto(len(self))
+
+    def upto(self, k: int) -> Stream:
+        """Classes 1 to k as one stream, whose law is the mixture of theirs."""
+        if k not in self._pooled:
+            self._pooled[k] = self._pool(k)
+        return self._pooled[k]
+
+    def _pool(self, k: int) -> Stream:
+        return Stream(self.work(0, k), _PooledLaw(self, k), self.work(1, k), self.valid, str(k))
+
+    def work(self, n: int, k: int) -> Expr:
+        """Σ λ_i E[S_iⁿ] over classes 1 to k: for n = 0, 1 and 2 that is Λ_k, ρ̄_k and 2W_0."""
+        if n not in self._sums:
+            self._sums[n] = list(accumulate(_work(stream, n) for stream in self.streams))
+        total, scale = self._sums[n][k - 1], 2 if n == 2 else 1
+        return scale * named(_name(n, None if k == len(self) else k), total / scale)
+
+
+def _work(stream: Stream, n: int) -> Expr:
+    if n < 2 or stream.rate == 0:
+        return stream.load if n == 1 else stream.rate
+    return stream.rate * stream.service._held(n)
+
+
+def _name(n: int, k: int | None) -> str:
+    if n == 0:
+        return "Lambda" if k is None else f"Lambda_{k}"
+    if n == 1:
+        return "rho" if k is None else notation.moment_symbol(f"rho_{k}", 1).name
+    letter, first = ("W", 0) if n == 2 else ("M", n)
+    return notation.symbol(
+        f"{letter}_{{{first}}}" if k is None else f"{letter}_{{{first},{k}}}"
+    ).name
+
+
+class _PooledLaw(RandomTime):
+    """The service time of an arrival from classes 1 to k."""
+
+    def __init__(self, classes: Classes, k: int) -> None:
+        about = f"An arrival from classes 1 to {k} is of each class in proportion to its rate."
+        super().__init__(f"X_{k}", about, None, classes.valid)
+        self._classes, self._k = classes, k
+
+    def _held(self, n: int) -> Expr:
+        rate = self._classes.work(0, self._k)
+        return rate if rate == 0 else self._classes.work(n, self._k) / rate
+
+    def _derive(self, n: int) -> Moment:
+        return Moment(self._held(n))
+
+    @cached_property
+    def _transform(self) -> Expr:
+        streams = self._classes.streams[: self._k]
+        total = sympy.Add(*(stream.rate * stream.service._at(s) for stream in streams))
+        return sympy.S.One if total == 0 else total / self._classes.work(0, self._k)

@@ -1,0 +1,161 @@
+"""Test that a user's transform can be one, and find the domain where it is.
+
+The tests are necessary, not sufficient: the value 1 at 0, Stieltjes' conditions on the first
+moments, and values that fall within [0, 1].
+"""
+
+import itertools
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.abbreviations import Product, abbreviations_in, unfold
+from qsym.algebra.conditions import Condition
+from qsym.algebra.expansion import Expansion
+from qsym.algebra.ring import Ring, in_ring
+from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import pivot, tidy
+from qsym.algebra.transforms import s
+from qsym.core.domain import Domain, below_one, moment_conditions
+from qsym.core.moments import differentiate, is_blocked
+from qsym.errors import QsymError
+from qsym.laws.general import is_moment_sequence
+from qsym.laws.points import Point, points
+from qsym.numeric.balls import enclose
+
+_NOT_PROPER = "This is not the transform of a proper distribution"
+_ORDERS_FOR_NUMBERS, _ORDERS_FOR_SYMBOLS = 10, 3
+
+
+def proper_domain(transforms: list[Expr], domain: Domain) -> Domain:
+    """Further conditions under which the transforms are proper. If there are none, an error."""
+    found = Domain()
+    if domain.unstable:
+        return found
+    try:
+        for transform in transforms:
+            found &= _normalised(transform, domain & found)
+            found &= _with_moments(transform, domain & found)
+    except ZeroDivisionError:
+        raise QsymError(f"{_NOT_PROPER}: it divides by zero. Check its denominators.") from None
+    return found
+
+
+def _value_at_zero(transform: Expr, domain: Domain) -> Expr:
+    def work(ring: Ring) -> Expr:
+        expansion = Expansion(ring)
+        value = expansion.regular(expansion.of(transform))[0]
+        return sympy.S.One if expansion.vanishes(value - 1) else ring.to_sympy(ring.cancel(value))
+
+    return in_ring(lambda size: Ring(size, Signs(domain.conditions).weak), work)
+
+
+def _normalised(transform: Expr, domain: Domain) -> Domain:
+    """The transform must be 1 at 0. That may fix the sign under a square root: μ - λ > 0."""
+    value = _value_at_zero(transform, domain)
+    if value == 1:
+        return Domain()
+    for modulus, sign in itertools.product(value.atoms(sympy.Abs), (1, -1)):
+        stable = Domain(stable=(_as_load(sign * modulus.args[0], transform, domain),))
+        if _value_at_zero(transform, domain & stable) == 1:
+            return stable
+    raise QsymError(
+        f"{_NOT_PROPER}: at s = 0 it is {notation.to_text(tidy(unfold(value)))}, not 1. "
+        "Check its constant factor, and that the load is below 1."
+    )
+
+
+def _with_moments(transform: Expr, domain: Domain) -> Domain:
+    symbolic = unfold(transform).free_symbols - {s}
+    moments, stable = [], Domain()
+    for order in range(1, 1 + (_ORDERS_FOR_SYMBOLS if symbolic else _ORDERS_FOR_NUMBERS)):
+        moment = differentiate(transform, order, domain)
+        if is_blocked(moment.value):
+            break
+        moments.append(unfold(moment.value))
+        stable &= Domain.of(stable=moment.stable)
+        if not symbolic and not moments[-1].is_Rational and order == 4:
+            break
+    domain &= stable
+    conditions = [*domain.conditions, *moment_conditions(sympy.Tuple(*moments).free_symbols)]
+    tried = list(
+        points([unfold(transform).xreplace({s: sympy.S.One}), *moments], conditions, 30, 30)
+    )
+    proper = [point for point in tried if _has_moments(moments, point)]
+    if tried and not any(_falls(unfold(transform), moments, point) for point in proper[:8]):
+        raise QsymError(
+            f"{_NOT_PROPER}: no time has its moments and values. "
+            "Check its signs, and that the load is below 1."
+        )
+    if not symbolic or not moments:
+        return Domain()
+    poles = Domain(stable=tuple(_poles(moments[0], proper, transform, domain)))
+    inside = [p for p in tried if all(p.satisfies(c.map(unfold)) for c in poles.stable)]
+    return poles & Domain(
+        tuple(c for c in _moment_tests(moments) if not all(p.satisfies(c) for p in inside))
+    )
+
+
+def _moment_tests(moments: list[Expr]) -> list[Condition]:
+    m, reason = [sympy.S.One, *moments], "The transform must be that of a distribution"
+    convex = [
+        Condition(m[n] ** 2, m[n - 1] * m[n + 1], False, reason) for n in range(1, len(m) - 1)
+    ]
+    return [Condition(sympy.S.Zero, m[1], False, reason), *convex]
+
+
+def _has_moments(moments: list[Expr], point: Point) -> bool:
+    values = [point.put(moment) for moment in moments]
+    return not any(v.has(sympy.nan, sympy.zoo) for v in values) and is_moment_sequence(values)
+
+
+def _falls(transform: Expr, moments: list[Expr], point: Point) -> bool:
+    """Whether the values fall within [0, 1], as far as they can be computed."""
+    mean = point.put(moments[0]) if moments else sympy.S.One
+    scale = sympy.Rational(f"{1 / float(enclose(mean, 30)):.2g}") if mean != 0 else 1
+    at_point, last = point.put(transform), 1
+    for multiple in (sympy.Rational(1, 7), sympy.Rational(8, 7), sympy.Rational(50, 7), 300):
+        try:
+            value = enclose(at_point.xreplace({s: scale * multiple}), 30)
+        except QsymError:
+            continue
+        if value < 0 or value > last:
+            return False
+        last = value
+    return True
+
+
+def _poles(mean: Expr, proper: list[Point], transform: Expr, domain: Domain) -> list[Condition]:
+    """The mean's denominators keep the sign that they have where the transform is proper."""
+    factors = in_ring(Ring, lambda r: [r.to_sympy(f) for f, _ in r.fraction(r.convert(mean))[1]])
+    conditions: list[Condition] = []
+    for factor in factors:
+        if Signs([*domain.conditions, *conditions]).of(factor) is not None:
+            continue
+        sides = {Condition(sympy.S.Zero, point.put(factor)).decide() for point in proper}
+        if len(sides) != 1:
+            raise QsymError(
+                f"The transform's domain depends on the sign of {notation.to_text(factor)}. "
+                "State it, as in assume='lambda < mu'."
+            )
+        known = domain & Domain(stable=tuple(conditions))
+        conditions.append(_as_load(factor if sides.pop() else -factor, transform, known))
+    return conditions
+
+
+def _as_load(slack: Expr, transform: Expr, domain: Domain) -> Condition:
+    """0 < μ - λ as ρ < 1, if the name is free, so that results come out in ρ."""
+    terms = sympy.Add.make_args(sympy.expand(slack))
+    gains, losses = sympy.sift(terms, lambda term: term.as_coeff_Mul()[0].is_positive, binary=True)
+    names = {
+        x.name
+        for x in [*unfold(transform).free_symbols, *abbreviations_in(transform, *domain.sides)]
+    }
+    if len(gains) == 1 and all(x.is_positive for x in gains[0].free_symbols):
+        load = sympy.factor_terms(-sympy.Add(*losses) / gains[0])
+        named = Product("rho", load)
+        return below_one(
+            named if "rho" not in names and not load.is_Symbol and pivot(named) else load
+        )
+    return Condition(sympy.S.Zero, slack)
