@@ -69,7 +69,7 @@ def mutants(text: str, kind: str) -> list[str]:
 def spoiled(every: bool = False) -> list[tuple[Claim, str, str]]:
     """Claims, each with a kind of edit and its right text after such an edit, in random order."""
     generator, cases = random.Random(1), []
-    for claim in (c for name in PAPERS for paper in load(name) for c in paper._claims.values()):
+    for claim in (c for name in PAPERS for paper in load(name) for c in paper.claims.values()):
         right = claim.erratum.correction if claim.erratum else claim.printed
         for kind in [*RULES, "swap"] if claim.kind in ("identity", "limit") else []:
             texts = mutants(right, kind)

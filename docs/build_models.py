@@ -27,13 +27,13 @@ ARGUMENTS = {"k": 2, "i": 1, "j": 2, "others": [1, 1]}
 
 def variants(model: type[Model]) -> list[dict[str, Any]]:
     """The options that change what a model knows."""
-    if "preemptive" in model._fields:
+    if "preemptive" in model.fields:
         return [{"preemptive": True}, {"preemptive": False}]
-    return [{}, {"servers": 3}] if "servers" in model._fields else [{}]
+    return [{}, {"servers": 3}] if "servers" in model.fields else [{}]
 
 
 def built(model: type[Model], values: dict[str, Any], options: dict[str, Any]) -> Any:
-    return model(**{field: values[field] for field in model._fields if field in values} | options)
+    return model(**{field: values[field] for field in model.fields if field in values} | options)
 
 
 def title(model: type[Model], options: dict[str, Any]) -> str:
@@ -64,7 +64,7 @@ def knowledge() -> list[str]:
     for model in MODELS:
         for options in variants(model):
             queue = built(model, NUMBERS, options)
-            levels = {name: known(getattr(queue, name)) for name in model._quantities()}
+            levels = {name: known(getattr(queue, name)) for name in model.quantities()}
             cells = [
                 ", ".join(f"`{name}`" for name in levels if levels[name] == level)
                 for level in ("distribution", "moments", "mean")

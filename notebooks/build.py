@@ -74,7 +74,7 @@ def paper_cells(name: str) -> list[Cell]:
         cells += [("markdown", _heading(title))] * bool(title) + [("code", code)]
         exec(code, variables)  # our own module, to see which sections this cell fills
         for variable, value in variables.items():
-            claims = list(value._claims.values()) if isinstance(value, Paper) else []
+            claims = list(value.claims.values()) if isinstance(value, Paper) else []
             if sections := dict.fromkeys(c.section for c in claims[shown.get(variable, 0) :]):
                 shown[variable] = len(claims)
                 call = ", ".join(
@@ -122,7 +122,7 @@ def main(wanted: list[str]) -> None:
         write_file(FOLDER / f"{name}.ipynb", nbformat.writes(build(name)) + "\n", overwrite=True)
         print(f"notebooks/{name}.ipynb")
     if not wanted:
-        papers = [(paper, list(paper._findings())) for name in bundled() for paper in load(name)]
+        papers = [(paper, list(paper.findings())) for name in bundled() for paper in load(name)]
         write_file(ERRATA, to_markdown(errata_page(papers)), overwrite=True)
         print("docs/errata.md")
 

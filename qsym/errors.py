@@ -1,4 +1,4 @@
-"""The errors that a user can cause."""
+"""The errors that a user can cause, and the warning for a doubtful number."""
 
 
 class QsymError(Exception):
@@ -7,3 +7,7 @@ class QsymError(Exception):
 
 class NotKnown(QsymError):
     """The answer needs something that the model or the law does not give."""
+
+
+class AccuracyWarning(UserWarning):
+    """A probability, density or quantile misses its accuracy target, by as much as it says."""

@@ -14,7 +14,7 @@ def judged():
     @cache
     def find(name):
         (paper,) = load(name)
-        return paper, list(paper._findings())
+        return paper, list(paper.findings())
 
     return find
 

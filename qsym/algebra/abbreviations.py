@@ -1,7 +1,7 @@
 """Symbols that stand for expressions: they print folded, and unfold on request."""
 
-from collections.abc import Iterable
-from functools import cmp_to_key
+from collections.abc import Callable, Iterable
+from functools import cmp_to_key, partial
 from typing import Any, Self
 
 import sympy
@@ -33,19 +33,39 @@ class Abbreviation(Symbol):
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return type(self), (self.name, self.definition)
 
+    def map(self, change: Callable[[Expr], Expr]) -> "Abbreviation":
+        """The same name, with the expressions behind it changed."""
+        return Abbreviation(self.name, change(self.definition))
+
 
 class Product(Abbreviation):
-    """A name for a product, such as ρ = λ/μ.
+    """A name for a load, such as ρ = λ/μ. ``rate`` is the factor that it stands in for, here λ.
 
     Algebra works with the factors, so that terms cancel, and `tidy` folds the name back in.
     """
 
+    rate: Expr
 
-class Held(Abbreviation):
+    def __new__(cls, name: str, definition: Expr, rate: Expr) -> Self:
+        self = super().__new__(cls, name, definition)
+        self.rate = rate
+        return self
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.name, self.definition, self.rate)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return Product, self._hashable_content()
+
+    def map(self, change: Callable[[Expr], Expr]) -> "Product":
+        return Product(self.name, change(self.definition), change(self.rate))
+
+
+class Deferred(Abbreviation):
     """A value kept out of the algebra until the end, and never shown by name.
 
     It equals its definition under ``conditions``, and ``otherwise`` where one of them fails.
-    A moment of a heavy-tailed law is held so: a result is infinite only if it still has it.
+    A moment of a heavy-tailed law is deferred so: a result is infinite only if it still has it.
     """
 
     conditions: tuple[Condition, ...]
@@ -68,7 +88,11 @@ class Held(Abbreviation):
         return (self.name, self.definition, slacks, self.otherwise)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return Held, (self.name, self.definition, self.conditions, self.otherwise)
+        return Deferred, (self.name, self.definition, self.conditions, self.otherwise)
+
+    def map(self, change: Callable[[Expr], Expr]) -> "Deferred":
+        conditions = tuple(condition.map(change) for condition in self.conditions)
+        return Deferred(self.name, change(self.definition), conditions, change(self.otherwise))
 
 
 class Unknown(Symbol):
@@ -116,27 +140,81 @@ def unfold_hiding(expr: Expr, x: Symbol) -> Expr:
 
 
 def unfold_cases(expr: Expr) -> Expr:
-    """Like `unfold`, but right also where a held value takes its other, finite, value."""
+    """Like `unfold`, but right also where a deferred value takes its other, finite, value."""
     names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
     return expr.xreplace({a: _cases(a) for a in names})
 
 
 def _cases(abbreviation: Abbreviation) -> Expr:
     usual = unfold_cases(abbreviation.definition)
-    if not isinstance(abbreviation, Held) or abbreviation.otherwise == sympy.oo:
+    if not isinstance(abbreviation, Deferred) or abbreviation.otherwise == sympy.oo:
         return usual
     holds = all_of(condition.map(unfold) for condition in abbreviation.conditions)
     return sympy.Piecewise((usual, holds), (unfold_cases(abbreviation.otherwise), True))
 
 
 def substitute(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """Put values in, also inside abbreviations. Held values and atoms lose their name."""
-    changed = dict(values)
+    """Put values in, also inside abbreviations. Deferred values and atoms lose their name."""
+    changed, inside = dict(values), partial(substitute, values=values)
     for name in symbols_in(expr) - values.keys():
-        if isinstance(name, Abbreviation):
-            definition = substitute(name.definition, values)
-            if isinstance(name, Held) or definition.is_Atom or not definition.free_symbols:
-                changed[name] = definition
-            elif definition != name.definition:
-                changed[name] = type(name)(name.name, definition)
+        if isinstance(name, Deferred):
+            changed[name] = inside(name.definition)
+        elif isinstance(name, Abbreviation):
+            new = name.map(inside)
+            if new.definition.is_Atom or not new.definition.free_symbols:
+                changed[name] = new.definition
+            elif new != name:
+                changed[name] = new
     return replaced(expr, changed) if changed else expr
+
+
+def parameters_of(*exprs: Basic) -> set[Symbol]:
+    """The free symbols, also those inside abbreviations."""
+    parts = [*exprs, *(name.definition for name in abbreviations_in(*exprs))]
+    return {x for part in parts for x in part.free_symbols if not isinstance(x, Abbreviation)}
+
+
+def kept_small(conditions: Iterable[Condition]) -> set[Symbol]:
+    """The symbols that the conditions bound from above, as ρ < 1 does an arrival rate."""
+
+    def rising(expr: Expr) -> set[Symbol]:
+        if isinstance(expr, Abbreviation):
+            return rising(expr.rate if isinstance(expr, Product) else expr.definition)
+        if expr.is_Pow:
+            return rising(expr.base) if expr.exp.is_positive else set()
+        parts = expr.args if expr.is_Add or expr.is_Mul else ()
+        return {expr} if expr.is_Symbol else set().union(*map(rising, parts))
+
+    return set().union(*(rising(condition.low) for condition in conditions))
+
+
+def displayed(expr: Expr) -> Expr:
+    """The expression with deferred values put in, and with no name that could mean two things."""
+    expr = substitute(expr, {})
+    while ambiguous := _ambiguous(expr):
+        expr = _written_out(expr, ambiguous)
+    return expr
+
+
+def where_lines(*exprs: Basic) -> list[tuple[Symbol, Expr]]:
+    """The abbreviations in displayed expressions, with their definitions."""
+    return [(name, name.definition) for name in abbreviations_in(*exprs)]
+
+
+def _ambiguous(expr: Expr) -> set[Abbreviation]:
+    """The outermost abbreviation keeps a shared name, unless a parameter has it."""
+    names = abbreviations_in(expr)
+    parts = [expr, *(name.definition for name in names)]
+    taken = {x.name for part in parts for x in symbols_in(part) if not isinstance(x, Abbreviation)}
+    ambiguous = set()
+    for name in names:
+        if name.name in taken:
+            ambiguous.add(name)
+        taken.add(name.name)
+    return ambiguous
+
+
+def _written_out(expr: Expr, names: set[Abbreviation]) -> Expr:
+    inside = partial(_written_out, names=names)
+    found = (x for x in symbols_in(expr) if isinstance(x, Abbreviation))
+    return expr.xreplace({x: inside(x.definition) if x in names else x.map(inside) for x in found})

@@ -7,6 +7,7 @@ from itertools import pairwise
 import sympy
 from sympy import Basic, Expr
 
+from qsym.algebra.abbreviations import unfold
 from qsym.algebra.calculus import integrate
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
@@ -155,4 +156,24 @@ def _holds(condition: Basic, signs: Signs) -> bool | None:
     holds = Condition.between(condition.args, condition.rel_op)
     if signs.proves(holds):
         return True
-    return False if signs.proves(Condition(holds.high, holds.low, not holds.strict)) else None
+    return False if signs.proves(holds.negated) else None
+
+
+def absorbed(expr: Expr, signs: Signs) -> Expr:
+    """An infinite factor or term swallows the others, where the domain tells their sign.
+
+    >>> x = sympy.Symbol("x", positive=True)
+    >>> absorbed(x + sympy.oo / (1 - x), Signs([Condition(x, sympy.S.One)]))
+    oo
+    """
+    infinities = (sympy.oo, -sympy.oo)
+    if not (expr.is_Add or expr.is_Mul) or not expr.has(*infinities):
+        return expr
+    expr = expr.func(*(absorbed(part, signs) for part in expr.args))
+    infinity, rest = expr.as_coeff_Add() if expr.is_Add else expr.as_coeff_Mul()
+    if infinity not in infinities or not expr.args or unfold(rest).has(*infinities):
+        return expr
+    if expr.is_Add:
+        return infinity
+    sign = signs.of(rest)
+    return infinity * sign.value if sign and sign.strict else expr

@@ -42,6 +42,11 @@ class Condition:
         """The condition as an unevaluated SymPy inequality."""
         return (sympy.Lt if self.strict else sympy.Le)(self.low, self.high, evaluate=False)
 
+    @property
+    def negated(self) -> "Condition":
+        """The opposite inequality."""
+        return Condition(self.high, self.low, not self.strict)
+
     def map(self, change: Callable[[Expr], Expr]) -> "Condition":
         """The condition with both sides changed."""
         return replace(self, low=change(self.low), high=change(self.high))

@@ -8,11 +8,12 @@ and a logarithm by differentiating: what is 0 at an edge and rises from it is po
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import sympy
 from sympy import Expr, Symbol
 
-from qsym.algebra.abbreviations import unfold
+from qsym.algebra.abbreviations import kept_small, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.ring import Poly, Ring, TooLarge, in_ring
 from qsym.algebra.transforms import Transform
@@ -80,11 +81,22 @@ class Signs:
             if not e.is_positive and len(e.free_symbols) <= _MAX_SYMBOLS
         ]
         slacks.sort(key=lambda pair: (-len(pair[0].free_symbols), pair[1]))
+        rates = kept_small(self.conditions)
         for place, (slack, strict) in enumerate(slacks):
             later = [x for other, _ in slacks[place + 1 :] for x in other.free_symbols]
-            step = self._orthant.absorb(slack.xreplace(change), strict, later)
+            step = self._orthant.absorb(slack.xreplace(change), strict, _Dislike(later, rates))
             change = step | {old: new.xreplace(step) for old, new in change.items()}
         return change
+
+
+class _Dislike(NamedTuple):
+    """Which variables to rescale: none that a later condition needs, and a rate if one will do."""
+
+    needed_later: list[Symbol]
+    rates: set[Symbol]
+
+    def rank(self, x: Symbol) -> tuple[int, bool, str]:
+        return self.needed_later.count(x), x not in self.rates, x.name
 
 
 class _Orthant:
@@ -212,7 +224,7 @@ class _Orthant:
                     return ring.fraction(a**2 - b**2 * ring.roots[index][1])[0] * first.value
         return poly
 
-    def absorb(self, slack: Expr, strict: bool, avoid: list[Symbol]) -> dict[Symbol, Expr]:
+    def absorb(self, slack: Expr, strict: bool, dislike: _Dislike) -> dict[Symbol, Expr]:
         """A change of variables after which ``slack`` is positive, and no point is lost."""
 
         def work(ring: Ring) -> dict[Symbol, Expr]:
@@ -225,7 +237,7 @@ class _Orthant:
             flips = sum(k for _, k, sign in signs if sign and sign.value < 0)
             flips += factored.constant < 0
             factor = self._squared_out(ring, unsettled[0][0] * (-1) ** (flips % 2))
-            return _rescaling(ring.to_sympy(factor), strict, avoid)
+            return _rescaling(ring.to_sympy(factor), strict, dislike)
 
         try:
             return in_ring(self._ring, work, 32)
@@ -241,7 +253,7 @@ def _common(signs: list[Sign | None], strict: bool = True) -> Sign | None:
     return Sign(known[0].value, strict and any(sign.strict for sign in known))
 
 
-def _rescaling(slack: Expr, strict: bool, avoid: list[Symbol]) -> dict[Symbol, Expr]:
+def _rescaling(slack: Expr, strict: bool, dislike: _Dislike) -> dict[Symbol, Expr]:
     """Scale some variables so that a polynomial's positive part outweighs its negative part."""
     if not slack.is_polynomial() or not all(x.is_nonnegative for x in slack.free_symbols):
         return {}
@@ -250,20 +262,20 @@ def _rescaling(slack: Expr, strict: bool, avoid: list[Symbol]) -> dict[Symbol, E
     loss = gain - slack
     margin = sympy.Dummy("t", positive=True) if strict else sympy.Dummy("t", nonnegative=True)
     options = []
-    if gain.is_positive and (scaled := _linear_variables(loss, gain, avoid)):
+    if gain.is_positive and (scaled := _linear_variables(loss, gain, dislike)):
         options.append({x: x * gain / (margin + loss) for x in scaled})
-    if (strict or loss.is_positive) and (scaled := _linear_variables(gain, loss, avoid)):
+    if (strict or loss.is_positive) and (scaled := _linear_variables(gain, loss, dislike)):
         options.insert(0, {x: x / gain * (margin + loss) for x in scaled})
-    return min(options, key=lambda change: sum(map(avoid.count, change)), default={})
+    return min(options, key=lambda change: sum(map(dislike.needed_later.count, change)), default={})
 
 
-def _linear_variables(part: Expr, other: Expr, avoid: list[Symbol]) -> set[Symbol]:
+def _linear_variables(part: Expr, other: Expr, dislike: _Dislike) -> set[Symbol]:
     """Variables, none in ``other``, of which each term of ``part`` has just one, to the power 1."""
     terms = [term.as_coeff_Mul()[1].as_powers_dict() for term in sympy.Add.make_args(part)]
     chosen: set[Symbol] = set()
     for powers in terms:
         free = [x for x, k in powers.items() if k == 1 and x.is_Symbol and not other.has(x)]
         if not chosen & powers.keys() and free:
-            chosen.add(min(free, key=lambda x: (avoid.count(x), "lambda" not in x.name, x.name)))
+            chosen.add(min(free, key=dislike.rank))
     linear = all(sum(powers.get(x, 0) for x in chosen) == 1 for powers in terms)
     return chosen if linear else set()

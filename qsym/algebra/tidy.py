@@ -32,7 +32,7 @@ class _Term:
 def pivot(product: Product) -> tuple[sympy.Symbol, Expr] | None:
     """A symbol that the product can stand in for, and that symbol in terms of the product."""
     powers = product.definition.as_powers_dict()
-    for x in sorted(powers, key=lambda x: (powers[x] != 1, "lambda" not in str(x), str(x))):
+    for x in sorted(powers, key=lambda x: (powers[x] != 1, not product.rate.has(x), str(x))):
         rest = product.definition / x ** powers[x]
         if x.is_Symbol and powers[x] in (1, -1) and not rest.has(x):
             return x, (product / rest) ** powers[x]
@@ -53,7 +53,7 @@ def tidy(
     """The same function, tidied. ``products`` are names to fold in, beside those it has.
 
     >>> lam, mu = sympy.symbols("lambda mu", positive=True)
-    >>> tidy(1 / (mu - lam) - 1 / mu, products=[Product("rho", lam / mu)])
+    >>> tidy(1 / (mu - lam) - 1 / mu, products=[Product("rho", lam / mu, lam)])
     rho/(mu*(1 - rho))
     """
     if expr.is_Atom and not products:

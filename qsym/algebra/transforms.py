@@ -29,6 +29,16 @@ class Transform(Enclosed):
     transparent = False
 
     @property
+    def generic_law(self) -> str:
+        """The law that it is of, in words, if that is generic and so gives it no value."""
+        return ""
+
+    @property
+    def ends(self) -> list[Expr]:
+        """Where the density starts and ends, if it is of a law that has one."""
+        return []
+
+    @property
     def z(self) -> Expr:
         """Where the transform is taken."""
         return self.args[0]
@@ -111,6 +121,13 @@ class Solution(Transform):
         return self.args[6].name == "least"
 
     @property
+    def is_shifted(self) -> bool:
+        """Whether an unknown occurs at a point other than s."""
+        return uses(
+            self.args[4].xreplace(dict.fromkeys(self.unknowns, sympy.Dummy())), self.unknowns
+        )
+
+    @property
     def place(self) -> int:
         """Which of the unknowns this is."""
         return int(self.args[2])
@@ -129,7 +146,7 @@ class Solution(Transform):
         residuals = [
             r.xreplace(dict(zip(self.unknowns, values, strict=True))) for r in self.residuals
         ]
-        if any(uses(residual, self.unknowns) for residual in residuals):
+        if self.is_shifted:
             raise QsymError(
                 f"The equation for {self.label} uses it at a point other than s, so only its "
                 "moments can be derived. Ask for a moment."

@@ -29,7 +29,7 @@ def check(
         names = dict(declaration(item, {}) for item in notation or [])
         verdict = judge(answer_formula(query), formula, notation=names, assume=assume or ())
     if json:
-        print_json({"query": query} | verdict._json())
+        print_json({"query": query} | verdict.as_json())
     else:
         print(repr(verdict))
     raise typer.Exit(

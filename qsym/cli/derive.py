@@ -70,7 +70,7 @@ def _print_numbers(query: str, numbers: Any, json: bool) -> None:
 
 
 def _value(formula: Formula) -> float | None:
-    return None if formula._everywhere.free_symbols else float(formula)
+    return None if formula.everywhere.free_symbols else float(formula)
 
 
 def _as_text(formula: Formula, steps: bool) -> str:

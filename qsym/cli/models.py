@@ -13,7 +13,7 @@ def models(json: Json = False) -> None:
     """List the models, laws and functions that a query can use, and the bundled papers."""
     groups: dict[str, list[dict[str, Any]]] = {
         "models": [
-            _entry(m) | {"quantities": [_call(getattr(m, q)) for q in m._quantities()]}
+            _entry(m) | {"quantities": [_call(getattr(m, q)) for q in m.quantities()]}
             for m in MODELS
         ],
         "laws": [_entry(law) for law in LAWS],

@@ -9,7 +9,7 @@ import typer
 from qsym import notation
 from qsym.cli.output import At, Force, Output, assignments, time_limit
 from qsym.core.formula import Formula
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.export.plots import drawing
 from qsym.files import write_file
@@ -46,7 +46,7 @@ def plot(
     figure, values = _figure(output), assignments(at)
     with time_limit():
         items = [_quantity(query) for query in queries]
-        if all(isinstance(item, RandomTime) for item in items):
+        if all(isinstance(item, RandomVariable) for item in items):
             items, values = _with_numbers(queries, items, values), {}
         drawing.plot(
             dict(zip(label, items, strict=True)) if label else items,
@@ -66,19 +66,19 @@ def plot(
         write_file(output, picture.getvalue(), overwrite=force)
 
 
-def _quantity(query: str) -> Formula | RandomTime:
+def _quantity(query: str) -> Formula | RandomVariable:
     if "=" in query.partition("(")[0]:
         raise QsymError(f"{query!r} is no query. Put --at before each value.")
     found = answer(query)
-    return found if isinstance(found, Formula | RandomTime) else answer_formula(query)
+    return found if isinstance(found, Formula | RandomVariable) else answer_formula(query)
 
 
 def _with_numbers(queries: list[str], times: list[Any], values: dict[str, Any]) -> list[Any]:
     """Unlike a formula, a time takes no values later, so it is built again with them."""
-    from qsym.core.distributions.api import parameters_of
+    from qsym.core.distributions.api import symbols_of
 
     bindings = {notation.symbol(name).name: value for name, value in values.items()}
-    if unused := bindings.keys() - {x.name for time in times for x in parameters_of(time)}:
+    if unused := bindings.keys() - {x.name for time in times for x in symbols_of(time)}:
         raise QsymError(f"No query has the symbol {min(unused)}. Check its spelling.")
     return [answer(query, bindings) for query in queries] if bindings else times
 

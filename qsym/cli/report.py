@@ -42,7 +42,7 @@ def report(
     papers = [(name, paper) for name in names or bundled() for paper in load(name)]
     blocks: list[Block] = []
     for name, paper in papers:
-        blocks += describe(paper, list(paper._findings()), name, style, evidence)
+        blocks += describe(paper, list(paper.findings()), name, style, evidence)
     deliver(write(blocks), output, force)
 
 

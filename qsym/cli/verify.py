@@ -37,8 +37,8 @@ class _Result(NamedTuple):
     evidence: "Evidence | None"
 
     def json(self, simulated: bool) -> dict[str, Any]:
-        simulation = None if self.evidence is None else self.evidence._json()
-        return self.finding._json() | ({"simulation": simulation} if simulated else {})
+        simulation = None if self.evidence is None else self.evidence.as_json()
+        return self.finding.as_json() | ({"simulation": simulation} if simulated else {})
 
 
 def verify(names: Names = None, simulate: Simulate = False, json: Json = False) -> None:
@@ -65,14 +65,14 @@ def verify(names: Names = None, simulate: Simulate = False, json: Json = False) 
 
 
 def _judged(paper: Paper, simulate: bool) -> list[_Result]:
-    results = (_Result(f, _evidence(f) if simulate else None) for f in paper._findings())
+    results = (_Result(f, _evidence(f) if simulate else None) for f in paper.findings())
     if not sys.stderr.isatty():
         return list(results)
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import track
 
-    console, total = Console(stderr=True), len(paper._claims)
+    console, total = Console(stderr=True), len(paper.claims)
     return list(track(results, escape(paper.id), total, console=console, transient=True))
 
 
@@ -142,7 +142,7 @@ def _details(result: _Result) -> dict[str, str | None]:
         details["printed"] = " ".join(claim.printed.split())
     if verdict.reading is not None and claim.subject is not None:
         details["read as"] = notation.to_text(verdict.reading)
-        details["where"] = ", ".join(map(notation.to_text, verdict._where))
+        details["where"] = ", ".join(map(notation.to_text, verdict.definitions))
     if verdict.status == "refuted":
         details |= _cure(result.finding)
     if verdict.counterexample:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import sympy
 from sympy import Basic, Expr
@@ -14,18 +15,25 @@ from qsym.errors import QsymError
 
 @dataclass(frozen=True)
 class Domain:
-    """Parameters that break a ``valid`` condition are impossible, like a negative rate.
+    """What a random variable, or the usual case of a formula, asks of its parameters.
 
-    Those that break a ``stable`` one are possible, but the usual formula does not apply.
-    Where one of the ``weights`` is 0, a stable condition may be of a part that does not count.
+    Those that break a ``valid`` condition are impossible, like a negative rate. Where a ``stable``
+    one fails, the variable is known to be infinite, unless one of the ``weights`` is 0: the part
+    that is infinite may then not count. Where an ``assumed`` one fails, nothing is known.
     """
 
     valid: tuple[Condition, ...] = ()
     stable: tuple[Condition, ...] = ()
     weights: tuple[Expr, ...] = ()
+    assumed: tuple[Condition, ...] = ()
 
     @classmethod
-    def of(cls, valid: Iterable[Condition] = (), stable: Iterable[Condition] = ()) -> "Domain":
+    def of(
+        cls,
+        valid: Iterable[Condition] = (),
+        stable: Iterable[Condition] = (),
+        assumed: Iterable[Condition] = (),
+    ) -> "Domain":
         """A domain without the conditions that numbers settle. Impossible numbers are refused."""
         open_valid = []
         for condition in dict.fromkeys(valid):
@@ -33,19 +41,14 @@ class Domain:
                 raise QsymError(_refusal(condition))
             if holds is None:
                 open_valid.append(condition)
-        settled = {c: c.map(unfold).decide() for c in dict.fromkeys(stable)}
-        if False in settled.values():
-            return cls(tuple(open_valid), (NEVER,))
-        return cls(tuple(open_valid), tuple(c for c, holds in settled.items() if holds is None))
+        return cls(tuple(open_valid), unsettled(stable), (), unsettled(assumed))
 
     @classmethod
     def common(cls, domains: Iterable["Domain"]) -> "Domain":
         """Where all of them hold."""
-        parts = list(domains)
-        valid = dict.fromkeys(c for domain in parts for c in domain.valid)
-        stable = dict.fromkeys(c for domain in parts for c in domain.stable)
-        weights = dict.fromkeys(w for domain in parts for w in domain.weights)
-        return cls(tuple(valid), (NEVER,) if NEVER in stable else tuple(stable), tuple(weights))
+        columns = zip(*((d.valid, d.stable, d.weights, d.assumed) for d in domains), strict=True)
+        joined = (tuple(dict.fromkeys(chain(*column))) for column in columns)
+        return cls(*((NEVER,) if NEVER in items else items for items in joined))
 
     @classmethod
     def weighted(cls, weight: Expr, part: "Domain") -> "Domain":
@@ -62,22 +65,41 @@ class Domain:
 
     def map(self, change: Callable[[Expr], Expr]) -> "Domain":
         """The domain after a substitution."""
-        return Domain.of((c.map(change) for c in self.valid), (c.map(change) for c in self.stable))
+        groups = self.valid, self.stable, self.assumed
+        return Domain.of(*([c.map(change) for c in group] for group in groups))
+
+    @property
+    def at_any_load(self) -> "Domain":
+        """The domain of what is finite whether or not this variable is."""
+        return Domain(self.valid, assumed=self.assumed)
 
     @property
     def conditions(self) -> tuple[Condition, ...]:
         """All the conditions."""
-        return self.valid + self.stable
+        return self.valid + self.stable + self.assumed
 
     @property
     def sides(self) -> list[Expr]:
         """The expressions in the conditions."""
-        return [side for condition in self.conditions for side in (condition.low, condition.high)]
+        return sides_of(self.conditions)
 
     @property
     def unstable(self) -> bool:
         """Whether a stable condition fails whatever the symbols are."""
         return NEVER in self.stable
+
+
+def sides_of(conditions: Iterable[Condition]) -> list[Expr]:
+    """The expressions in some conditions."""
+    return [side for condition in conditions for side in (condition.low, condition.high)]
+
+
+def unsettled(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
+    """The conditions that depend on symbols; or just NEVER, if one of the others fails."""
+    settled = {c: c.map(unfold).decide() for c in dict.fromkeys(conditions)}
+    if False in settled.values():
+        return (NEVER,)
+    return tuple(c for c, holds in settled.items() if holds is None)
 
 
 def _refusal(condition: Condition) -> str:

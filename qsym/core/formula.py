@@ -1,52 +1,55 @@
-"""A derived expression, with its abbreviations, its domain and its derivation."""
+"""A derived quantity: its cases, its abbreviations and its derivation."""
 
 import math
 import operator
 from collections.abc import Callable, Iterable
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, partial
+from itertools import chain, takewhile
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, unfold
-from qsym.algebra.conditions import all_of
+from qsym.algebra.abbreviations import (
+    Abbreviation,
+    Deferred,
+    abbreviations_in,
+    displayed,
+    parameters_of,
+    unfold,
+    where_lines,
+)
+from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, tidy_if_small
 from qsym.algebra.transforms import s
-from qsym.core.display import displayed, where_lines
-from qsym.core.domain import Domain, moment_conditions
+from qsym.core.cases import Case, as_piecewise, at_values, combined, pruned
+from qsym.core.domain import Domain, moment_conditions, sides_of, unsettled
 from qsym.core.parameters import Parameter, exact
-from qsym.core.substitution import as_pairs, at_edge, by_cases, continuously, with_pivots
+from qsym.core.questions import Question
+from qsym.core.steps import Sentence, Step, StepKind, followed_by
+from qsym.core.substitution import as_pairs, at_edge, continuously, with_pivots
 from qsym.errors import QsymError
+from qsym.interface import Public
 from qsym.numeric.balls import enclose, midpoint, sign_of
 
 _MOST_BITS_SHOWN = 3000  # a longer fraction is printed as a decimal, and stays exact in expr
 
 
-class Step(NamedTuple):
-    """One step of a derivation: what is done, and the equation that it gives."""
-
-    sentence: str
-    equation: sympy.Rel
-
-    def __str__(self) -> str:
-        return f"{self.sentence}\n    {notation.to_text(self.equation)}"
+_UNDEFINED = (
+    "The quantity is undefined here: a load is 1 or more, or a moment that it needs is infinite. "
+    "Lower the arrival rate, or build the model with these numbers and ask it for a moment."
+)
+Values = dict[Symbol, Expr]
+Again = Callable[[Values], "Formula"]
 
 
-class Origin(NamedTuple):
-    """The RandomTime that a formula is about, and the method and arguments that gave it."""
+class Formula(Public):
+    """A quantity as a function of its symbols, with the steps that derived it.
 
-    time: Any
-    statistic: str
-    arguments: tuple[Any, ...]
-
-
-class Formula:
-    """An expression, with its abbreviations, its domain and the steps that derived it.
-
-    Models make formulas. Off the stable domain a moment is infinite, and `subs` knows that.
+    Models make formulas. Each is a list of cases. `expr` and `domain` are those of the usual case,
+    and `subs` knows the others, such as an infinite mean in overload.
 
     >>> from qsym import FCFS, Exponential
     >>> wait = FCFS("lambda", Exponential("mu")).wait().mean
@@ -56,6 +59,7 @@ class Formula:
     (0.5, inf)
     """
 
+    public = ("expr", "abbreviations", "domain", "steps", "subs", "diff")
     _op_priority = 100.0  # SymPy then leaves `expression * formula` to us, which keeps the domain
 
     def __init__(
@@ -65,37 +69,54 @@ class Formula:
         elsewhere: Expr = sympy.nan,
         steps: Callable[[], list[Step]] = list,
     ) -> None:
-        """``elsewhere`` is the value where a stable condition fails; nan if there is none."""
-        if domain.unstable:
-            folded, domain, elsewhere = elsewhere, Domain(domain.valid), sympy.nan
-        if folded is sympy.nan:
-            raise QsymError(
-                "The quantity is undefined here: a load is 1 or more, or a moment that it needs "
-                "is infinite. Lower the arrival rate, or build the model with these numbers and "
-                "ask it for a moment."
-            )
-        self._folded, self._own_domain, self._elsewhere = folded, domain, elsewhere
-        self._derivation = steps
-        self._origin: Origin | None = None
+        """``folded`` on the domain, and ``elsewhere`` where a stable condition of it fails."""
+        cases = [Case(domain.stable, folded), Case((), elsewhere)]
+        self._fill(domain.valid, pruned(case.within(domain.assumed) for case in cases), steps)
 
-    def _of(self, time: Any, statistic: str, *arguments: Any) -> "Formula":
-        self._origin = Origin(time, statistic, arguments)
+    @classmethod
+    def of_cases(
+        cls,
+        valid: tuple[Condition, ...],
+        cases: tuple[Case, ...],
+        steps: Callable[[], list[Step]] = list,
+        again: Again | None = None,
+    ) -> "Formula":
+        """A formula for ``valid`` parameters. Where no case has a value, ``again`` derives one."""
+        formula = cls.__new__(cls)
+        formula._fill(valid, cases, steps)
+        formula.again = again
+        return formula
+
+    def _fill(
+        self, valid: tuple[Condition, ...], cases: tuple[Case, ...], steps: Callable[[], list[Step]]
+    ) -> None:
+        if not _is_known(cases):
+            raise QsymError(_UNDEFINED)
+        self.cases, self._derivation = cases, steps
+        self.folded, self.region = cases[0].value, Domain(valid, cases[0].region)
+        self.question = Question()
+        self.again: Again | None = None
+
+    def answering(self, question: Question) -> "Formula":
+        """Note that the formula answers a question, which can be asked again with numbers."""
+        self.question, self.again = question, partial(_asked_again, question)
         return self
 
     @cached_property
     def expr(self) -> Expr:
         """Plain SymPy, in the symbols that were given. It holds on the domain."""
-        return unfold(self._folded)
+        return unfold(self.folded)
 
     @property
     def abbreviations(self) -> dict[Symbol, Expr]:
         """The names that the printed formula uses, such as ρ, with their definitions."""
-        return dict(where_lines(self._shown))
+        return dict(where_lines(self.printable))
 
     @property
     def domain(self) -> list[sympy.Rel]:
         """The inequalities under which `expr` holds."""
-        return [condition.map(unfold).relation for condition in self._domain.conditions]
+        conditions = self.stated_conditions + tuple(moment_conditions(self.symbols))
+        return [condition.map(unfold).relation for condition in dict.fromkeys(conditions)]
 
     @cached_property
     def steps(self) -> list[Step]:
@@ -103,37 +124,50 @@ class Formula:
         return self._derivation()
 
     @cached_property
-    def _shown(self) -> Expr:
-        if self._folded.is_Rational and self._folded.q.bit_length() > _MOST_BITS_SHOWN:
-            return sympy.Float(self._folded, 17)
-        return displayed(self._folded)
+    def printable(self) -> Expr:
+        if self.folded.is_Rational and self.folded.q.bit_length() > _MOST_BITS_SHOWN:
+            return sympy.Float(self.folded, 17)
+        return displayed(self.folded)
 
     @cached_property
-    def _symbols(self) -> set[Symbol]:
-        """The parameters, also those that only the domain has."""
-        parts = [self._folded, *self._own_domain.sides, self._elsewhere]
-        parts += [abbreviation.definition for abbreviation in abbreviations_in(*parts)]
-        return {x for part in parts for x in part.free_symbols if not isinstance(x, Abbreviation)}
+    def symbols(self) -> set[Symbol]:
+        """The parameters, also those that only a condition or a later case has."""
+        sides = sides_of(chain(self.region.valid, *(case.region for case in self.cases)))
+        return parameters_of(*(case.value for case in self.cases), *sides)
 
     @cached_property
-    def _domain(self) -> Domain:
-        return self._own_domain & Domain(tuple(moment_conditions(self._symbols)))
+    def full_region(self) -> Domain:
+        """The usual case's region, with what the moments of a generic law obey."""
+        return self.region & Domain(tuple(moment_conditions(self.symbols)))
 
     @property
-    def _everywhere(self) -> Expr:
-        """One expression for all valid parameters, stable or not."""
-        if not self._own_domain.stable:
-            return self.expr
-        stable = all_of(condition.map(unfold) for condition in self._own_domain.stable)
-        return sympy.Piecewise((self.expr, stable), (self._elsewhere, True), evaluate=False)
+    def widest_region(self) -> Domain:
+        """A region on which `expr` holds: the usual one, or a later case's of the same value."""
+        *_, last = takewhile(lambda case: case.value == self.folded, self.cases)
+        return Domain(self.region.valid, last.region) if last.covers(self.cases[0]) else self.region
 
-    def _named(self, name: Any) -> list[Symbol]:
+    @property
+    def stated_conditions(self) -> tuple[Condition, ...]:
+        """The conditions to print. What is infinite at any load needs none on the load."""
+        return (self.widest_region if self.folded is sympy.oo else self.region).conditions
+
+    @property
+    def everywhere(self) -> Expr:
+        """One expression for all valid parameters, stable or not."""
+        return as_piecewise(self.cases)
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether there may be valid parameters for which no case has a value."""
+        return bool(self.cases[-1].region) or any(c.value is sympy.nan for c in self.cases)
+
+    def symbols_named(self, name: Any) -> list[Symbol]:
         """The parameters, or else the abbreviations, that go by a name."""
         if isinstance(name, Formula):
-            name = name._folded
+            name = name.folded
         if not isinstance(name, str | Symbol):
             raise QsymError(f"{name!r} is not a name. Use a string such as 'lambda', or a Symbol.")
-        known = [self._symbols, abbreviations_in(self._folded, *self._own_domain.sides)]
+        known = [self.symbols, abbreviations_in(self.folded, *self.region.sides)]
         for symbols in known:
             if found := [x for x in symbols if x.name == str(name)]:
                 return found
@@ -141,83 +175,75 @@ class Formula:
         for symbols in known:
             if found := [x for x in symbols if notation.symbol(x.name).name == wanted]:
                 return found
-        have = ", ".join(sorted(map(notation.to_text, self._symbols))) or "none"
+        have = ", ".join(sorted(map(notation.to_text, self.symbols))) or "none"
         raise QsymError(f"The formula has no symbol {name}. Its symbols are: {have}.")
 
     def subs(self, *args: Any, **named: Parameter) -> "Formula":
         """Put values in for symbols, all at once: a dict, (old, new), pairs, or keywords.
 
         Impossible values are refused, and a removable singularity gives its limit. A value for
-        a load such as ``rho`` sets the arrival rate that gives it.
+        a load such as ``rho`` sets the arrival rate that gives it. Numbers that no case covers,
+        such as a rate of 0 on a heavy tail, are put into the model, which is derived again.
         """
         values: dict[Symbol, Expr] = {}
         given = [*as_pairs(args), *named.items()]
         for name, value in given:
-            values |= dict.fromkeys(self._named(name), exact(value, f"the value of {name}"))
+            values |= dict.fromkeys(self.symbols_named(name), exact(value, f"the value of {name}"))
         if any(x != s and s in value.free_symbols for x, value in values.items()):
             raise QsymError("s is the transforms' variable, and no parameter. Use another name.")
-        return self._substituted(with_pivots(values), [value for _, value in given])
+        return self.substituted(with_pivots(values), [value for _, value in given])
 
     def diff(self, name: Any) -> "Formula":
-        """The derivative with respect to a parameter, on the stable domain."""
-        symbols = self._named(name)
+        """The derivative by the parameter of that ``name``, on the usual domain."""
+        symbols = self.symbols_named(name)
         if isinstance(symbols[0], Abbreviation):
             raise QsymError(f"{name} is an abbreviation. Differentiate by one of its parameters.")
         slope = sympy.Add(*(self.expr.diff(x) for x in symbols))
         if slope.has(sympy.Derivative) or self.expr.is_infinite:
             raise QsymError(f"The derivative by {name} is not known. Use a difference quotient.")
-        domain = self._own_domain
+        domain = self.region
         slope = tidy_if_small(slope, Signs(domain.conditions).weak, products_in(*domain.sides))
         return Formula(slope, domain, steps=lambda: self.steps)
 
-    def _substituted(
-        self, values: dict[Symbol, Expr], given: Iterable[Parameter] = ()
-    ) -> "Formula":
+    def substituted(self, values: Values, given: Iterable[Parameter] = ()) -> "Formula":
+        """Like `subs`, for its own symbols. The Formulas among the ``given`` must stay finite."""
         if any(value.has(sympy.oo, -sympy.oo) for value in values.values()):
             raise QsymError("A parameter cannot be infinite. Give a finite value.")
-        domain = self._domain.map(lambda side: at_edge(side, values))
-        domain = Domain.common(
-            [domain, *(f._own_domain.required() for f in given if isinstance(f, Formula))]
-        )
-        plain = {x: value for x, value in values.items() if not isinstance(x, Abbreviation)}
-        try:
-            folded = (
-                sympy.nan if domain.unstable else continuously(self._folded, values, self._domain)
+        needed = (f.region.required() for f in given if isinstance(f, Formula))
+        before = self.full_region.valid
+        valid = Domain.common([Domain(before).map(partial(at_edge, values=values)), *needed]).valid
+        cases = at_values(self.cases, values, before)
+        again = self.again and partial(_again_after, self.again, values)
+        if again and not _is_known(cases):
+            fresh = again({})
+            return Formula.of_cases(
+                valid + fresh.region.valid, fresh.cases, lambda: fresh.steps, again
             )
-            elsewhere = by_cases(self._elsewhere, plain) if domain.stable else sympy.nan
-        except (TypeError, ValueError, ZeroDivisionError):
-            # SymPy's ways to say that a case distinction, or a limit, has met 1/0 or 0·∞.
-            folded = elsewhere = sympy.nan
 
         def steps() -> list[Step]:
-            given = ", ".join(notation.to_text(sympy.Eq(*p, evaluate=False)) for p in plain.items())
-            equation = sympy.Eq(self._folded, result._folded, evaluate=False)
-            return [*self.steps, Step(f"Put in {given}.", equation)]
+            pairs = (notation.to_text(sympy.Eq(*p, evaluate=False)) for p in values.items())
+            result = sympy.Eq(self.folded, cases[0].value, evaluate=False)
+            sentence = Sentence("Put in {}.", ", ".join(pairs))
+            return followed_by(self.steps, sentence, result, StepKind.VALUES)
 
-        result = Formula(folded, domain, elsewhere, steps)
-        return result
+        return Formula.of_cases(valid, cases, steps, again)
 
     def _combined(self, operation: Callable[[Expr, Expr], Expr], other: "Formula") -> "Formula":
-        domain = self._own_domain & other._own_domain
-        folded = operation(self._folded, other._folded)
-        if folded.has(sympy.zoo):
+        domain = self.region & other.region
+        if operation(self.folded, other.folded).has(sympy.zoo):
             raise QsymError("The formula divides by zero. Check the divisor.")
-        if s not in folded.free_symbols and not (folded.is_Pow and not folded.exp.is_Integer):
-            folded = tidy_if_small(folded, Signs(domain.conditions).weak)
-        elsewhere = (
-            operation(self._outside(domain), other._outside(domain)) if domain.stable else sympy.nan
-        )
-        return Formula(
-            folded, domain, elsewhere, lambda: list(dict.fromkeys(self.steps + other.steps))
-        )
+        cases = combined(operation, self.cases, other.cases, domain.valid)
+        for region, value in cases[:1]:
+            if s not in value.free_symbols and not (value.is_Pow and not value.exp.is_Integer):
+                value = tidy_if_small(value, Signs(domain.conditions).weak)
+                cases = Case(region, value), *cases[1:]
 
-    def _outside(self, domain: Domain) -> Expr:
-        """The value where a stable condition of a domain, no larger than its own, fails."""
-        return (
-            self._elsewhere
-            if set(domain.stable) == set(self._own_domain.stable)
-            else self._everywhere
-        )
+        def steps() -> list[Step]:
+            return list(dict.fromkeys(self.steps + other.steps))
+
+        can_learn = any(formula.again and formula.has_gaps for formula in (self, other))
+        again = partial(_combined_again, operation, self, other) if can_learn else None
+        return Formula.of_cases(domain.valid, cases, steps, again)
 
     def __add__(self, other: Parameter) -> "Formula":
         return self._combined(operator.add, as_formula(other))
@@ -245,7 +271,7 @@ class Formula:
 
     def __pow__(self, other: Parameter) -> "Formula":
         exponent = as_formula(other)
-        if exponent._folded.is_number and abs(exponent._folded) > 1000:
+        if exponent.folded.is_number and abs(exponent.folded) > 1000:
             raise QsymError("An exponent above 1,000 is refused. Use a smaller one.")
         return self._combined(_power, exponent)
 
@@ -256,7 +282,7 @@ class Formula:
         return self * -1
 
     def __abs__(self) -> "Formula":
-        return self._combined(lambda value, _: abs(value), self)
+        return self._combined(_modulus, self)
 
     def __eq__(self, other: object) -> bool:
         """Whether the expressions are the same as written. `check` decides if they are equal."""
@@ -270,7 +296,7 @@ class Formula:
 
     def _compare(self, other: Parameter) -> int:
         difference = self - other
-        if (sign := sign_of(difference._number)) is None:
+        if (sign := sign_of(difference.constant)) is None:
             raise QsymError("The two values cannot be told apart. Use check() to compare them.")
         return sign
 
@@ -287,8 +313,8 @@ class Formula:
         return as_formula(other) <= self
 
     @property
-    def _number(self) -> Expr:
-        value = self._everywhere
+    def constant(self) -> Expr:
+        value = self.everywhere
         if symbols := value.free_symbols:
             names = ", ".join(sorted(map(notation.to_text, symbols)))
             raise QsymError(
@@ -297,7 +323,7 @@ class Formula:
         return value
 
     def __float__(self) -> float:
-        value = self._number
+        value = self.constant
         return float(value if value.is_Number else midpoint(enclose(value)))
 
     def __round__(self, digits: int | None = None) -> float:
@@ -310,7 +336,7 @@ class Formula:
         return self.expr
 
     def __str__(self) -> str:
-        return notation.to_text(self._shown)
+        return notation.to_text(self.printable)
 
     def __repr__(self) -> str:
         lines = (
@@ -324,10 +350,10 @@ class Formula:
             for a, d in self.abbreviations.items()
         )
         where = rf"\quad\text{{where }} {joined}" if (joined := r",\; ".join(lines)) else ""
-        return rf"$\displaystyle {notation.to_latex(self._shown)}{where}$"
+        return rf"$\displaystyle {notation.to_latex(self.printable)}{where}$"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self._folded, self._own_domain, self._elsewhere, self.steps.copy)
+        return Formula.of_cases, (self.region.valid, self.cases, self.steps.copy, self.again)
 
 
 def as_formula(value: Parameter) -> Formula:
@@ -346,3 +372,57 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     """A root stays one root: SymPy would split it over the factors."""
     whole = exponent.is_Integer or base.is_number or not base.is_Mul
     return sympy.Pow(base, exponent, evaluate=bool(whole))
+
+
+def _modulus(value: Expr, _: Expr) -> Expr:
+    return abs(value)
+
+
+def _is_known(cases: tuple[Case, ...]) -> bool:
+    return bool(cases) and cases[0].value is not sympy.nan
+
+
+def _at(formula: Formula, values: Values) -> Formula:
+    own = {x: value for x, value in values.items() if x in formula.symbols}
+    return formula.substituted(own) if own else formula
+
+
+def _again_after(again: Again, earlier: Values, values: Values) -> Formula:
+    """Derive again a formula that has had earlier values. Only numbers go into a model."""
+    both = values | {x: at_edge(value, values) for x, value in earlier.items()}
+    if any(value.free_symbols or value is sympy.nan for value in both.values()):
+        raise QsymError(_UNDEFINED)
+    return again(both)
+
+
+def _combined_again(
+    operation: Callable[[Expr, Expr], Expr], left: Formula, right: Formula, values: Values
+) -> Formula:
+    return _at(left, values)._combined(operation, _at(right, values))
+
+
+def _asked_again(question: Question, values: Values) -> Formula:
+    parameters = {x: value for x, value in values.items() if x != s}
+
+    def put(part: Any) -> Any:
+        if isinstance(part, Formula):
+            return _at(part, parameters)
+        return _parameter_at(part, parameters) if isinstance(part, Expr) else None
+
+    question = question.map(put)
+    if question.at and not question.order:
+        # At a number, a distribution would give a float.
+        point = sympy.Dummy(positive=True)
+        values = values | {point: _parameter_at(question.at[0], values)}
+        question = question.changed(at=(point,))
+    formula = question.answer()
+    formula.again = None
+    return _at(formula, values)
+
+
+def _parameter_at(value: Expr, values: Values) -> Expr:
+    """A parameter that was given as a Formula holds only in that Formula's usual case."""
+    names = (name for name in abbreviations_in(value) if isinstance(name, Deferred))
+    if unsettled(c.map(partial(at_edge, values=values)) for x in names for c in x.conditions):
+        raise QsymError(_UNDEFINED)
+    return continuously(value, values, Domain())

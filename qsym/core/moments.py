@@ -1,30 +1,29 @@
-"""From a transform to its moments, and from a moment with held values to a Formula."""
+"""From a transform to its moments, and from a moment with deferred values to its cases."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import (
     Abbreviation,
-    Held,
+    Deferred,
     Unknown,
     abbreviations_in,
     substitute,
     symbols_in,
     unfold,
-    unfold_cases,
 )
-from qsym.algebra.conditions import NEVER, Condition, all_of
+from qsym.algebra.conditions import NEVER, Condition
 from qsym.algebra.expansion import LOG_S, Defective, Expansion, NoSeries
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, size, tidy_if_small, tidy_poly
-from qsym.core.display import displayed
-from qsym.core.domain import Domain, below_one, positive
-from qsym.core.formula import Formula, Step
+from qsym.core.cases import Case, pruned
+from qsym.core.domain import Domain, below_one, positive, sides_of, unsettled
 from qsym.errors import NotKnown
 
 MAX_ORDER = 100
@@ -32,15 +31,15 @@ MAX_ORDER = 100
 
 @dataclass(frozen=True)
 class Moment:
-    """A moment that may still have held or unknown values. It is finite under ``stable``."""
+    """A moment that may still have deferred or unknown values. It is finite under ``stable``."""
 
     value: Expr
     stable: tuple[Condition, ...] = ()
 
 
-def infinite() -> Held:
+def infinite() -> Deferred:
     """An infinite value. Each is a symbol of its own, so that two never cancel."""
-    return Held(f"inf{sympy.Dummy().dummy_index}", sympy.oo, (NEVER,))
+    return Deferred(f"inf{sympy.Dummy().dummy_index}", sympy.oo, (NEVER,))
 
 
 def differentiate(transform: Expr, order: int, domain: Domain) -> Moment:
@@ -81,14 +80,14 @@ def _unknowns(expr: Expr) -> list[Unknown]:
     return [x for part in parts for x in symbols_in(part) if isinstance(x, Unknown)]
 
 
-def held_in(*exprs: Expr) -> list[Held]:
-    """The held values in the expressions, at any depth."""
-    return [name for name in abbreviations_in(*exprs) if isinstance(name, Held)]
+def deferred_in(*exprs: Expr) -> list[Deferred]:
+    """The deferred values in the expressions, at any depth."""
+    return [name for name in abbreviations_in(*exprs) if isinstance(name, Deferred)]
 
 
 def finiteness(value: Expr) -> list[Condition]:
-    """The conditions under which none of the held parts of a value is infinite."""
-    return _conditions(name for name in held_in(value) if name.otherwise is sympy.oo)
+    """The conditions under which none of the deferred parts of a value is infinite."""
+    return _conditions(name for name in deferred_in(value) if name.otherwise is sympy.oo)
 
 
 def stability(load: Expr) -> list[Condition]:
@@ -96,46 +95,81 @@ def stability(load: Expr) -> list[Condition]:
     return [*finiteness(load), below_one(load)]
 
 
-def resolved(
-    value: Expr, domain: Domain, steps: Callable[[], list[Step]], beyond: Expr = sympy.oo
-) -> Formula:
-    """The Formula of a value with held parts. It is ``beyond`` where the domain is not stable."""
-    held = held_in(value, *domain.sides)
-    unbounded = [name for name in held if name.otherwise is sympy.oo]
-    switching = [name for name in held if name.otherwise is not sympy.oo]
-    finite = domain & Domain.of(stable=_conditions(unbounded))
+def cases_of(value: Expr, domain: Domain, beyond: Expr = sympy.oo) -> tuple[Case, ...]:
+    """The cases of a value with deferred parts. It is ``beyond`` where the domain is not stable."""
+    cases = _by_regime(value, domain, beyond, ())
+    return pruned(Case(unsettled(plain(region)), value) for region, value in cases)
+
+
+def plain(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
+    """The conditions with their deferred values put in."""
+    return tuple(
+        c.map(partial(substitute, values={})) if deferred_in(c.low, c.high) else c
+        for c in conditions
+    )
+
+
+def _by_regime(value: Expr, domain: Domain, beyond: Expr, regime: tuple[bool, ...]) -> list[Case]:
+    """A part that has another value in overload splits the cases in two, at its conditions.
+
+    ``regime`` says, for each such split so far, whether the conditions hold.
+    """
+    if not (switch := _first_switch(value, *domain.sides)):
+        return _in_one_regime(value, domain, beyond, regime)
+
+    def side(holds: bool) -> list[Case]:
+        change = partial(_switched, switch, holds)
+        groups = domain.valid, domain.stable, domain.assumed
+        valid, stable, assumed = (tuple(c.map(change) for c in group) for group in groups)
+        if any(unfold(x).has(sympy.nan) for x in sides_of(valid + stable + assumed)):
+            return []
+        there = Domain(valid, unsettled(stable), tuple(map(change, domain.weights)), assumed)
+        return _by_regime(change(value), there, beyond, (*regime, holds))
+
+    return [*(case.within(switch) for case in side(True)), Case(switch, sympy.nan), *side(False)]
+
+
+def _first_switch(*exprs: Expr) -> tuple[Condition, ...]:
+    """The conditions of a part that has two values, if they depend on no other such part."""
+    for name in deferred_in(*exprs):
+        inner = _first_switch(*sides_of(name.conditions))
+        if inner or name.otherwise is not sympy.oo:
+            return inner or name.conditions
+    return ()
+
+
+def _switched(switch: tuple[Condition, ...], holds: bool, expr: Expr) -> Expr:
+    inside, changed = partial(_switched, switch, holds), {}
+    for name in symbols_in(expr):
+        if isinstance(name, Deferred) and name.conditions == switch and name.otherwise != sympy.oo:
+            changed[name] = inside(name.definition if holds else name.otherwise)
+        elif isinstance(name, Abbreviation):
+            changed[name] = name.map(inside)
+    return expr.xreplace(changed)
+
+
+def _in_one_regime(
+    value: Expr, domain: Domain, beyond: Expr, regime: tuple[bool, ...]
+) -> list[Case]:
+    unbounded = deferred_in(value, *domain.sides)
+    finite = unsettled([*domain.stable, *_conditions(unbounded)])
+    # With a weight of 0 the result would be 0·∞, and only a model built with that 0 can tell.
     weights = [*domain.weights, *_weights(value, unbounded, domain)] if beyond is sympy.oo else []
-    if finite.unstable:
-        counted = [positive(weight, "") for weight in weights]
-        counted += [] if domain.unstable else _conditions(switching)
-        return Formula(beyond, Domain.of(domain.valid, counted).map(displayed), steps=steps)
-    if weights:
-        # The result would be 0·∞ there, and only a model built with that 0 can tell what it is.
-        beyond = sympy.Piecewise(
-            (beyond, all_of(positive(unfold(w), "") for w in weights)), (sympy.nan, True)
-        )
-    if unknown := _unknowns(value) or [u for side in domain.sides for u in _unknowns(side)]:
+    infinite = Case(domain.assumed, beyond).within(positive(weight, "") for weight in weights)
+    if not all(regime):
+        # Nor can anything else tell whether an infinite part counts in overload.
+        other = sympy.nan if _unknowns(value) or unfold(value).has(sympy.nan) else unfold(value)
+        return [Case(finite + domain.assumed, other), Case(domain.stable, sympy.nan), infinite]
+    if NEVER in finite:
+        return [infinite.within(domain.stable), infinite]
+    if unknown := [x for part in (value, *domain.sides) for x in _unknowns(part)]:
         raise NotKnown(min(x.name for x in unknown))
-    if not held:
-        return Formula(_shortest(value), domain, beyond, steps)
-    elsewhere = beyond
-    if switching:
-        holds = all_of(condition.map(unfold_cases) for condition in finite.stable)
-        # Whether an infinite part counts in the other regime, only the model's numbers can tell.
-        in_other_regime = ~all_of(c.map(unfold) for c in _conditions(switching))
-        unsure = all_of(c.map(unfold_cases) for c in domain.stable) & in_other_regime
-        cases = (
-            (unfold_cases(value), holds),
-            (sympy.nan, unsure if _conditions(unbounded) else False),
-            (beyond, True),
-        )
-        elsewhere = sympy.Piecewise(*cases)
-    usual = (finite & Domain.of(stable=_conditions(switching))).map(lambda e: substitute(e, {}))
-    shown = _shortest(tidy_if_small(substitute(value, {}), Signs(usual.conditions).weak))
-    return Formula(shown, usual, elsewhere, steps)
+    if unbounded or regime:
+        value = tidy_if_small(substitute(value, {}), Signs(domain.conditions + finite).weak)
+    return [Case(finite + domain.assumed, _shortest(value)), infinite]
 
 
-def _weights(value: Expr, unbounded: list[Held], domain: Domain) -> list[Expr]:
+def _weights(value: Expr, unbounded: list[Deferred], domain: Domain) -> list[Expr]:
     """The parameters, such as a rate or a probability, at whose 0 an infinite part drops out."""
     marks = {
         name: sympy.Dummy() for name in unbounded if not set(name.conditions) <= set(domain.stable)
@@ -155,30 +189,32 @@ def _weights(value: Expr, unbounded: list[Held], domain: Domain) -> list[Expr]:
     return found
 
 
-def _marked(value: Expr, marks: dict[Held, Expr]) -> Expr:
+def _shortest(value: Expr) -> Expr:
+    """Abbreviations can hide that terms cancel, as in (1 - ρ + ρ_2)/(1 - ρ_1)."""
+    if size(value) > 30 or not any(type(name) is Abbreviation for name in symbols_in(value)):
+        return value
+    whole = unfold(value)
+    return min(value, tidy_if_small(whole), key=size) if size(whole) < 60 else value
+
+
+def _conditions(deferred: Iterable[Deferred]) -> list[Condition]:
+    return [condition for name in deferred for condition in name.conditions]
+
+
+def _marked(value: Expr, marks: dict[Deferred, Expr]) -> Expr:
     names = (x for x in symbols_in(value) if isinstance(x, Abbreviation))
     return value.xreplace(
         {x: marks[x] if x in marks else _marked(x.definition, marks) for x in names}
     )
 
 
-def _shortest(value: Expr) -> Expr:
-    """Abbreviations can hide that terms cancel, as in (1 - ρ + ρ_2)/(1 - ρ_1)."""
-    if size(value) > 30 or not any(type(name) is Abbreviation for name in symbols_in(value)):
-        return value
-    plain = unfold(value)
-    return min(value, tidy_if_small(plain), key=size) if size(plain) < 60 else value
-
-
-def _conditions(held: Iterable[Held]) -> list[Condition]:
-    return [condition for name in held for condition in name.conditions]
-
-
-def hold(name: str, moment: Moment) -> Expr:
+def defer(name: str, moment: Moment) -> Expr:
     """A moment as one symbol or a product of symbols, to be put in at the end."""
     simple = all(
         factor.is_Rational
         or (factor.as_base_exp()[0].is_Symbol and factor.as_base_exp()[1].is_Integer)
         for factor in sympy.Mul.make_args(moment.value)
     )
-    return moment.value if simple and not moment.stable else Held(name, moment.value, moment.stable)
+    if simple and not moment.stable:
+        return moment.value
+    return Deferred(name, moment.value, moment.stable)

@@ -11,7 +11,7 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Held
+from qsym.algebra.abbreviations import Deferred
 from qsym.algebra.transforms import s
 from qsym.errors import QsymError
 
@@ -56,8 +56,8 @@ def parameter(value: Parameter, what: str) -> Expr:
         )
     if expr.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan) or expr.is_extended_real is False:
         raise QsymError(f"{capitalised(what)} must be a finite real number, not {expr}.")
-    if stable := getattr(getattr(value, "_own_domain", None), "stable", ()):
-        return Held("given", expr, stable, sympy.nan)  # a Formula, which holds only there
+    if stable := getattr(getattr(value, "region", None), "stable", ()):
+        return Deferred("given", expr, stable, sympy.nan)  # a Formula, which holds only there
     return expr
 
 

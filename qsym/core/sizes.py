@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cmp_to_key
-from itertools import pairwise
+from itertools import chain, combinations, pairwise, product
 
 import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import unfold_hiding
+from qsym.algebra.abbreviations import unfold, unfold_hiding
 from qsym.algebra.calculus import integrate
 from qsym.algebra.closed_forms import settled
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
+from qsym.core.domain import Domain
 from qsym.errors import NotKnown
 from qsym.numeric.balls import Integral
 
@@ -105,6 +106,23 @@ class Sizes:
         ]
         return sorted(dict.fromkeys(points), key=cmp_to_key(lambda a, b: _order(a, b, signs)))
 
+    def compared_with(self, t: Expr, closed: bool, domain: Domain) -> Domain:
+        """What `below` assumes of how t lies to the atoms and the edges."""
+        atoms = ((x, t, not closed, closed) for x, _ in self.atoms)
+        return _assumed([*atoms, *((x, t, False, False) for x in self._ends)], domain)
+
+    def in_order(self, domain: Domain) -> Domain:
+        """What `expectation`, and `below` at an atom, assume of how the atoms and edges lie."""
+        atoms = {x for x, _ in self.atoms}
+        marks = sorted(atoms | set(self._ends), key=sympy.default_sort_key)
+        fixed, moving = sympy.sift(marks, lambda x: not x.free_symbols, binary=True)
+        pairs = chain(product(fixed, moving), combinations(moving, 2))
+        return _assumed([(a, b, {a, b} <= atoms, {a, b} <= atoms) for a, b in pairs], domain)
+
+    @property
+    def _ends(self) -> list[Expr]:
+        return [x for p in self.pieces for x in (p.edges[0], p.edges[-1]) if x is not sympy.oo]
+
     def integral_form(self, value: Expr, x: sympy.Symbol) -> Expr:
         """The expectation of an expression in x, written out and not evaluated."""
         value = unfold_hiding(value, x)
@@ -160,3 +178,29 @@ def _integral(value: Expr, x: sympy.Symbol, low: Expr, high: Expr, end: Expr, si
         inner: 0 for inner in value.atoms(Integral) if inner.limits[0][1] == inner.limits[0][2]
     }
     return integrate(value.xreplace(empty), x, low, end, signs)
+
+
+def _assumed(pairs: list[tuple[Expr, Expr, bool, bool]], domain: Domain) -> Domain:
+    """The orders that are settled only since symbols count as positive, as 1 < 1 + d is.
+
+    With each pair a and b comes whether a < b is needed strictly, and whether b < a is.
+    """
+    conditions, signs = [], Signs(domain.conditions)
+    for a, b, rising, falling in pairs:
+        if (gap := unfold(b - a)).free_symbols and (sign := signs.of(gap)) and sign.value:
+            order = Condition(a, b, rising) if sign.value > 0 else Condition(b, a, falling)
+            conditions += [] if _plainly_follows(order, domain.valid) else [order]
+    return Domain(assumed=tuple(dict.fromkeys(conditions)))
+
+
+def _plainly_follows(condition: Condition, valid: tuple[Condition, ...]) -> bool:
+    """Whether it holds for all valid parameters, with no symbol positive unless they say so."""
+    slack = unfold(condition.slack)
+    known = {unfold(c.slack): c.strict for c in sorted(valid, key=lambda c: c.strict)}
+    if slack in known:
+        return known[slack] or not condition.strict
+    kinds = {True: "positive", False: "nonnegative", None: "real"}
+    there = slack.xreplace(
+        {x: sympy.Dummy(**{kinds[known.get(x)]: True}) for x in slack.free_symbols}
+    )
+    return bool(there.is_positive if condition.strict else there.is_nonnegative)

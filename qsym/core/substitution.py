@@ -10,7 +10,6 @@ from sympy import Expr, Symbol
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, Product, substitute, unfold
 from qsym.algebra.calculus import limit
-from qsym.algebra.powers import replaced
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
 from qsym.algebra.transforms import Solution
@@ -51,36 +50,6 @@ def at_edge(side: Expr, values: dict[Symbol, Expr]) -> Expr:
         return continuously(side, values, Domain())
     except QsymError:
         return sympy.nan
-
-
-def by_cases(expr: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """Substitute, where a case whose condition has a pole does not apply."""
-    if not expr.has(sympy.Piecewise):
-        return replaced(expr, values)
-    if not isinstance(expr, sympy.Piecewise):
-        return (
-            expr.func(*(by_cases(arg, values) for arg in expr.args))
-            if expr.is_Add or expr.is_Mul or expr.is_Pow
-            else replaced(expr, values)
-        )
-    cases = []
-    for value, condition in expr.args:
-        holds = _condition_at(condition, values)
-        cases += [] if holds is sympy.false else [(by_cases(value, values), holds)]
-        if holds is sympy.true:
-            break
-    return sympy.Piecewise(*cases) if cases else sympy.nan
-
-
-def _condition_at(condition: sympy.Basic, values: dict[Symbol, Expr]) -> sympy.Basic:
-    if not isinstance(condition, sympy.Rel):
-        return condition.func(*(_condition_at(part, values) for part in condition.args))
-    sides = [by_cases(side, values) for side in condition.args]
-    return (
-        sympy.false
-        if any(side.has(sympy.nan, sympy.zoo) for side in sides)
-        else condition.func(*sides)
-    )
 
 
 def _may_be_proper(solution: Solution) -> bool:

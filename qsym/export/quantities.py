@@ -4,7 +4,8 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import sympy
@@ -12,14 +13,20 @@ from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, substitute, unfold
+from qsym.algebra.abbreviations import (
+    Abbreviation,
+    parameters_of,
+    substitute,
+    unfold,
+)
 from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import Solution
+from qsym.core.cases import as_piecewise
 from qsym.core.domain import nonnegative
 from qsym.core.formula import Formula, as_formula
 from qsym.core.parameters import listed
 from qsym.core.substitution import with_pivots
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.laws.base import LawTransform
 from qsym.laws.general import PartialMoment
@@ -31,12 +38,17 @@ _HAVE_VALUES = (*RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, symp
 
 @dataclass(frozen=True)
 class Quantity:
-    """``usual`` where all conditions hold, ``elsewhere`` where only the valid ones do, else nan."""
+    """A formula's cases as code branches on them: ``usual`` where all conditions hold, the later
+    ones as ``elsewhere`` where only the valid ones do, and else nan.
+
+    ``again`` gives the formula at a point that no case covers, if it can be derived there.
+    """
 
     usual: Expr
     valid: tuple[Condition, ...]
     stable: tuple[Condition, ...]
     elsewhere: Expr
+    again: Callable[[dict[Symbol, Expr]], Formula] | None = field(default=None, compare=False)
 
     @property
     def parts(self) -> list[Expr]:
@@ -50,12 +62,6 @@ class Quantity:
         return Quantity(change(self.usual), valid, stable, change(self.elsewhere))
 
 
-def parameters_of(*exprs: Basic) -> set[Symbol]:
-    """The free symbols, also those inside abbreviations."""
-    parts = [*exprs, *(name.definition for name in abbreviations_in(*exprs))]
-    return {x for part in parts for x in part.free_symbols if not isinstance(x, Abbreviation)}
-
-
 def prepare(formulas: Any, args: Any) -> tuple[tuple[Quantity, ...], tuple[Symbol, ...]]:
     """A formula or a list of them as quantities, and the symbols that the arguments name."""
     several = isinstance(formulas, list | tuple)
@@ -63,14 +69,14 @@ def prepare(formulas: Any, args: Any) -> tuple[tuple[Quantity, ...], tuple[Symbo
         _formula(item) for item in (listed(formulas, "the formulas") if several else [formulas])
     ]
     if args is None:
-        args = sorted({x.name: x for f in read for x in f._symbols}.values(), key=_alphabetical)
+        args = sorted({x.name: x for f in read for x in f.symbols}.values(), key=_alphabetical)
     symbols, values, loads = _arguments(read, _names(args))
     signs = tuple(nonnegative(load, "A load") for load in loads)
     return tuple(_quantity(f, values, symbols, signs) for f in read), symbols
 
 
 def _formula(value: Any) -> Formula:
-    if isinstance(value, RandomTime):
+    if isinstance(value, RandomVariable):
         raise QsymError("A random time is not a formula. Add .mean, .variance or .moment(n).")
     return as_formula(value)
 
@@ -117,9 +123,9 @@ def _meanings(formulas: list[Formula], name: Any) -> list[Symbol]:
     found: dict[Symbol, None] = {}
     for formula in formulas:
         try:
-            found |= dict.fromkeys(formula._named(name))
+            found |= dict.fromkeys(formula.symbols_named(name))
         except QsymError:
-            found |= {x: None for x in formula._symbols if identifiers([x]) == [name]}
+            found |= {x: None for x in formula.symbols if identifiers([x]) == [name]}
     if not found:
         return [name if isinstance(name, Symbol) else notation.symbol(str(name))]
     return [x for x in found if not isinstance(x, Abbreviation)] or list(found)
@@ -131,9 +137,9 @@ def _quantity(
     symbols: tuple[Symbol, ...],
     signs: tuple[Condition, ...],
 ) -> Quantity:
-    domain = formula._domain
-    elsewhere = _given_failure(formula._elsewhere, domain.stable)
-    whole = Quantity(formula._folded, domain.valid, domain.stable, elsewhere)
+    domain = formula.full_region
+    elsewhere = _given_failure(as_piecewise(formula.cases[1:]), domain.stable)
+    whole = Quantity(formula.folded, domain.valid, domain.stable, elsewhere)
     whole = whole.map(lambda expr: _with_plain_logic(substitute(expr, values)))
     for part in whole.parts:
         _refuse_valueless(unfold(part))
@@ -144,7 +150,13 @@ def _quantity(
             "with subs() first."
         )
     valid = (c for c in signs + whole.valid if parameters_of(c.low, c.high) <= set(symbols))
-    return Quantity(whole.usual, tuple(dict.fromkeys(valid)), whole.stable, whole.elsewhere)
+    again = partial(_at_point, formula, values) if formula.again and formula.has_gaps else None
+    return replace(whole, valid=tuple(dict.fromkeys(valid)), again=again)
+
+
+def _at_point(formula: Formula, meant: dict[Symbol, Expr], point: dict[Symbol, Expr]) -> Formula:
+    values = {x: meant.get(x, x).xreplace(point) for x in formula.symbols}
+    return formula.substituted({x: value for x, value in values.items() if value.is_number})
 
 
 def _with_plain_logic(expr: Expr) -> Expr:

@@ -7,10 +7,10 @@ import sympy
 from sympy import Basic
 
 from qsym import notation
-from qsym.algebra.abbreviations import symbols_in
-from qsym.core.display import displayed, where_lines
-from qsym.core.formula import Step, as_formula
-from qsym.core.times import RandomTime
+from qsym.algebra.abbreviations import displayed, symbols_in, where_lines
+from qsym.core.formula import as_formula
+from qsym.core.steps import Step
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
 
@@ -85,11 +85,11 @@ def aligned(rows: Sequence[str]) -> str:
 
 
 def _expression(value: Any) -> Basic:
-    if isinstance(value, RandomTime):
+    if isinstance(value, RandomVariable):
         raise QsymError("A random time is no formula. Ask for its .mean, .moment(n) or .lst().")
     if isinstance(value, Step):
         return value.equation
-    return value if isinstance(value, Basic) else as_formula(value)._folded
+    return value if isinstance(value, Basic) else as_formula(value).folded
 
 
 def _style(parts: list[Basic], moments: str, rename: Mapping[str, str] | None) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What all named laws share."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 import sympy
@@ -9,31 +9,33 @@ from sympy import Basic, Expr
 from sympy.core.symbol import Str
 
 from qsym import notation
-from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.series import Series
 from qsym.algebra.transforms import Transform, s
 from qsym.algebra.zero import is_zero
+from qsym.core.definitions import Draw
 from qsym.core.domain import Domain, probability
 from qsym.core.moments import Moment
-from qsym.core.times import RandomTime
+from qsym.core.questions import Described
+from qsym.core.steps import LAW_IS, Sentence, StepKind
+from qsym.core.variables import RandomTime
 from qsym.errors import QsymError
 from qsym.numeric.balls import Ball, Evaluator
 
-_FAMILIES: dict[str, type["Law"]] = {}
 
+class Law(Described, RandomTime):
+    """A named family of laws. Each declares all that is its own: moments, transform, distribution,
+    how to draw from it, and ``time_powers``, the units of the fields that are not pure numbers.
+    """
 
-class Law(RandomTime):
-    """A named family of laws. ``_fields`` are its constructor's arguments, kept as attributes."""
-
-    _fields: ClassVar[tuple[str, ...]]
-
-    def __init_subclass__(cls) -> None:
-        _FAMILIES[cls.__name__] = cls
+    is_law, step_kind = True, StepKind.LAW
+    time_powers: ClassVar[dict[str, int]] = {}
+    draw: ClassVar[Callable[..., Any]]  # from NumPy's generator, a count, and the fields as floats
 
     def __init__(self, valid: Iterable[Condition], name: str = "S") -> None:
-        super().__init__(name, f"The law is {self!r}.", None, Domain.of(valid))
+        super().__init__(name, Sentence(LAW_IS, repr(self)), None, Domain.of(valid))
+        self.made_by(type(self), **self.arguments)
 
     @classmethod
     @lru_cache(maxsize=256)
@@ -44,31 +46,31 @@ class Law(RandomTime):
         """E[Xⁿ] in closed form."""
         raise NotImplementedError
 
-    def _derive(self, n: int) -> Moment:
+    def derive_moment(self, n: int) -> Moment:
         return Moment(self._moment(n))
 
     @property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         """The transform in closed form; or, by default, a node that still knows the moments."""
-        arguments = (_as_tree(getattr(self, field)) for field in self._fields)
-        return LawTransform(s, 0, Str(type(self).__name__), *arguments)
+        return LawTransform(s, 0, _Family(type(self)), *map(_as_tree, self.arguments.values()))
 
-    def _tilted(self, n: int, z: Expr) -> Expr | None:
+    def tilted(self, n: int, z: Expr) -> Expr | None:
         """E[Xⁿ exp(-zX)] for z > 0, for a law whose transform is a node."""
-        return self._sizes.expectation(lambda x: x**n * sympy.exp(-z * x))
+        return self.sizes.expectation(lambda x: x**n * sympy.exp(-z * x))
 
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(shown(getattr(self, f)) for f in self._fields)})"
+    @property
+    def units(self) -> list[tuple[Expr, int]]:
+        powers = self.time_powers.items()
+        return [(x, power) for f, power in powers for x in sympy.flatten([getattr(self, f)])]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field) for field in self._fields)
+    def sampler(self, real: Callable[[Any, str], Any]) -> Draw:
+        name = type(self).__name__
+        fields = [real(value, f"{name}'s {field}") for field, value in self.arguments.items()]
+        return partial(_drawn, type(self).draw, fields)
 
 
-def shown(value: Any) -> str:
-    """An argument of a law or a model, as it is printed in their names."""
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(shown, value))}]"
-    return notation.to_text(unfold(value)) if isinstance(value, Expr) else repr(value)
+def _drawn(draw: Callable[..., Any], fields: list[Any], rng: Any, count: int) -> Any:
+    return draw(rng, count, *fields)
 
 
 def distribution(probabilities: tuple[Expr, ...]) -> list[Condition]:
@@ -100,6 +102,26 @@ def _from_tree(node: Basic) -> Any:
     )
 
 
+class _Family(sympy.Atom):
+    """Lets a SymPy tree point at a class of laws."""
+
+    law: type[Law]
+
+    def __new__(cls, law: type[Law]) -> "_Family":
+        self = super().__new__(cls)
+        self.law = law
+        return self
+
+    def __getnewargs__(self) -> tuple[type[Law]]:
+        return (self.law,)
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self.law.__name__,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.law.__name__
+
+
 class LawTransform(Transform):
     """The transform of a law that is generic, or whose closed form is not smooth at 0."""
 
@@ -110,26 +132,34 @@ class LawTransform(Transform):
     @property
     def law(self) -> Law:
         """The law, with whatever has been put in for its parameters."""
-        return _FAMILIES[self.args[2].name]._rebuilt(*map(_from_tree, self.args[3:]))
+        return self.args[2].law._rebuilt(*map(_from_tree, self.args[3:]))
 
     @property
     def label(self) -> str:
-        return self.law._transform_name or "G^*"
+        return self.law.transform_name or "G^*"
+
+    @property
+    def generic_law(self) -> str:
+        return repr(self.law) if self.law.tilted(0, s) is None else ""
+
+    @property
+    def ends(self) -> list[Expr]:
+        return [piece.edges[end] for piece in self.law.sizes.pieces for end in (0, -1)]
 
     @property
     def needs_quadrature(self) -> bool:
         return (opened := self.opened()) is not None and opened.has(sympy.Integral)
 
     def origin(self, expansion: Expansion) -> Series:
-        return self.law._series(expansion)
+        return self.law.series(expansion)
 
     def opened(self) -> Expr | None:
-        tilted = self.law._tilted(self.order, self.z)
+        tilted = self.law.tilted(self.order, self.z)
         return None if tilted is None else (-1) ** self.order * tilted
 
     def enclose(self, evaluate: Evaluator) -> Ball:
         if evaluate(self.z).is_zero():
-            return evaluate((-1) ** self.order * self.law.moment(self.order)._everywhere)
+            return evaluate((-1) ** self.order * self.law.moment(self.order).everywhere)
         if (opened := self.opened()) is None:
             raise QsymError(f"The transform of {self.law!r} has no value. Give a concrete law.")
         return evaluate(opened)

@@ -1,49 +1,61 @@
 """New times from old: mixtures, residuals, and averages over a parameter."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import substitute, unfold, unfold_hiding
+from qsym.algebra.abbreviations import substitute, unfold, unfold_cases, unfold_hiding
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.transforms import s
-from qsym.core import steps
+from qsym.core.definitions import Draw
 from qsym.core.domain import Domain
-from qsym.core.formula import Step
-from qsym.core.moments import Moment, finiteness, held_in, is_blocked
+from qsym.core.moments import Moment, deferred_in, finiteness, is_blocked
 from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length
+from qsym.core.questions import spelled
 from qsym.core.sizes import Sizes
-from qsym.core.times import RandomTime, as_time
+from qsym.core.steps import Sentence, Step, equation
+from qsym.core.variables import RandomTime, RandomVariable, as_time
 from qsym.errors import NotKnown, QsymError
-from qsym.laws.base import distribution, shown
+from qsym.laws.base import distribution
 
 
 class Mixture(RandomTime):
     """One of several times, chosen at random."""
 
-    def __init__(self, probabilities: tuple[Expr, ...], times: list[RandomTime]) -> None:
+    def __init__(self, probabilities: tuple[Expr, ...], times: list[RandomVariable]) -> None:
         self._branches = [(p, time) for p, time in zip(probabilities, times, strict=True) if p != 0]
-        transform = sympy.Add(*(p * time._at(s) for p, time in self._branches))
+        transform = sympy.Add(*(p * time.at(s) for p, time in self._branches))
         about = "The transform of a mixture is the mixture of the transforms."
-        weights = (Domain.weighted(p, time._domain) for p, time in self._branches)
+        weights = (Domain.weighted(p, time.domain) for p, time in self._branches)
         super().__init__(
             "M", about, transform, Domain.common([Domain.of(distribution(probabilities)), *weights])
         )
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return mixture, tuple(zip(*self._branches, strict=True))
+    def sampler(self, real: Callable[[Any, str], Any]) -> Draw:
+        weights, times = zip(*self._branches, strict=True)
+        return partial(
+            _draw_mixed, real(weights, "a probability"), [x.sampler(real) for x in times]
+        )
 
     def __repr__(self) -> str:
-        return f"mixture({', '.join(map(shown, zip(*self._branches, strict=True)))})"
+        return f"mixture({', '.join(map(spelled, zip(*self._branches, strict=True)))})"
 
     @cached_property
-    def _sizes(self) -> Sizes:
-        return Sizes.mixed([(p, time._sizes) for p, time in self._branches])
+    def sizes(self) -> Sizes:
+        return Sizes.mixed([(p, time.sizes) for p, time in self._branches])
+
+
+def _draw_mixed(weights: tuple[float, ...], parts: list[Draw], rng: Any, count: int) -> Any:
+    import numpy as np
+
+    counts = zip(parts, rng.multinomial(count, weights), strict=True)
+    return rng.permutation(np.concatenate([draw(rng, n) for draw, n in counts]))
 
 
 def mixture(probabilities: Iterable[Parameter], times: Iterable[RandomTime]) -> RandomTime:
@@ -56,10 +68,10 @@ def mixture(probabilities: Iterable[Parameter], times: Iterable[RandomTime]) -> 
     weights = parameters(probabilities, "the probabilities")
     parts = [as_time(time, "each part of a mixture") for time in listed(times, "the times")]
     same_length(probabilities=weights, times=parts)
-    return Mixture(weights, parts)
+    return Mixture(weights, parts).made_by(mixture, probabilities=weights, times=parts)
 
 
-def residual(time: RandomTime) -> RandomTime:
+def residual(time: RandomVariable) -> RandomTime:
     """What is left of a time seen at a random instant: (1 - X*(s))/(s·E[X]).
 
     >>> from qsym import Deterministic
@@ -67,12 +79,13 @@ def residual(time: RandomTime) -> RandomTime:
     1
     """
     time = as_time(time, "the argument of residual")
-    mean = time._held(1)
+    mean = time.deferred_moment(1)
     if mean == 0:
         raise QsymError("A time that is always 0 has no residual. Give one with a positive mean.")
-    about = f"The residual of {time._name} has the density P({time._name} > t)/E[{time._name}]."
+    about = Sentence("The residual of {0} has the density P({0} > t)/E[{0}].", time.name)
     finite = Domain.of(stable=finiteness(mean))
-    return RandomTime("R", about, (1 - time._held_law._at(s)) / (s * mean), finite)
+    transform = (1 - time.as_law.at(s)) / (s * mean)
+    return RandomTime("R", about, transform, finite).made_by(residual, time=time)
 
 
 def average(time: RandomTime, over: Parameter, law: RandomTime) -> RandomTime:
@@ -87,18 +100,23 @@ def average(time: RandomTime, over: Parameter, law: RandomTime) -> RandomTime:
     variable = parameter(over, "the parameter to average over")
     if not variable.is_Symbol:
         raise QsymError(f"Average over a symbol such as 'p', not over {variable}.")
-    about = f"Average over {notation.to_text(variable)}, whose law is {law!r}."
-    return Average(as_time(time, "the time"), variable, as_time(law, "the law"), "Z", about)
+    about = Sentence("Average over {}, whose law is {!r}.", notation.to_text(variable), law)
+    result = Average(as_time(time, "the time"), variable, as_time(law, "the law"), "Z", about)
+    return result.made_by(average, time=time, over=variable, law=law)
 
 
 class Average(RandomTime):
     """A time whose parameter is drawn from a law: moments and transform are averaged."""
 
-    def __init__(self, time: RandomTime, variable: Symbol, law: RandomTime, name: str, about: str):
-        self._time, self._variable, self._law = time, variable, law._sizes
-        valid = self._throughout(time._domain.valid, at_edges_too=False)
-        domain = Domain.of(valid, self._throughout(time._domain.stable))
-        super().__init__(name, about, None, domain & law._domain)
+    def __init__(
+        self, time: RandomVariable, variable: Symbol, law: RandomVariable, name: str, about: str
+    ):
+        self._time, self._variable, self._law = time, variable, law.sizes
+        valid = self._throughout(time.domain.valid, at_edges_too=False)
+        assumed = self._throughout(time.domain.assumed, at_edges_too=False)
+        domain = Domain.of(valid, self._throughout(time.domain.stable), assumed) & law.domain
+        super().__init__(name, about, None, domain & self._law.in_order(domain))
+        self.conditional = time
 
     def _throughout(
         self, conditions: Iterable[Condition], at_edges_too: bool = True
@@ -142,7 +160,7 @@ class Average(RandomTime):
 
     def _averaged(self, value: Expr, domain: Domain) -> Expr:
         x = self._variable
-        if any(x in unfold(c.slack).free_symbols for h in held_in(value) for c in h.conditions):
+        if any(x in unfold(c.slack).free_symbols for h in deferred_in(value) for c in h.conditions):
             raise NotKnown(
                 f"The moments are finite only for some {x}. Average over another symbol."
             )
@@ -151,23 +169,35 @@ class Average(RandomTime):
             lambda point: value.xreplace({x: point}), Signs(domain.conditions), x.name
         )
 
-    def _derive(self, n: int) -> Moment:
-        moment = self._time._raw(n)
+    def derive_moment(self, n: int) -> Moment:
+        moment = self._time.raw_moment(n)
         stable = Domain.of(stable=self._throughout(moment.stable))
         if is_blocked(moment.value) or stable.unstable:
             return Moment(moment.value, stable.stable)
-        return Moment(self._averaged(moment.value, self._domain & stable), stable.stable)
+        return Moment(self._averaged(moment.value, self.domain & stable), stable.stable)
 
     @cached_property
-    def _transform(self) -> Expr:
-        return self._averaged(self._time._explicit, self._domain)
+    def transform(self) -> Expr:
+        return self._averaged(self._time.explicit, self.domain)
 
-    def _explain(self, n: int) -> list[Step]:
+    @cached_property
+    def unabridged(self) -> Expr:
+        x = sympy.Dummy(self._variable.name, positive=True)
+        given = unfold_cases(self._time.unabridged).xreplace({self._variable: x})
+        atoms = (p * given.xreplace({x: value}) for value, p in self._law.atoms)
+        integrals = (
+            piece.weight * sympy.Integral(given * piece.density(x), (x, low, high))
+            for piece in self._law.pieces
+            for low, high in pairwise(piece.edges)
+        )
+        return sympy.Add(*atoms, *integrals)
+
+    def explain(self, n: int) -> list[Step]:
         given = self._time.moment(n)
-        integral = self._law.integral_form(given._folded, self._variable)
+        integral = self._law.integral_form(given.folded, self._variable)
         return [
             *given.steps,
-            Step(self._about, steps.equation(notation.moment_symbol(self._name, n), integral)),
+            Step(self.about, equation(notation.moment_symbol(self.name, n), integral)),
         ]
 
 

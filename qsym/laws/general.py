@@ -11,12 +11,15 @@ from sympy.core.symbol import Str
 
 from qsym import notation
 from qsym.algebra.conditions import Condition
+from qsym.core.definitions import Draw
 from qsym.core.domain import nonnegative
 from qsym.core.moments import MAX_ORDER, infinite
 from qsym.core.parameters import Parameter, exact, flag, listed, parameter
+from qsym.core.questions import spelled
 from qsym.core.sizes import Sizes
+from qsym.core.variables import RandomTime
 from qsym.errors import NotKnown, QsymError
-from qsym.laws.base import Law, shown
+from qsym.laws.base import Law
 from qsym.numeric.balls import Ball, Enclosed, Evaluator, sign_of
 
 
@@ -32,8 +35,6 @@ class General(Law):
     2
     """
 
-    _fields = ("name", "moments", "continuous")
-
     def __init__(
         self,
         name: str | sympy.Symbol = "x",
@@ -47,6 +48,10 @@ class General(Law):
         if notation.moment_of(sympy.Symbol(self.name, positive=True)):
             raise QsymError(f"{name} is a moment. Name the law itself, as in General('x').")
         self.moments = () if moments is None or moments == () else _read_moments(moments)
+        letter, _, script = self.name.partition("_")
+        self.transform_name = (
+            ("G" if letter == "x" else letter) + f"_{script}" * bool(script) + "^*"
+        )
         super().__init__(_conditions([m for m in self.moments if m is not sympy.oo]), self.name)
 
     def _moment(self, n: int) -> Expr:
@@ -61,24 +66,26 @@ class General(Law):
         return self.moments[n - 1]
 
     @property
-    def _transform_name(self) -> str:
-        letter, _, script = self.name.partition("_")
-        return ("G" if letter == "x" else letter) + (f"_{script}" if script else "") + "^*"
+    def units(self) -> list[tuple[Expr, int]]:
+        return [(moment, n) for n, moment in enumerate(self.moments, 1)]
 
-    def _tilted(self, n: int, z: Expr) -> None:
+    def sampler(self, real: Any) -> Draw:
+        return RandomTime.sampler(self, real)
+
+    def tilted(self, n: int, z: Expr) -> None:
         return None
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         return (
-            super()._sizes
+            super().sizes
             if self.moments
             else _GenericSizes(name=self.name, continuous=self.continuous)
         )
 
     def __repr__(self) -> str:
         return (
-            f"General(moments={shown(self.moments)})" if self.moments else f"General({self.name})"
+            f"General(moments={spelled(self.moments)})" if self.moments else f"General({self.name})"
         )
 
 
@@ -90,7 +97,7 @@ def _read_moments(moments: Any) -> tuple[Expr, ...]:
     read = [parameter(value, "a moment") for value in values[:finite]]
     if all(m.is_number for m in read) and not is_moment_sequence(read):
         raise QsymError(
-            f"No law on [0, ∞) has the moments {shown(read)}. They are E[X], E[X^2], …, "
+            f"No law on [0, ∞) has the moments {spelled(read)}. They are E[X], E[X^2], …, "
             "so the second is at least the square of the first: do not give the variance."
         )
     return (*read, *values[finite:])

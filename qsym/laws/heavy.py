@@ -1,11 +1,12 @@
 """Laws with long tails, whose transforms are not elementary."""
 
 from functools import cached_property
+from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import Held
+from qsym.algebra.abbreviations import Deferred
 from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
 from qsym.core.domain import positive
@@ -59,7 +60,7 @@ class Pareto(Law):
     (3.0, inf)
     """
 
-    _fields = ("shape", "minimum")
+    time_powers: ClassVar = {"minimum": 1}
 
     def __init__(self, shape: Parameter, minimum: Parameter) -> None:
         self.shape, self.minimum = _shape(shape), parameter(minimum, "the minimum")
@@ -70,9 +71,9 @@ class Pareto(Law):
         if finite.decide() is False:
             return infinite()
         value = self.shape * self.minimum**n / (self.shape - n)
-        return value if finite.decide() else Held(f"S^{n}", value, (finite,))
+        return value if finite.decide() else Deferred(f"S^{n}", value, (finite,))
 
-    def _tilted(self, n: int, z: Expr) -> Expr:
+    def tilted(self, n: int, z: Expr) -> Expr:
         return (
             self.shape
             * power(self.minimum, self.shape)
@@ -80,10 +81,14 @@ class Pareto(Law):
         )
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         scale = self.shape * power(self.minimum, self.shape)
         piece = _power_piece(self.shape, (self.minimum, sympy.oo), scale)
         return Sizes(pieces=(piece,), tail_index=self.shape)
+
+    @staticmethod
+    def draw(rng: Any, count: int, shape: float, minimum: float) -> Any:
+        return minimum * (1 + rng.pareto(shape, count))
 
 
 class BoundedPareto(Law):
@@ -93,7 +98,7 @@ class BoundedPareto(Law):
     4/3
     """
 
-    _fields = ("shape", "low", "high")
+    time_powers: ClassVar = {"low": 1, "high": 1}
 
     def __init__(self, shape: Parameter, low: Parameter, high: Parameter) -> None:
         self.shape = _shape(shape)
@@ -105,14 +110,21 @@ class BoundedPareto(Law):
     def _moment(self, n: int) -> Expr:
         return self._scale * _power_integral(n - self.shape, self.low, self.high)
 
-    def _tilted(self, n: int, z: Expr) -> Expr:
+    def tilted(self, n: int, z: Expr) -> Expr:
         tails = [_power_tail(self.shape, n, z, edge) for edge in (self.low, self.high)]
         return self._scale * (tails[0] - tails[1])
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         middle = sympy.sqrt(self.low * self.high)
         return Sizes(pieces=(_power_piece(self.shape, (self.low, middle, self.high), self._scale),))
+
+    @staticmethod
+    def draw(rng: Any, count: int, shape: float, low: float, high: float) -> Any:
+        import numpy as np
+
+        mass = -np.expm1(shape * np.log(low / high))
+        return low * np.exp(-np.log1p(-mass * rng.random(count)) / shape)
 
 
 class LogNormal(Law):
@@ -122,8 +134,6 @@ class LogNormal(Law):
     exp(2)
     """
 
-    _fields = ("mu", "sigma")
-
     def __init__(self, mu: Parameter, sigma: Parameter) -> None:
         self.mu, self.sigma = parameter(mu, "mu"), parameter(sigma, "sigma")
         super().__init__([positive(self.sigma, "Sigma")])
@@ -132,7 +142,7 @@ class LogNormal(Law):
         return sympy.exp(n * self.mu + (n * self.sigma) ** 2 / 2)
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         def score(x: Expr) -> Expr:
             return (sympy.log(x) - self.mu) / self.sigma
 
@@ -144,6 +154,10 @@ class LogNormal(Law):
 
         return Sizes(pieces=(Piece((_ZERO, sympy.exp(self.mu), sympy.oo), density, below),))
 
+    @staticmethod
+    def draw(rng: Any, count: int, mu: float, sigma: float) -> Any:
+        return rng.lognormal(mu, sigma, count)
+
 
 class Weibull(Law):
     """P(X > x) = exp(-(x/scale)^shape).
@@ -152,7 +166,7 @@ class Weibull(Law):
     24
     """
 
-    _fields = ("shape", "scale")
+    time_powers: ClassVar = {"scale": 1}
 
     def __init__(self, shape: Parameter, scale: Parameter) -> None:
         self.shape, self.scale = _shape(shape), parameter(scale, "the scale")
@@ -163,7 +177,7 @@ class Weibull(Law):
         return self.scale**n * sympy.gamma(argument, evaluate=not (argument - 500).is_positive)
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         def hazard(x: Expr) -> Expr:
             return power(x / self.scale, self.shape)
 
@@ -174,3 +188,7 @@ class Weibull(Law):
             return self.shape * hazard(x) * sympy.exp(-hazard(x)) / x
 
         return Sizes(pieces=(Piece((_ZERO, self.scale, sympy.oo), density, below),))
+
+    @staticmethod
+    def draw(rng: Any, count: int, shape: float, scale: float) -> Any:
+        return scale * rng.weibull(shape, count)

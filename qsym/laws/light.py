@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr
+from sympy.codegen.cfunctions import log1p
 
 from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
@@ -27,7 +28,7 @@ class Gamma(Law):
     15/16
     """
 
-    _fields: ClassVar[tuple[str, ...]] = ("shape", "rate")
+    time_powers: ClassVar = {"rate": -1}
 
     def __init__(self, shape: Parameter, rate: Parameter) -> None:
         self.shape, self.rate = parameter(shape, "the shape"), parameter(rate, "the rate")
@@ -37,13 +38,19 @@ class Gamma(Law):
         return sympy.Mul(*(self.shape + k for k in range(n))) / self.rate**n
 
     @property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         if self.shape.is_Integer and self.shape <= 1000:
             return self.rate**self.shape / (self.rate + s) ** self.shape
         return sympy.exp(-self.shape * sympy.log(1 + s / self.rate), evaluate=False)
 
+    @property
+    def unabridged(self) -> Expr:
+        """A high power would multiply the rounding error of 1 + x."""
+        a, x = self.shape, s / self.rate
+        return sympy.exp(-a * log1p(x)) if (a - 16).is_positive else (1 + x) ** -a
+
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         a, rate = self.shape, self.rate
         small = bool(a.is_Integer and a <= 20)
         whole = sympy.gamma(a, evaluate=small or not a.is_Integer)
@@ -60,6 +67,10 @@ class Gamma(Law):
 
         return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
 
+    @staticmethod
+    def draw(rng: Any, count: int, shape: float, rate: float) -> Any:
+        return rng.gamma(shape, 1 / rate, count)
+
 
 class Erlang(Gamma):
     """The sum of k exponential phases, each with the given rate.
@@ -68,14 +79,12 @@ class Erlang(Gamma):
     1/2
     """
 
-    _fields = ("k", "rate")
-
     def __init__(self, k: Parameter, rate: Parameter) -> None:
         self.k = parameter(k, "the number of phases")
         if self.k.is_integer is False:
             raise QsymError(f"Erlang needs a whole number of phases, not {self.k}. Use Gamma.")
         super().__init__(self.k, rate)
-        self._domain &= Domain.of([counting(self.k, "The number of phases")])
+        self.domain &= Domain.of([counting(self.k, "The number of phases")])
 
 
 class Exponential(Gamma):
@@ -85,10 +94,12 @@ class Exponential(Gamma):
     mu/(mu + s)
     """
 
-    _fields = ("rate",)
-
     def __init__(self, rate: Parameter) -> None:
         super().__init__(1, rate)
+
+    @staticmethod
+    def draw(rng: Any, count: int, rate: float) -> Any:  # type: ignore[override]
+        return rng.exponential(1 / rate, count)
 
 
 class Hyperexponential(Law):
@@ -98,7 +109,7 @@ class Hyperexponential(Law):
     3/2
     """
 
-    _fields = ("probabilities", "rates")
+    time_powers: ClassVar = {"rates": -1}
 
     def __init__(self, probabilities: Iterable[Parameter], rates: Iterable[Parameter]) -> None:
         self.probabilities = parameters(probabilities, "the probabilities")
@@ -113,12 +124,16 @@ class Hyperexponential(Law):
         return sympy.factor_terms(sympy.factorial(n) * total)
 
     @property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         return sympy.Add(*(p * rate / (rate + s) for p, rate in self._branches))
 
     @cached_property
-    def _sizes(self) -> Sizes:
-        return Sizes.mixed([(p, Exponential(rate)._sizes) for p, rate in self._branches])
+    def sizes(self) -> Sizes:
+        return Sizes.mixed([(p, Exponential(rate).sizes) for p, rate in self._branches])
+
+    @staticmethod
+    def draw(rng: Any, count: int, probabilities: Any, rates: Any) -> Any:
+        return rng.standard_exponential(count) / rng.choice(rates, count, p=probabilities)
 
 
 class Discrete(Law):
@@ -128,7 +143,7 @@ class Discrete(Law):
     7/8
     """
 
-    _fields: ClassVar[tuple[str, ...]] = ("values", "probabilities")
+    time_powers: ClassVar = {"values": 1}
 
     def __init__(self, values: Iterable[Parameter], probabilities: Iterable[Parameter]) -> None:
         self.values = parameters(values, "the values")
@@ -138,20 +153,24 @@ class Discrete(Law):
         valid = [nonnegative(value, "A time") for value in self.values]
         super().__init__([*valid, *distribution(self.probabilities)])
 
-    def _at(self, z: Expr) -> Expr:
+    def at(self, z: Expr) -> Expr:
         """No work is never delayed, even where z has an overloaded busy period in it."""
-        return super()._at(z) if self._moment(1) != 0 else _ONE
+        return super().at(z) if self._moment(1) != 0 else _ONE
 
     def _moment(self, n: int) -> Expr:
         return sympy.Add(*(p * value**n for value, p in self._atoms))
 
     @property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         return sympy.Add(*(p * sympy.exp(-value * s) for value, p in self._atoms))
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         return Sizes.mixed([(p, Sizes(((value, _ONE),))) for value, p in self._atoms])
+
+    @staticmethod
+    def draw(rng: Any, count: int, values: Any, probabilities: Any) -> Any:
+        return rng.choice(values, count, p=probabilities)
 
 
 class Deterministic(Discrete):
@@ -161,11 +180,13 @@ class Deterministic(Discrete):
     exp(-d*s)
     """
 
-    _fields = ("value",)
-
     def __init__(self, value: Parameter) -> None:
         self.value = parameter(value, "the value")
         super().__init__([self.value], [1])
+
+    @staticmethod
+    def draw(rng: Any, count: int, value: float) -> Any:  # type: ignore[override]
+        return rng.uniform(value, value, count)
 
 
 class Uniform(Law):
@@ -175,7 +196,7 @@ class Uniform(Law):
     1/3
     """
 
-    _fields = ("low", "high")
+    time_powers: ClassVar = {"low": 1, "high": 1}
 
     def __init__(self, low: Parameter, high: Parameter) -> None:
         self.low, self.high = parameter(low, "low"), parameter(high, "high")
@@ -187,11 +208,11 @@ class Uniform(Law):
         return sympy.factor_terms(powers / (n + 1), clear=True)
 
     @property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         return (sympy.exp(-self.low * s) - sympy.exp(-self.high * s)) / ((self.high - self.low) * s)
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         low, width = self.low, self.high - self.low
 
         def below(n: int, t: Expr) -> Expr:
@@ -201,3 +222,7 @@ class Uniform(Law):
             return (sympy.exp(-z * low) - sympy.exp(-z * t)) / (z * width)
 
         return Sizes(pieces=(Piece((low, self.high), lambda _: 1 / width, below, transform),))
+
+    @staticmethod
+    def draw(rng: Any, count: int, low: float, high: float) -> Any:
+        return rng.uniform(low, high, count)

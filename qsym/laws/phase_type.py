@@ -1,7 +1,8 @@
 """The time to absorption of a finite Markov chain."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import Any, ClassVar
 
 import flint
 import sympy
@@ -10,6 +11,7 @@ from sympy import Expr
 from qsym.algebra.linear import solve
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
+from qsym.core.definitions import Draw
 from qsym.core.domain import nonnegative, positive, probability
 from qsym.core.parameters import Parameter, listed, parameters
 from qsym.core.sizes import Piece, Sizes
@@ -30,7 +32,7 @@ class PhaseType(Law):
     3/2
     """
 
-    _fields = ("initial", "generator")
+    time_powers: ClassVar = {"generator": -1}
 
     def __init__(self, initial: Iterable[Parameter], generator: Iterable[Iterable[Parameter]]):
         self.initial = parameters(initial, "the initial probabilities")
@@ -85,7 +87,7 @@ class PhaseType(Law):
         return tidy(sympy.factorial(n) * self._started(self._vector(n)))
 
     @cached_property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         atom = 1 - sympy.Add(*self.initial)
         if len(self.initial) <= _MAX_PHASES_IN_CLOSED_FORM:
             return tidy(atom + self._started(self._resolvent(s, self._exits)))
@@ -97,7 +99,7 @@ class PhaseType(Law):
         return atom + ratio
 
     @cached_property
-    def _sizes(self) -> Sizes:
+    def sizes(self) -> Sizes:
         def decayed(t: Expr, vector: list[Expr]) -> Expr:
             rows = sympy.Tuple(*(sympy.Tuple(*row) for row in self.generator))
             return Decay(t, sympy.Tuple(*self.initial), rows, sympy.Tuple(*vector))
@@ -114,6 +116,35 @@ class PhaseType(Law):
         )
         atom = 1 - sympy.Add(*self.initial)
         return Sizes(((sympy.S.Zero, atom),) if atom != 0 else (), (piece,))
+
+    @staticmethod
+    def draw(rng: Any, count: int, initial: Any, generator: Any) -> Any:
+        import numpy as np
+
+        generator, absorbed = np.array(generator), len(initial)
+        rates = -np.diag(generator)
+        edges = np.cumsum(generator + np.diag(rates), axis=1) / rates[:, None]
+        # Row i is moved to [2i, 2i + 1], so that one search serves all phases.
+        edges = (edges + 2 * np.arange(absorbed)[:, None]).ravel()
+        phase = np.searchsorted(np.cumsum(initial), rng.random(count), side="right")
+        values, running = np.zeros(count), np.arange(count)
+        while (alive := phase < absorbed).any():
+            running, phase = running[alive], phase[alive]
+            values[running] += rng.standard_exponential(len(phase)) / rates[phase]
+            place = np.searchsorted(edges, 2 * phase + rng.random(len(phase)), side="right")
+            phase = place - absorbed * phase
+        return values
+
+    def sampler(self, real: Callable[[Any, str], Any]) -> Draw:
+        import numpy as np
+
+        generator = np.array(real(self.generator, "PhaseType's generator"))
+        if np.linalg.solve(generator, np.diag(generator)).max() > 1000:
+            raise QsymError(
+                "This PhaseType makes over 1,000 jumps for one value, too many to simulate. "
+                "Use a law with fewer returns to earlier phases."
+            )
+        return super().sampler(real)
 
 
 class Decay(Enclosed):

@@ -5,13 +5,14 @@ import random
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import flint
 import sympy
 from sympy import Basic, Expr, Rational, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import unfold
+from qsym.algebra.abbreviations import kept_small, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import s
 from qsym.errors import QsymError
@@ -70,18 +71,19 @@ class Point:
     def put(self, expr: Expr) -> Expr:
         """The expression at this point."""
         # The laws go in first: an implicit transform has them at its own bound variable.
-        concrete = self._with_laws(expr) if self.laws else expr
+        concrete = self.with_laws(expr) if self.laws else expr
         return concrete.xreplace({x: self._value(x) for x in free_symbols(concrete)})
 
-    def _with_laws(self, expr: Expr) -> Expr:
+    def with_laws(self, expr: Expr) -> Expr:
+        """The expression with concrete laws in place of the generic ones."""
         generic = (node for node in expr.atoms(LawTransform, PartialMoment) if _generic_name(node))
         return expr.xreplace({node: self._concrete(node) for node in generic})
 
     def _concrete(self, node: Expr) -> Expr:
-        law, z = self.laws[str(_generic_name(node))], self._with_laws(node.args[0])
+        law, z = self.laws[str(_generic_name(node))], self.with_laws(node.args[0])
         if isinstance(node, PartialMoment):
-            return law._sizes.below(int(node.args[1]), z, node.args[3].name != "<")
-        return law._transform.diff(s, node.order).xreplace({s: z})
+            return law.sizes.below(int(node.args[1]), z, node.args[3].name != "<")
+        return law.transform.diff(s, node.order).xreplace({s: z})
 
     def satisfies(self, condition: Condition) -> bool | None:
         """Whether an unfolded condition holds here. Balls settle most cases faster than SymPy."""
@@ -104,13 +106,21 @@ class Point:
     def _value(self, symbol: Symbol) -> Expr:
         if symbol in self.values or not (moment := notation.moment_of(symbol)):
             return self.values.get(symbol, symbol)
-        return self.laws[moment[0]]._raw(moment[1]).value
+        return self.laws[moment[0]].raw_moment(moment[1]).value
 
 
 def _generic_name(node: Basic) -> str | None:
     if isinstance(node, PartialMoment):
         return node.args[2].name
     return node.law.name if isinstance(node.law, General) and not node.law.moments else None
+
+
+class _Roles(NamedTuple):
+    """The symbols that are whole numbers, that a load keeps small, and that have any bound."""
+
+    whole: set[Expr]
+    rates: set[Symbol]
+    bounded: set[Symbol]
 
 
 def points(
@@ -120,6 +130,7 @@ def points(
 
     The same arguments give the same points.
     """
+    conditions = list(conditions)
     unfolded = sorted((c.map(unfold) for c in conditions), key=lambda c: is_slow(c.slack))
     parts = [*exprs, *(condition.slack for condition in unfolded)]
     everything = sorted(
@@ -137,19 +148,20 @@ def points(
     partials = {node.args[2:] for part in parts for node in part.atoms(PartialMoment)}
     continuous = {name.name for name, relation in partials if relation.name == "="}
 
-    whole = {c.high for c in unfolded if c.whole}
+    rates = kept_small(c for c in conditions if c.strict) & set(symbols)
+    roles = _Roles({c.high for c in unfolded if c.whole}, rates, kept_small(conditions))
 
     def inside(point: Point) -> bool:
-        if any(point.laws[name]._sizes.atoms for name in continuous):
+        if any(point.laws[name].sizes.atoms for name in continuous):
             return False
         return all(map(point.satisfies, unfolded))
 
     yield from itertools.islice(
-        filter(inside, _simple_points(symbols, sorted(names), whole)), simple
+        filter(inside, _simple_points(symbols, sorted(names), roles)), simple
     )
     if symbols or names:
         yield from itertools.islice(
-            filter(inside, _scattered_points(symbols, sorted(names), whole, scattered)), scattered
+            filter(inside, _scattered_points(symbols, sorted(names), roles, scattered)), scattered
         )
 
 
@@ -179,13 +191,10 @@ def _towards(moved: Callable[[Expr], Point | None], inner: Expr, outer: Expr) ->
             yield point
 
 
-def _simple_points(symbols: list[Symbol], names: list[str], whole: set[Expr]) -> Iterator[Point]:
+def _simple_points(symbols: list[Symbol], names: list[str], roles: _Roles) -> Iterator[Point]:
     """Candidates in order of the sum of their places in the lists of simple values."""
-    rates = sum("lambda" in x.name or "rho" in x.name for x in symbols)
-    small = [value for value in _SMALL_FIRST if value * rates < 1] + [
-        v for v in _SMALL_FIRST if v * rates >= 1
-    ]
-    choices = [_choices(x, small, whole) for x in symbols] + [_laws()] * len(names)
+    small = sorted(_SMALL_FIRST, key=lambda value: bool(value * len(roles.rates) >= 1))
+    choices = [_choices(x, small, roles) for x in symbols] + [_laws()] * len(names)
     ranks = (
         places for total in range(30) for places in _compositions(total, [len(c) for c in choices])
     )
@@ -197,12 +206,12 @@ def _simple_points(symbols: list[Symbol], names: list[str], whole: set[Expr]) ->
         )
 
 
-def _choices(symbol: Symbol, small: list[Expr], whole: set[Expr]) -> list[Expr]:
-    if symbol.is_integer or symbol in whole:
+def _choices(symbol: Symbol, small: list[Expr], roles: _Roles) -> list[Expr]:
+    if symbol.is_integer or symbol in roles.whole:
         return [sympy.Integer(k) for k in range(1, 8)]
-    if "lambda" in symbol.name or "rho" in symbol.name:
+    if symbol in roles.rates:
         return small
-    return _SMALL_FIRST if symbol.name in ("p", "q", "u", "U") else _SIMPLE
+    return _SMALL_FIRST if symbol in roles.bounded else _SIMPLE
 
 
 def _compositions(total: int, bounds: list[int]) -> Iterator[tuple[int, ...]]:
@@ -215,15 +224,15 @@ def _compositions(total: int, bounds: list[int]) -> Iterator[tuple[int, ...]]:
 
 
 def _scattered_points(
-    symbols: list[Symbol], names: list[str], whole: set[Expr], wanted: int
+    symbols: list[Symbol], names: list[str], roles: _Roles, wanted: int
 ) -> Iterator[Point]:
     """Random values over several decades, with the rates scaled down ever more often."""
     generator = random.Random(1)
 
     def value(symbol: Symbol, spread: float, lighter: float) -> Expr:
-        if symbol.is_integer or symbol in whole:
+        if symbol.is_integer or symbol in roles.whole:
             return sympy.Integer(generator.randint(1, 12))
-        scale = lighter if "lambda" in symbol.name or "rho" in symbol.name else 1
+        scale = lighter if symbol in roles.rates else 1
         size = Rational(f"{scale * 10 ** generator.uniform(-spread, spread):.3g}")
         return size if symbol.is_nonnegative or generator.random() < 0.8 else -size
 

@@ -41,7 +41,7 @@ def load(name: str) -> list[Paper]:
             f"{name} is of no known kind. Give a .tex or .md file, or a .py file with a Paper."
         )
     papers = _papers_in(_run(path))
-    if not papers or not all(paper._claims for paper in papers):
+    if not papers or not all(paper.claims for paper in papers):
         raise QsymError(
             f"{name} has no claims. At its top level write paper = Paper('id'), "
             "then paper.identity(…)."

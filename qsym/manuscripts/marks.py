@@ -13,7 +13,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.core.formula import Formula
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.deadline import refused_after
 from qsym.errors import QsymError
 from qsym.manuscripts.equations import Equation, equations_in
@@ -47,7 +47,7 @@ def read_manuscript(path: Path) -> Paper:
     """A paper with one claim for each query mark, and one in error for each bad mark."""
     reader = _Reader(path)
     reader.read()
-    if not reader.paper._claims:
+    if not reader.paper.claims:
         query = "qsym: FCFS(lambda, General(S)).wait().mean"
         mark = f"<!-- {query} -->" if path.suffix.lower() in MARKDOWN_SUFFIXES else f"% {query}"
         raise QsymError(
@@ -73,7 +73,7 @@ def declaration(text: str, bindings: Mapping[str, Any]) -> tuple[str, Any]:
         notation.split_chain(meaning)
         return name, meaning
     value = answer(meaning, bindings)
-    return name, value if isinstance(value, RandomTime) else answer_formula(meaning, bindings)
+    return name, value if isinstance(value, RandomVariable) else answer_formula(meaning, bindings)
 
 
 def _is_balanced(text: str) -> bool:
@@ -121,7 +121,7 @@ class _Reader:
         self.paper = Paper(path.stem, path.name, source=str(path))
         self._scanner = Scanner(path)
         self._bindings = _Bindings()
-        self._notations: tuple[dict[str, Any], ...] = ()
+        self.notations: tuple[dict[str, Any], ...] = ()
         self._waiting: list[Claim] = []
         self._counts: Counter[str] = Counter()
         self._passed_over: Equation | None = None
@@ -193,7 +193,7 @@ class _Reader:
 
         self._waiting.append(
             Claim(
-                place, "identity", "", subject, mark.text, notations=self._notations, location=place
+                place, "identity", "", subject, mark.text, notations=self.notations, location=place
             )
         )
 
@@ -211,7 +211,7 @@ class _Reader:
 
     def _notation(self, text: str, place: Place) -> None:
         name, meaning = declaration(self._expanded(text, place), self._bindings)
-        self._notations = (*self._notations, {name: meaning})
+        self.notations = (*self.notations, {name: meaning})
 
     def _erratum(self, text: str, place: Place) -> None:
         if not text or not self._waiting or self._waiting[-1].erratum:
@@ -230,10 +230,10 @@ class _Reader:
 
     def _add(self, claim: Claim) -> None:
         id = claim.id
-        while id in self.paper._claims:
+        while id in self.paper.claims:
             self._counts[claim.id] += 1
             id = f"{claim.id} ({self._counts[claim.id] + 1})"
-        self.paper._claims[id] = replace(claim, id=id)
+        self.paper.claims[id] = replace(claim, id=id)
 
 
 def _is_aside(text: str) -> bool:

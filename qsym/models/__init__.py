@@ -1,1 +1,41 @@
-"""Queueing models: their defining equations only, one family a file."""
+"""Queueing models: defining equations only. Users and queries get what `__all__` lists.
+
+base                             what all models share: the description and the questions
+parts                            equations that several models share
+fcfs, sharing, random_priority   FCFS; LCFS and processor sharing; priorities drawn at random
+priority, servers                absolute priorities, on one server and on several
+relative                         weighted disciplines, solved by lottery_means and lottery_moments
+size_based                       disciplines that look at sizes, on the streams of by_size
+design, weights, equilibrium     choosing an order or weights, and whether to join
+"""
+
+from qsym.models.design import best_order, conservation_law
+from qsym.models.equilibrium import joining_probability
+from qsym.models.fcfs import FCFS
+from qsym.models.priority import NonPreemptivePriority, PreemptivePriority
+from qsym.models.random_priority import RandomPriority
+from qsym.models.relative import DiscriminatoryPS, ProductionLottery, RandomOrder, RelativePriority
+from qsym.models.sharing import LCFS, ProcessorSharing
+from qsym.models.size_based import FB, PSJF, SJF, SRPT
+from qsym.models.weights import weights_for
+
+__all__ = [  # noqa: RUF022  (in the order in which `qsym models` lists them)
+    "FCFS",
+    "LCFS",
+    "ProcessorSharing",
+    "RandomOrder",
+    "RandomPriority",
+    "NonPreemptivePriority",
+    "PreemptivePriority",
+    "RelativePriority",
+    "ProductionLottery",
+    "DiscriminatoryPS",
+    "SJF",
+    "PSJF",
+    "SRPT",
+    "FB",
+    "joining_probability",
+    "conservation_law",
+    "best_order",
+    "weights_for",
+]

@@ -4,86 +4,98 @@ import copy
 import functools
 import inspect
 from collections.abc import Callable, Iterable
-from typing import Any, ClassVar, NamedTuple, ParamSpec, Self
+from functools import cached_property
+from typing import Any, ParamSpec, TypeVar, cast
 
-from qsym.core.counts import arrivals_during, by_little
 from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length, whole
-from qsym.core.times import RandomTime, as_time
+from qsym.core.questions import CONDITIONS, Described, Question
+from qsym.core.queues import Discipline, JobClass, Queue
+from qsym.core.variables import Count, RandomTime, RandomVariable, as_time
 from qsym.errors import QsymError
-from qsym.laws.base import shown
 from qsym.models.parts import then_served
 from qsym.solvers.classes import Classes
+from qsym.solvers.means import arrivals_during, by_little
 from qsym.solvers.streams import Stream
 
 P = ParamSpec("P")
+V = TypeVar("V", bound=RandomVariable)
 
 
-class Question(NamedTuple):
-    """A model's method, and the arguments by name, that gave a RandomTime."""
-
-    model: "Model"
-    quantity: str
-    arguments: dict[str, Any]
-
-
-def quantity(method: Callable[P, RandomTime]) -> Callable[P, RandomTime]:
+def quantity(method: Callable[P, V]) -> Callable[P, V]:
     """Mark a method as a question that the model answers, and let the answer remember it."""
-    signature = inspect.signature(method)
 
     @functools.wraps(method)
-    def asked(*args: P.args, **kwargs: P.kwargs) -> RandomTime:
-        try:
-            (_, model), *arguments = signature.bind(*args, **kwargs).arguments.items()
-        except TypeError as error:
-            usage = ", ".join(list(signature.parameters)[1:])
-            raise QsymError(f"{method.__name__}({usage}): {error}.") from None
-        time = copy.copy(method(*args, **kwargs))
-        time._question = Question(model, method.__name__, dict(arguments))
-        return time
+    def asked(model: "Model", *args: Any, **keywords: Any) -> V:
+        question = model.question(method.__name__, *args, **keywords)
+        variable = copy.copy(cast(Any, method)(model, **question.arguments))
+        variable.question = question
+        return variable
 
     asked.is_quantity = True  # type: ignore[attr-defined]
-    return asked
+    return cast(Callable[P, V], asked)
 
 
-class Model:
-    """A queue. ``_fields`` are its constructor's arguments, kept as attributes.
+class Model(Described):
+    """A queue, with the equations for its quantities. It can be built where none are known.
 
     ``wait`` ends at the first start of service, and ``sojourn`` at departure. ``time_in_queue``
     is the sojourn less the job's own service, so it includes interruptions. ``number`` counts
     the jobs present, and ``number_waiting`` those that are in their time in queue.
     """
 
-    _fields: ClassVar[tuple[str, ...]]
+    discipline: Discipline
+    options = ("preemptive", "servers", "variant")
+
+    @property
+    def queue(self) -> Queue:
+        """What it is a model of."""
+        raise NotImplementedError
+
+    def question(self, quantity: str, /, *args: Any, **keywords: Any) -> Question:
+        """A call of one of its quantities, with the arguments read, and not yet answered."""
+        signature = inspect.signature(getattr(self, quantity))
+        try:
+            given = signature.bind(*args, **keywords).arguments
+        except TypeError as error:
+            raise QsymError(f"{quantity}({', '.join(signature.parameters)}): {error}.") from None
+        return Question(self, {name: self._read(name, x) for name, x in given.items()}, quantity)
+
+    def _read(self, name: str, value: Any) -> Any:
+        """A size, a level, the numbers of other jobs, or else a class."""
+        classes = self.queue.classes
+        if name in CONDITIONS:
+            return None if value is None else parameter(value, f"the {name}")
+        if name != "others":
+            return whole(value, "a class", 1, len(classes))
+        counts = parameters(value, "the numbers of other jobs")
+        same_length(classes=classes, numbers=counts)
+        if any(n.is_integer is False for n in counts):
+            raise QsymError("The numbers of other jobs must be whole numbers.")
+        return counts
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.quantities()]
 
     @classmethod
-    def _quantities(cls) -> list[str]:
-        """The names of the methods that give a RandomTime."""
+    def quantities(cls) -> list[str]:
+        """The names of the methods that give a random variable."""
         names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
         return [name for name in names if hasattr(getattr(cls, name), "is_quantity")]
 
     def _its(self, what: str) -> str:
         return f"the {what} under {type(self).__name__}"
 
-    def _with(self, **changes: Any) -> Self:
-        return type(self)(**{field: getattr(self, field) for field in self._fields} | changes)
-
-    def __repr__(self) -> str:
-        named = ("preemptive", "servers", "variant")
-        arguments = (f"{f}=" * (f in named) + shown(getattr(self, f)) for f in self._fields)
-        return f"{type(self).__name__}({', '.join(arguments)})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field) for field in self._fields)
-
 
 class SingleClass(Model):
     """An M/G/1 queue with one Poisson stream of jobs."""
 
-    _fields: ClassVar[tuple[str, ...]] = ("rate", "service")
-
-    def __init__(self, rate: Parameter, service: RandomTime) -> None:
+    def __init__(self, rate: Parameter, service: RandomVariable) -> None:
         self._stream = Stream.of(rate, service)
         self.rate, self.service = parameter(rate, "the arrival rate"), service
+
+    @cached_property
+    def queue(self) -> Queue:
+        return Queue((JobClass(self.rate, self.service),), self.discipline)
 
     @quantity
     def wait(self) -> RandomTime:
@@ -101,16 +113,16 @@ class SingleClass(Model):
         return self.wait()
 
     @quantity
-    def number(self) -> RandomTime:
+    def number(self) -> Count:
         """The number of jobs present at a random instant."""
         return self._number(waiting=False)
 
     @quantity
-    def number_waiting(self) -> RandomTime:
+    def number_waiting(self) -> Count:
         """The number of jobs present, less the one in service."""
         return self._number(waiting=True)
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         """Just the mean, unless a model knows more."""
         time, letter = (self.time_in_queue(), "Q") if waiting else (self.sojourn(), "N")
         return by_little(time, self.rate, letter, self._its("number of jobs"), self._stream.valid)
@@ -119,7 +131,7 @@ class SingleClass(Model):
 class MultiClass(Model):
     """A queue with a Poisson stream for each class. Classes count from 1."""
 
-    def __init__(self, rates: Iterable[Parameter], services: Iterable[RandomTime]) -> None:
+    def __init__(self, rates: Iterable[Parameter], services: Iterable[RandomVariable]) -> None:
         self.rates = parameters(rates, "the arrival rates")
         self.services = tuple(
             as_time(law, "each service time") for law in listed(services, "the services")
@@ -127,30 +139,32 @@ class MultiClass(Model):
         same_length(rates=self.rates, services=self.services)
         self._classes = Classes.of(self.rates, self.services)
 
-    def _index(self, k: Parameter) -> int:
-        return whole(k, "a class", 1, len(self.rates))
+    @cached_property
+    def queue(self) -> Queue:
+        pairs = enumerate(zip(self.rates, self.services, strict=True), start=1)
+        return Queue(tuple(JobClass(*pair, str(k)) for k, pair in pairs), self.discipline)
 
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """From arrival to the first start of service, for class k."""
         raise NotImplementedError
 
     @quantity
-    def sojourn(self, k: Parameter) -> RandomTime:
+    def sojourn(self, k: int) -> RandomTime:
         """From arrival to departure, for class k."""
-        return then_served(self.wait(k), self._classes[self._index(k)])
+        return then_served(self.wait(k), self._classes[k])
 
     @quantity
-    def time_in_queue(self, k: Parameter) -> RandomTime:
+    def time_in_queue(self, k: int) -> RandomTime:
         """The sojourn less the job's own service, for class k."""
         return self.wait(k)
 
     @quantity
-    def number(self, k: Parameter) -> RandomTime:
+    def number(self, k: int) -> Count:
         """The number of class-k jobs present at a random instant."""
         return self._count(self.sojourn, k, "N")
 
     @quantity
-    def number_waiting(self, k: Parameter) -> RandomTime:
+    def number_waiting(self, k: int) -> Count:
         """The number of class-k jobs present, less those in service."""
         return self._count(self.time_in_queue, k, "Q")
 
@@ -158,8 +172,8 @@ class MultiClass(Model):
         """Whether a class's jobs end that time in order, unaffected by its later arrivals."""
         return False
 
-    def _count(self, time: Callable[[int], RandomTime], k: Parameter, letter: str) -> RandomTime:
-        own, spent = self._classes[self._index(k)], time(k)
-        if self._keeps_order(self._index(k), letter):
+    def _count(self, time: Callable[[int], RandomTime], k: int, letter: str) -> Count:
+        own, spent = self._classes[k], time(k)
+        if self._keeps_order(k, letter):
             return arrivals_during(spent, own.rate, own.named(letter), own.valid)
         return by_little(spent, own.rate, own.named(letter), self._its("number of jobs"), own.valid)

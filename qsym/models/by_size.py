@@ -13,12 +13,10 @@ from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.transforms import s
-from qsym.core import steps
-from qsym.core.counts import ByMoments
 from qsym.core.domain import Domain, nonnegative
-from qsym.core.formula import Step
-from qsym.core.moments import Moment, hold, is_blocked
-from qsym.core.times import RandomTime
+from qsym.core.moments import Moment, defer, is_blocked
+from qsym.core.steps import Step, equation
+from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.models.parts import unless_overloaded
 from qsym.numeric.balls import Crossing
@@ -34,14 +32,15 @@ def _part(
     valid: Domain,
 ) -> RandomTime:
     """The part of each job's size that counts. The rest counts as a job of size 0."""
-    return ByMoments(f"S_{tag}", about, moment, lambda _: [], valid, transform)
+    return RandomTime.by_moments(f"S_{tag}", about, moment, lambda _: [], valid, transform)
 
 
 class BySize:
     """A stream of jobs, cut at a size in several ways."""
 
-    def __init__(self, stream: Stream, law: RandomTime) -> None:
-        self.stream, self.sizes = stream, law._sizes
+    def __init__(self, stream: Stream, law: RandomVariable) -> None:
+        self.sizes = law.sizes
+        self.stream = replace(stream, valid=stream.valid & self.sizes.in_order(stream.valid))
         self._cut = cache(self._cut_stream)
 
     def upto(self, x: Expr) -> Stream:
@@ -67,6 +66,7 @@ class BySize:
             "min": "Each job counts with at most the given size.",
         }[tag]
         valid = self.stream.valid & Domain.of([nonnegative(x, "A size")])
+        valid &= sizes.compared_with(x, True, valid) & sizes.compared_with(x, False, valid)
 
         def moment(n: int) -> Expr:
             return sizes.below(n, x, closed) + larger * rest**n
@@ -100,7 +100,7 @@ class BySize:
             raise NotKnown("In an overloaded queue, only this time's moments are known.")
 
         law = _part("s", "Only the jobs that get served count.", moment, transform, stream.valid)
-        return Stream(stream.rate, law, stream.rate * law._held(1), stream.valid)
+        return Stream(stream.rate, law, stream.rate * law.deferred_moment(1), stream.valid)
 
     @cached_property
     def _largest_served(self) -> Expr:
@@ -134,22 +134,22 @@ class Residence(RandomTime):
 
     def _accumulated(self, n: int) -> Expr:
         def density(t: Expr) -> Expr:
-            return self._jobs.stream.rate * self._jobs.under(t).busy_period._raw(n).value
+            return self._jobs.stream.rate * self._jobs.under(t).busy_period.raw_moment(n).value
 
-        value = self._jobs.sizes.accumulated(density, self._size, Signs(self._domain.conditions))
-        return hold(f"kappa_{n}", Moment(value))
+        value = self._jobs.sizes.accumulated(density, self._size, Signs(self.domain.conditions))
+        return defer(f"kappa_{n}", Moment(value))
 
-    def _derive(self, n: int) -> Moment:
-        lower = [sympy.S.One, *(self._raw(k).value for k in range(1, n))]
+    def derive_moment(self, n: int) -> Moment:
+        lower = [sympy.S.One, *(self.raw_moment(k).value for k in range(1, n))]
         terms = (math.comb(n - 1, k) * lower[k] * self._cumulant(n - k) for k in range(n))
         return Moment(sympy.Add(*terms))
 
     @cached_property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         def density(t: Expr) -> Expr:
-            return self._jobs.stream.rate * (1 - self._jobs.under(t).busy_period._explicit)
+            return self._jobs.stream.rate * (1 - self._jobs.under(t).busy_period.explicit)
 
-        return sympy.exp(-self._jobs.sizes.accumulated(density, self._size, self._signs))
+        return sympy.exp(-self._jobs.sizes.accumulated(density, self._size, self.signs))
 
 
 class OverSizes(RandomTime):
@@ -167,32 +167,32 @@ class OverSizes(RandomTime):
             tail_index,
         )
         self._x = sympy.Dummy("x", positive=True)
-        self._vanishes = self._given_size(self._x)._given == 1
+        self._vanishes = self._given_size(self._x).given == 1
         domain = jobs.stream.valid if self._vanishes else jobs.stream.stable
         super().__init__(name, "Average over the job's size x.", None, domain)
 
-    def _derive(self, n: int) -> Moment:
-        typical = self._given_size(self._x)._raw(n).value
+    def derive_moment(self, n: int) -> Moment:
+        typical = self._given_size(self._x).raw_moment(n).value
         if typical == 0 or is_blocked(typical):
             return Moment(typical)
         finite = Domain.of(stable=[Condition(sympy.Integer(n), self._tail_index)])
         if finite.unstable:
             return Moment(sympy.S.One, finite.stable)
         value = self._sizes_of_jobs.expectation(
-            lambda x: self._given_size(x)._raw(n).value, self._signs
+            lambda x: self._given_size(x).raw_moment(n).value, self.signs
         )
         return Moment(value, finite.stable)
 
     @cached_property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         if self._vanishes:
             return sympy.S.One
-        return self._sizes_of_jobs.expectation(lambda x: self._given_size(x)._explicit, self._signs)
+        return self._sizes_of_jobs.expectation(lambda x: self._given_size(x).explicit, self.signs)
 
-    def _explain(self, n: int) -> list[Step]:
+    def explain(self, n: int) -> list[Step]:
         given = self._given_size(self._x).moment(n)
-        integral = self._sizes_of_jobs.integral_form(given._folded, self._x)
+        integral = self._sizes_of_jobs.integral_form(given.folded, self._x)
         return [
             *given.steps,
-            Step(self._about, steps.equation(notation.moment_symbol(self._name, n), integral)),
+            Step(self.about, equation(notation.moment_symbol(self.name, n), integral)),
         ]

@@ -7,33 +7,30 @@ from typing import NamedTuple, cast
 import sympy
 
 from qsym.algebra.signs import Signs
-from qsym.core.counts import from_means
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.formula import Formula
 from qsym.core.parameters import Parameter, parameters, same_length
+from qsym.core.variables import RandomTime
 from qsym.errors import QsymError
 from qsym.models.base import Model, MultiClass, SingleClass
-from qsym.models.fcfs import FCFS
 from qsym.models.priority import NonPreemptivePriority
-from qsym.models.relative import RandomOrder, RelativePriority
-from qsym.models.size_based import SJF
+from qsym.solvers.means import from_means
 
 
 def conservation_law(model: Model) -> Formula:
     """The value of Σ ρ_k E[W_k], which is the same for every order of service without preemption.
 
-    It is the mean work in the queue, and the workload is the same as under FCFS.
+    It is the mean work in the ``model``'s queue, and the workload is the same as under FCFS.
 
     >>> from qsym import Deterministic, Exponential
     >>> conservation_law(NonPreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)]))
     9/4
     """
-    kinds = (FCFS, SJF, RandomOrder, RelativePriority, NonPreemptivePriority)
-    if not isinstance(model, kinds) and getattr(model, "preemptive", True):
+    if not isinstance(model, Model) or model.discipline.preemptive or model.discipline.production:
         raise QsymError("The conservation law needs a model without preemption, such as FCFS.")
     if isinstance(model, NonPreemptivePriority) and model._many:
         stream = model._many.classes.all
-        wait = model._with(rates=[sum(model.rates)], services=model.services[:1]).wait(1)
+        wait = model.changed(rates=[sum(model.rates)], services=model.services[:1]).wait(1)
     else:
         stream = (
             model._classes.all
@@ -43,7 +40,13 @@ def conservation_law(model: Model) -> Formula:
         wait = stream.workload
     about = "Under FCFS all classes have one mean wait, and the work in the queue is ρ times that."
     return from_means(
-        "U", "the work in the queue", about, lambda w: stream.load * w, [wait], stream.stable
+        RandomTime,
+        "U",
+        "the work in the queue",
+        about,
+        lambda w: stream.load * w,
+        [wait],
+        stream.stable,
     ).mean
 
 
@@ -57,7 +60,7 @@ class Order(NamedTuple):
 def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Order:
     """The order that minimises Σ costs[k]·E[number of class k waiting]: by the cμ rule.
 
-    The cost is infinite if the queue is overloaded.
+    The ``model`` may have its classes in any order. The cost is infinite if it is overloaded.
 
     >>> from qsym import Exponential
     >>> best_order(NonPreemptivePriority([1, 1], [Exponential(2), Exponential(4)]), costs=[1, 1])
@@ -88,7 +91,7 @@ def best_order(model: NonPreemptivePriority, costs: Iterable[Parameter]) -> Orde
     if known.unstable:
         raise QsymError("In overload the cμ rule needs positive costs. Give each class one.")
     order = sorted(range(len(prices)), key=cmp_to_key(compare))
-    best = model._with(
+    best = model.changed(
         rates=[model.rates[k] for k in order], services=[model.services[k] for k in order]
     )
     terms = (

@@ -7,10 +7,10 @@ from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.explicit import numerator_coefficients
 from qsym.algebra.tidy import tidy
-from qsym.core import steps
 from qsym.core.domain import Domain, nonnegative, positive
-from qsym.core.formula import Formula, Step
+from qsym.core.formula import Formula
 from qsym.core.parameters import Parameter, parameter
+from qsym.core.steps import Step, equation, followed_by
 from qsym.errors import QsymError
 from qsym.models.base import SingleClass
 from qsym.numeric.balls import Crossing
@@ -33,12 +33,10 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
         [nonnegative(reward, "The reward"), positive(cost, "The cost")]
     )
     p = sympy.Dummy("q", positive=True)
-    sojourn = model._with(rate=model.rate * p).sojourn().mean
-    alone = model.service.mean._everywhere
+    sojourn = model.changed(rate=model.rate * p).sojourn().mean
+    alone = model.service.mean.everywhere
     # Conditions on the law alone, such as a finite variance, decide between p and 0.
-    rest = [
-        c.map(unfold).relation for c in sojourn._own_domain.stable if not unfold(c.slack).has(p)
-    ]
+    rest = [c.map(unfold).relation for c in sojourn.region.stable if not unfold(c.slack).has(p)]
     pays = sympy.And(cost * alone < reward, *rest)
     share = (
         sympy.S.Zero
@@ -48,25 +46,19 @@ def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter =
     value = sympy.Piecewise((share, pays), (0, True))
 
     def derivation() -> list[Step]:
-        balance = Step(
-            "With a share q joining, a job that joins gains nothing.",
-            steps.equation(reward, cost * sojourn._folded),
-        )
-        return [
-            *sojourn.steps,
-            balance,
-            Step("Solve for q in [0, 1].", steps.equation(notation.symbol("p_e"), value)),
-        ]
+        balance = "With a share q joining, a job that joins gains nothing."
+        steps = followed_by(sojourn.steps, balance, equation(reward, cost * sojourn.folded))
+        return followed_by(steps, "Solve for q in [0, 1].", equation(notation.symbol("p_e"), value))
 
     return Formula(value, valid, steps=derivation)
 
 
 def _indifference(sojourn: Formula, worth: Expr, rate: Expr, p: sympy.Symbol) -> Expr:
-    if not sojourn._everywhere.has(p):
+    if not sojourn.everywhere.has(p):
         return sympy.S.One
     if sojourn.expr.is_rational_function(p):
         line = numerator_coefficients(sojourn.expr - worth, p)
         if len(line) == 2:
             root = tidy(-line[0] / line[1])
             return sympy.Piecewise((1, rate <= tidy(rate * root)), (root, True))
-    return Crossing(sojourn._everywhere - worth, p)
+    return Crossing(sojourn.everywhere - worth, p)

@@ -2,7 +2,8 @@
 
 import sympy
 
-from qsym.core.times import RandomTime
+from qsym.core.queues import Discipline
+from qsym.core.variables import Count, RandomTime
 from qsym.models.base import SingleClass, quantity
 from qsym.models.parts import interdeparture, number_in_any_order
 
@@ -10,11 +11,15 @@ from qsym.models.parts import interdeparture, number_in_any_order
 class FCFS(SingleClass):
     """The M/G/1 queue, served in order of arrival.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Erlang
     >>> queue = FCFS("1/2", Erlang(2, 2))
     >>> queue.wait().mean, queue.busy_period().moment(2), queue.standby().mean
     (3/4, 12, 7/2)
     """
+
+    discipline = Discipline("arrival")
 
     @quantity
     def workload(self) -> RandomTime:
@@ -25,7 +30,7 @@ class FCFS(SingleClass):
     def wait(self) -> RandomTime:
         """From arrival to the start of service: the work that the arrival finds."""
         work = self.workload()
-        return RandomTime("W", work._about, work._transform, work._domain)
+        return RandomTime("W", work.about, work.transform, work.domain)
 
     @quantity
     def busy_period(self) -> RandomTime:
@@ -44,5 +49,5 @@ class FCFS(SingleClass):
         stream = self._stream
         return interdeparture(stream, stream.thinned(sympy.S.Zero, ""), stream.load)
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         return number_in_any_order(self._stream, waiting)

@@ -11,8 +11,7 @@ from qsym.algebra.abbreviations import Abbreviation, Product
 from qsym.algebra.linear import solve
 from qsym.algebra.systems import LinearSolution
 from qsym.algebra.tidy import tidy
-from qsym.core import steps
-from qsym.core.formula import Step
+from qsym.core.steps import Sentence, Step, equation
 from qsym.solvers.classes import named
 
 _MAX_FACTORED, _MAX_WRITTEN_OUT, _MAX_SHOWN = 2, 4, 6
@@ -75,6 +74,8 @@ class LotteryMeans:
             ahead = sympy.Add(
                 *(load * self.share(i, j) * (other + mean) for j, (load, other) in pairs)
             )
-            sentence = f"A class-{i} job is delayed by the jobs that go before it, found or new."
-            told.append(Step(sentence, steps.equation(mean, self._right[i - 1] + ahead)))
+            sentence = Sentence(
+                "A class-{} job is delayed by the jobs that go before it, found or new.", i
+            )
+            told.append(Step(sentence, equation(mean, self._right[i - 1] + ahead)))
         return told

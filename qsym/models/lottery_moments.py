@@ -58,7 +58,9 @@ class LotteryMoments:
         self._queue: dict[Powers, Poly] = {}
 
     def _service_moment(self, j: int, n: int) -> Poly:
-        return self._ring.convert(self._streams[j].service._held(n)) if n else self._ring.one
+        return (
+            self._ring.convert(self._streams[j].service.deferred_moment(n)) if n else self._ring.one
+        )
 
     def _arrivals(self, j: int, powers: Powers, extra: int) -> Poly:
         """E[X_j^extra · A(X_j)^(β)] = λ^β E[X_j^(extra + |β|)]."""

@@ -3,16 +3,16 @@
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import Held
+from qsym.algebra.abbreviations import Deferred
 from qsym.algebra.transforms import s
-from qsym.core.counts import arrivals_during
 from qsym.core.domain import Domain, positive
 from qsym.core.moments import stability
-from qsym.core.times import RandomTime, Sum
+from qsym.core.variables import Count, RandomTime, RandomVariable, Sum
+from qsym.solvers.means import arrivals_during
 from qsym.solvers.streams import Stream
 
 
-def then_served(wait: RandomTime, stream: Stream) -> RandomTime:
+def then_served(wait: RandomVariable, stream: Stream) -> RandomTime:
     """The sojourn of a job that is served to the end once it starts."""
     about = "The sojourn is the wait and the job's own service, which are independent."
     return Sum(wait, stream.service, name=stream.named("T"), about=about)
@@ -23,7 +23,7 @@ def no_wait(stream: Stream) -> RandomTime:
     return RandomTime(stream.named("W"), "Service starts on arrival.", sympy.S.One, stream.valid)
 
 
-def number_in_any_order(stream: Stream, waiting: bool) -> RandomTime:
+def number_in_any_order(stream: Stream, waiting: bool) -> Count:
     """Without preemption, an order that ignores sizes leaves the numbers as under FCFS."""
     time = stream.workload if waiting else then_served(stream.workload, stream)
     return arrivals_during(time, stream.rate, "Q" if waiting else "N", stream.valid)
@@ -34,7 +34,7 @@ def unless_overloaded(usual: Expr, load: Expr, overloaded: Expr) -> Expr:
     domain = Domain.of(stable=stability(load))
     if domain.unstable or not domain.stable:
         return overloaded if domain.unstable else usual
-    return Held("usual", usual, domain.stable, overloaded)
+    return Deferred("usual", usual, domain.stable, overloaded)
 
 
 def blocking(served: Stream, ahead: Stream, name: str) -> RandomTime:
@@ -45,7 +45,7 @@ def blocking(served: Stream, ahead: Stream, name: str) -> RandomTime:
     lower = (served.exponent(s) - ahead.exponent(s)) / s - (served.load - ahead.load)
     about = "When these classes have no work, the server is idle or in a lower-priority service."
     return RandomTime(
-        name, about, 1 + lower / (1 - ahead.load), ahead.stable & Domain(served.valid.valid)
+        name, about, 1 + lower / (1 - ahead.load), ahead.stable & served.valid.at_any_load
     )
 
 
@@ -65,14 +65,16 @@ def wait_behind(ahead: Stream, overtaking: Stream, served: Stream | None, name: 
     )
 
 
-def sojourn_behind(ahead: Stream, overtaking: Stream, own: RandomTime, name: str) -> RandomTime:
+def sojourn_behind(ahead: Stream, overtaking: Stream, own: RandomVariable, name: str) -> RandomTime:
     """The sojourn of a job that the ``overtaking`` arrivals preempt."""
     about = "The job needs the work of those ahead of it done, and its own."
     work = Sum(ahead.workload, own, name=ahead.named("Z"), about=about)
     return overtaking.delay_cycle(work, name, "All who overtake it are served before it leaves.")
 
 
-def then_interrupted(wait: RandomTime, overtaking: Stream, own: RandomTime, tag: str) -> RandomTime:
+def then_interrupted(
+    wait: RandomVariable, overtaking: Stream, own: RandomVariable, tag: str
+) -> RandomTime:
     """The time in queue of a job that the ``overtaking`` arrivals preempt."""
     about = "The time in queue is the wait and the interruptions, which are independent."
     return Sum(wait, overtaking.interruptions(own, f"I_{tag}"), name=f"U_{tag}", about=about)
@@ -96,5 +98,5 @@ def interdeparture(own: Stream, higher: Stream, load: Expr) -> RandomTime:
     empty = unless_overloaded(1 - load, load, sympy.S.Zero) * eta(own.rate) / own.rate
     gap = 1 - eta(s) / eta(s + own.rate)
     return RandomTime(
-        own.named("D"), about, (1 - empty + empty * gap) * own.service._at(eta(s)), domain
+        own.named("D"), about, (1 - empty + empty * gap) * own.service.at(eta(s)), domain
     )

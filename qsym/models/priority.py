@@ -8,7 +8,8 @@ import sympy
 
 from qsym.algebra.abbreviations import unfold
 from qsym.core.parameters import Parameter
-from qsym.core.times import RandomTime
+from qsym.core.queues import Discipline, Queue
+from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.models.base import MultiClass, quantity
 from qsym.models.parts import (
@@ -25,23 +26,28 @@ from qsym.solvers.streams import Stream
 
 
 class _Priority(MultiClass):
-    _fields = ("rates", "services", "servers")
-
     def __init__(
-        self, rates: Iterable[Parameter], services: Iterable[RandomTime], servers: Parameter = 1
+        self, rates: Iterable[Parameter], services: Iterable[RandomVariable], servers: Parameter = 1
     ) -> None:
         super().__init__(rates, services)
         self.servers = server_count(servers)
-        self._many = (
-            None if self.servers == 1 else ManyServers(self.rates, self.services, self.servers)
-        )
+
+    @cached_property
+    def queue(self) -> Queue:
+        return replace(super().queue, servers=self.servers)
+
+    @cached_property
+    def _many(self) -> ManyServers | None:
+        return None if self.servers == 1 else ManyServers(self.rates, self.services, self.servers)
 
 
 class NonPreemptivePriority(_Priority):
     """Priority classes, first come first served within each; a service is never interrupted.
 
-    Several servers need exponential service at one rate. A stable class stays finite while a
-    lower one is overloaded.
+    With several ``servers``, formulas need exponential service at one rate. A stable class stays
+    finite while a lower one is overloaded.
+
+    ``rates`` and ``services`` have each class's arrival rate and law, the highest first.
 
     >>> from qsym import Deterministic, Exponential
     >>> queue = NonPreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)])
@@ -49,10 +55,12 @@ class NonPreemptivePriority(_Priority):
     (1, 4)
     """
 
+    discipline = Discipline("class")
+
     @quantity
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """From arrival to the start of service, for class k."""
-        k, classes = self._index(k), self._classes
+        classes = self._classes
         if self._many:
             return self._many.wait(k, among=len(classes))
         served = None if k == len(classes) else self._served
@@ -67,7 +75,10 @@ class NonPreemptivePriority(_Priority):
         classes = self._classes
         streams = [classes[1]]
         for k, stream in enumerate(classes.streams[1:], start=2):
-            mean, left = stream.service._held(1), sympy.Max(0, 1 - unfold(classes.upto(k - 1).load))
+            mean, left = (
+                stream.service.deferred_moment(1),
+                sympy.Max(0, 1 - unfold(classes.upto(k - 1).load)),
+            )
             share = sympy.Min(unfold(stream.load), left)
             cut = stream.rate if share == unfold(stream.load) else share / mean
             pairs = (stream.rate, cut), (stream.load, share)
@@ -79,7 +90,10 @@ class NonPreemptivePriority(_Priority):
 class PreemptivePriority(_Priority):
     """Priority classes, first come first served within each; preempted service is resumed.
 
-    Several servers need exponential service at one rate, and then give only means but for waits.
+    With several ``servers``, formulas need exponential service at one rate, and are only means
+    but for waits.
+
+    ``rates`` and ``services`` have each class's arrival rate and law, the highest first.
 
     >>> from qsym import Deterministic, Exponential
     >>> queue = PreemptivePriority(["1/4", "1/4"], [Exponential(1), Deterministic(2)])
@@ -87,43 +101,44 @@ class PreemptivePriority(_Priority):
     (20/3, 8/3)
     """
 
+    discipline = Discipline("class", preemptive=True)
+
     @quantity
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """From arrival to the first start of service, for class k."""
-        k = self._index(k)
         if self._many:
             return self._many.wait(k, among=k)
         return wait_behind(self._classes.upto(k), self._classes.upto(k - 1), None, f"W_{k}")
 
     @quantity
-    def sojourn(self, k: Parameter) -> RandomTime:
+    def sojourn(self, k: int) -> RandomTime:
         """From arrival to departure, for class k."""
-        k, classes = self._index(k), self._classes
+        classes = self._classes
         if self._many:
             return then_served(self.time_in_queue(k), classes[k])
         return sojourn_behind(classes.upto(k), classes.upto(k - 1), classes[k].service, f"T_{k}")
 
     @quantity
-    def time_in_queue(self, k: Parameter) -> RandomTime:
+    def time_in_queue(self, k: int) -> RandomTime:
         """The sojourn less the job's own service, for class k."""
-        k, classes = self._index(k), self._classes
+        classes = self._classes
         if self._many:
             return self.wait(1) if k == 1 else self._many.preempted_time_in_queue(k)
         return then_interrupted(self.wait(k), classes.upto(k - 1), classes[k].service, str(k))
 
     @quantity
-    def completion(self, k: Parameter) -> RandomTime:
+    def completion(self, k: int) -> RandomTime:
         """From the first start of service to departure, for class k."""
-        k, classes = self._index(k), self._classes
+        classes = self._classes
         if self._many and k > 1:
             return self._many.preempted_completion(k)
         about = "The job's own service is stretched by a busy period for each higher arrival."
         return classes.upto(k - 1).delay_cycle(classes[k].service, f"C_{k}", about)
 
     @quantity
-    def interdeparture(self, k: Parameter) -> RandomTime:
+    def interdeparture(self, k: int) -> RandomTime:
         """The time between two successive departures of class k (Nain, 1983)."""
-        k, classes = self._index(k), self._classes
+        classes = self._classes
         if self._many:
             raise NotKnown("Interdeparture times are known for one server only. Simulate them.")
         return interdeparture(classes[k], classes.upto(k - 1), classes.upto(k).load)

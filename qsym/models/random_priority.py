@@ -7,8 +7,9 @@ import sympy
 from sympy import Expr
 
 from qsym.core.domain import Domain, probability
-from qsym.core.parameters import Parameter, flag, parameter
-from qsym.core.times import RandomTime
+from qsym.core.parameters import Parameter, flag
+from qsym.core.queues import Discipline
+from qsym.core.variables import Count, RandomTime, RandomVariable
 from qsym.laws.combinators import Average
 from qsym.laws.light import Uniform
 from qsym.models.base import SingleClass, quantity
@@ -28,17 +29,21 @@ class RandomPriority(SingleClass):
 
     ``level=p`` conditions on the draw. The jobs ahead are then a stream of rate λp.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+    If ``preemptive``, a lower level interrupts a service.
+
     >>> from qsym import Erlang
     >>> queue = RandomPriority("1/2", Erlang(2, 2))
     >>> queue.sojourn(level="1/2").mean, queue.sojourn().moment(2)
     (5/3, 17/2)
     """
 
-    _fields = ("rate", "service", "preemptive")
+    discipline = Discipline("level")
 
-    def __init__(self, rate: Parameter, service: RandomTime, preemptive: bool = True) -> None:
+    def __init__(self, rate: Parameter, service: RandomVariable, preemptive: bool = True) -> None:
         super().__init__(rate, service)
         self.preemptive = flag(preemptive, "preemptive")
+        self.discipline = self.discipline._replace(preemptive=self.preemptive)
 
     @quantity
     def wait(self, level: Parameter = None) -> RandomTime:
@@ -55,7 +60,7 @@ class RandomPriority(SingleClass):
         """The sojourn less the job's own service."""
         return self._at_level(self._time_in_queue, level, "U")
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         return (
             super()._number(waiting)
             if self.preemptive
@@ -77,7 +82,7 @@ class RandomPriority(SingleClass):
     @property
     def _served(self) -> Stream:
         """The jobs that get served. In overload they are just enough to keep the server busy."""
-        stream, mean = self._stream, self._stream.service._held(1)
+        stream, mean = self._stream, self._stream.service.deferred_moment(1)
         rate = unless_overloaded(stream.rate, stream.load, 1 / mean)
         return replace(stream, rate=rate, load=rate * mean)
 
@@ -85,7 +90,7 @@ class RandomPriority(SingleClass):
         self, time: Callable[[Stream], RandomTime], level: Parameter, name: str
     ) -> RandomTime:
         if level is not None:
-            return time(self._ahead(parameter(level, "the level")))
+            return time(self._ahead(level))
         drawn = sympy.Dummy("p", positive=True)
         return Average(
             time(self._ahead(drawn)), drawn, Uniform(0, 1), name, "Average over the level p."

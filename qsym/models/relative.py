@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import ClassVar
 
 import sympy
 from sympy import Expr
@@ -11,28 +10,26 @@ from qsym import notation
 from qsym.algebra.ring import Poly, Ring, in_ring
 from qsym.algebra.tidy import products_in, tidy_poly
 from qsym.algebra.transforms import Solution, s
-from qsym.core import steps
-from qsym.core.counts import ByMoments, by_mean, from_means
 from qsym.core.domain import Domain, below_one, nonnegative, positive
-from qsym.core.formula import Step
 from qsym.core.parameters import Parameter, parameters, same_length, whole
-from qsym.core.times import RandomTime, as_time
+from qsym.core.queues import Discipline, Queue
+from qsym.core.steps import Step, equation
+from qsym.core.variables import Count, RandomTime, RandomVariable, as_time
 from qsym.errors import NotKnown, QsymError
 from qsym.models.base import MultiClass, SingleClass, quantity
 from qsym.models.lottery_means import LotteryMeans
 from qsym.models.lottery_moments import LotteryMoments
 from qsym.models.parts import no_wait, number_in_any_order, unless_overloaded
 from qsym.models.servers import exponential_rates
+from qsym.solvers.means import by_mean, from_means
 from qsym.solvers.streams import Stream
 
 
 class _Weighted(MultiClass):
-    _fields: ClassVar[tuple[str, ...]] = ("rates", "services", "weights")
-
     def __init__(
         self,
         rates: Iterable[Parameter],
-        services: Iterable[RandomTime],
+        services: Iterable[RandomVariable],
         weights: Iterable[Parameter],
     ) -> None:
         super().__init__(rates, services)
@@ -42,9 +39,14 @@ class _Weighted(MultiClass):
         self._stable = self._valid & self._classes.all.stable
         self._loads = [stream.load for stream in self._classes.streams]
 
-    def _mean_only(self, k: Parameter, means: LotteryMeans) -> RandomTime:
-        k = self._index(k)
+    @cached_property
+    def queue(self) -> Queue:
+        pairs = zip(super().queue.classes, self.weights, strict=True)
+        return Queue(tuple(job._replace(weight=p) for job, p in pairs), self.discipline)
+
+    def _mean_only(self, k: int, means: LotteryMeans) -> RandomTime:
         return by_mean(
+            RandomTime,
             f"T_{k}",
             self._its("sojourn"),
             lambda: means.solution[k - 1],
@@ -85,8 +87,8 @@ def _by_lotteries(name: str, order: int, value: Expr) -> list[Step]:
         "for each degree. A wait from arrival averages it over the queue that a service leaves."
     )
     return [
-        Step(condition, steps.equation(phi(n), drawn)),
-        Step(solve, steps.equation(notation.moment_symbol(name, order), value)),
+        Step(condition, equation(phi(n), drawn)),
+        Step(solve, equation(notation.moment_symbol(name, order), value)),
     ]
 
 
@@ -95,11 +97,15 @@ class RelativePriority(_Weighted):
 
     Times have moments of any order, and no transform.
 
+    ``rates``, ``services`` and ``weights`` have an arrival rate, a law and a weight for each class.
+
     >>> from qsym import Exponential
     >>> queue = RelativePriority(["1/2"], [Exponential(1)], [1])
     >>> queue.delay(1, 1).moment(2), queue.delay_recursion(1, 1).moment(2)
     (22/9, 64/27)
     """
+
+    discipline = Discipline("lottery")
 
     @cached_property
     def _means(self) -> LotteryMeans:
@@ -110,9 +116,8 @@ class RelativePriority(_Weighted):
         return _lottery_moment(self._classes.streams, self.weights, moment, loads)
 
     @quantity
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """From arrival to the start of service, for class k."""
-        k = self._index(k)
 
         def moment(n: int) -> Expr:
             return (
@@ -124,23 +129,18 @@ class RelativePriority(_Weighted):
         def explain(n: int) -> list[Step]:
             return self._means.explain("W") if n == 1 else _by_lotteries(f"W_{k}", n, moment(n))
 
-        return ByMoments(
+        return RandomTime.by_moments(
             f"W_{k}", "The wait under relative priorities.", moment, explain, self._stable
         )
 
     @quantity
-    def wait_given(self, i: Parameter, others: Iterable[Parameter]) -> RandomTime:
+    def wait_given(self, i: int, others: Iterable[Parameter]) -> RandomTime:
         """The wait of a class-i job at a lottery with others[j - 1] other jobs of each class j."""
-        counts = parameters(others, "the numbers of other jobs")
-        same_length(classes=self.rates, numbers=counts)
-        if any(n.is_integer is False for n in counts):
-            raise QsymError("The numbers of other jobs must be whole numbers.")
-        return self._wait_given(self._index(i), counts, f"W_{self._index(i)}")
+        return self._wait_given(i, tuple(others), f"W_{i}")
 
     @quantity
-    def delay(self, i: Parameter, j: Parameter) -> RandomTime:
+    def delay(self, i: int, j: int) -> RandomTime:
         """D_ij: the wait of a class-i job at a lottery with one other job, of class j."""
-        i, j = self._index(i), self._index(j)
         others = tuple(sympy.Integer(k == j) for k in range(1, len(self.rates) + 1))
         return self._wait_given(i, others, _pair_name(i, j))
 
@@ -160,7 +160,7 @@ class RelativePriority(_Weighted):
             )
 
         domain = valid & Domain.of(stable=[below_one(self._means.overtaking(i))])
-        return ByMoments(
+        return RandomTime.by_moments(
             name,
             "The wait from a lottery on.",
             moment,
@@ -169,13 +169,13 @@ class RelativePriority(_Weighted):
         )
 
     @quantity
-    def delay_recursion(self, i: Parameter, j: Parameter) -> RandomTime:
+    def delay_recursion(self, i: int, j: int) -> RandomTime:
         """The solution of the paper's recursion (3) for D_ij. Only its mean is the queue's.
 
         The recursion takes overtakings to be independent, and they are not: two jobs both
         overtake a third of equal weight with probability 1/3, not 1/4. `delay` is the truth.
         """
-        i, j, streams = self._index(i), self._index(j), self._classes.streams
+        streams = self._classes.streams
         names = [_pair_name(i, k) for k in range(1, len(streams) + 1)]
         delays = [sympy.Function(f"{name}^*")(s) for name in names]
         z = s + sympy.Add(
@@ -183,7 +183,7 @@ class RelativePriority(_Weighted):
         )
         shares = [self._means.share(i, k) for k in range(1, len(streams) + 1)]
         residuals = [
-            d - (1 - q) - q * c.service._at(z)
+            d - (1 - q) - q * c.service.at(z)
             for d, q, c in zip(delays, shares, streams, strict=True)
         ]
         about = (
@@ -195,7 +195,7 @@ class RelativePriority(_Weighted):
             RandomTime(n, about, x, self._valid) for n, x in zip(names, solutions, strict=True)
         ]
         for time in system:
-            time._system = system
+            time.system = system
         return system[j - 1]
 
 
@@ -206,10 +206,14 @@ def _pair_name(i: int, j: int) -> str:
 class RandomOrder(SingleClass):
     """The M/G/1 queue in which a waiting job is drawn at random: one class of `RelativePriority`.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Erlang
     >>> RandomOrder("1/2", Erlang(2, 2)).wait().moment(2)
     17/6
     """
+
+    discipline = Discipline("lottery")
 
     @quantity
     def wait(self) -> RandomTime:
@@ -219,11 +223,11 @@ class RandomOrder(SingleClass):
             return _lottery_moment([self._stream], [sympy.S.One], lambda m: m.on_arrival(0, n))
 
         about = "The wait under random order."
-        return ByMoments(
+        return RandomTime.by_moments(
             "W", about, moment, lambda n: _by_lotteries("W", n, moment(n)), self._stream.stable
         )
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         return number_in_any_order(self._stream, waiting)
 
 
@@ -233,17 +237,19 @@ class ProductionLottery(_Weighted):
     In an empty system the server stops (variant 1), goes on and scraps what it makes (2), or
     makes one product and keeps it (3).
 
+    ``rates`` and ``weights`` are given by class, and ``service`` is the law of a production time.
+
     >>> from qsym import Deterministic
     >>> ProductionLottery(["1/2"], Deterministic(1), [1], variant=3).sojourn(1).mean
     1/2
     """
 
-    _fields = ("rates", "service", "weights", "variant")
+    discipline = Discipline("lottery")
 
     def __init__(
         self,
         rates: Iterable[Parameter],
-        service: RandomTime,
+        service: RandomVariable,
         weights: Iterable[Parameter],
         variant: Parameter,
     ) -> None:
@@ -253,26 +259,27 @@ class ProductionLottery(_Weighted):
         )
         super().__init__(rates, [service] * len(rates), weights)
         self.variant = whole(variant, "the variant", 1, 3)
+        self.discipline = self.discipline._replace(production=self.variant)
 
     @cached_property
     def _means(self) -> LotteryMeans:
         """The time to the first product is a residual if the server is working."""
-        mean, second = self.service._held(1), self.service._held(2)
+        mean, second = self.service.deferred_moment(1), self.service.deferred_moment(2)
         working = sympy.S.One if self.variant == 2 else self._classes.all.load
         fresh = mean if self.variant == 1 else 0
         first = working * second / (2 * mean) + (1 - working) * fresh if mean != 0 else mean
         return LotteryMeans(self._loads, self.weights, [first] * len(self.rates))
 
     @quantity
-    def sojourn(self, k: Parameter) -> RandomTime:
+    def sojourn(self, k: int) -> RandomTime:
         """From arrival until the job wins a product, for class k."""
         return self._mean_only(k, self._means)
 
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """Not defined: no service is a job's own until it has won it."""
         raise QsymError("Under ProductionLottery a job has no service of its own. Ask for sojourn.")
 
-    time_in_queue = number_waiting = wait
+    time_in_queue = number_waiting = wait  # type: ignore[assignment]
 
 
 class DiscriminatoryPS(_Weighted):
@@ -281,40 +288,44 @@ class DiscriminatoryPS(_Weighted):
     Of two jobs present, each finishes first in proportion to its weight times its service rate,
     so the means solve the lottery's system (Fayolle, Mitrani and Iasnogorodski's).
 
+    ``rates``, ``services`` and ``weights`` have an arrival rate, a law and a weight for each class.
+
     >>> from qsym import Exponential
     >>> DiscriminatoryPS(["1/4", "1/4"], [Exponential(1)] * 2, [2, 1]).sojourn(1).mean
     16/9
     """
 
-    def __init__(
-        self,
-        rates: Iterable[Parameter],
-        services: Iterable[RandomTime],
-        weights: Iterable[Parameter],
-    ) -> None:
-        super().__init__(rates, services, weights)
+    discipline = Discipline("none", preemptive=True)
+
+    @cached_property
+    def _means(self) -> LotteryMeans:
         speeds = exponential_rates(self.services, "DiscriminatoryPS needs")
         races = [p * mu for p, mu in zip(self.weights, speeds, strict=True)]
-        self._means = LotteryMeans(self._loads, races, [1 / mu for mu in speeds])
+        return LotteryMeans(self._loads, races, [1 / mu for mu in speeds])
 
     @quantity
-    def wait(self, k: Parameter) -> RandomTime:
+    def wait(self, k: int) -> RandomTime:
         """Always 0: a job has its share from its arrival on."""
-        return no_wait(self._classes[self._index(k)])
+        return no_wait(self._classes[k])
 
     @quantity
-    def sojourn(self, k: Parameter) -> RandomTime:
+    def sojourn(self, k: int) -> RandomTime:
         """From arrival to departure, for class k."""
         return self._mean_only(k, self._means)
 
     @quantity
-    def time_in_queue(self, k: Parameter) -> RandomTime:
+    def time_in_queue(self, k: int) -> RandomTime:
         """The sojourn less the job's own service, for class k."""
-        k = self._index(k)
         times, about = (
             [self.sojourn(k), self._classes[k].service],
             "Take off the job's own service.",
         )
         return from_means(
-            f"U_{k}", self._its("time in queue"), about, lambda t, x: t - x, times, Domain()
+            RandomTime,
+            f"U_{k}",
+            self._its("time in queue"),
+            about,
+            lambda t, x: t - x,
+            times,
+            Domain(),
         )

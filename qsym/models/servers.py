@@ -6,21 +6,20 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Held, unfold
+from qsym.algebra.abbreviations import Deferred, unfold
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.algebra.zero import is_zero
-from qsym.core import steps
-from qsym.core.counts import by_mean
 from qsym.core.domain import Domain, counting
-from qsym.core.formula import Step
 from qsym.core.parameters import Parameter, parameter, whole
-from qsym.core.times import RandomTime
-from qsym.errors import NotKnown, QsymError
+from qsym.core.steps import Sentence, Step, equation
+from qsym.core.variables import RandomTime, RandomVariable
+from qsym.errors import NotKnown
 from qsym.laws.light import Exponential, Gamma
 from qsym.models.parts import sojourn_behind, unless_overloaded
 from qsym.numeric.erlang import ErlangC
 from qsym.solvers.classes import Classes
+from qsym.solvers.means import by_mean
 from qsym.solvers.streams import Stream
 
 MAX_SERVERS = 1_000_000
@@ -36,12 +35,12 @@ def server_count(servers: Parameter) -> Expr:
     )
 
 
-def exponential_rates(services: Sequence[RandomTime], needed_by: str) -> list[Expr]:
+def exponential_rates(services: Sequence[RandomVariable], needed_by: str) -> list[Expr]:
     """The rates of laws that must all be exponential."""
     for law in services:
         if not (isinstance(law, Gamma) and law.shape == 1):
-            raise QsymError(
-                f"{needed_by} exponential service, and {law!r} is not. Use Exponential."
+            raise NotKnown(
+                f"{needed_by} exponential service, and {law!r} is not. Simulate it instead."
             )
     return [law.rate for law in services]  # type: ignore[attr-defined]
 
@@ -51,30 +50,30 @@ class _OneLaw(Classes):
 
     def _pool(self, k: int) -> Stream:
         law, load = self[1].service, self.work(1, k)
-        return Stream(load / law._held(1), law, load, self.valid, str(k))
+        return Stream(load / law.deferred_moment(1), law, load, self.valid, str(k))
 
 
 class ManyServers:
     """While all servers are busy, they act as one that is N times as fast."""
 
     def __init__(
-        self, rates: Sequence[Expr], services: Sequence[RandomTime], servers: Expr
+        self, rates: Sequence[Expr], services: Sequence[RandomVariable], servers: Expr
     ) -> None:
         mu, *others = exponential_rates(services, "Several servers need")
         if not all(other == mu or is_zero(other - mu) for other in others):
-            raise QsymError(
+            raise NotKnown(
                 "Unequal service rates on several servers have no known solution. "
-                "Give all classes the same rate, or use one server."
+                "Give all classes the same rate, use one server, or simulate."
             )
         self._servers, self._mu = servers, mu
         self.classes = _OneLaw.of(rates, [Exponential(servers * mu)] * len(rates))
         at_least_one = counting(servers, "The number of servers")
-        self._valid = self.classes.valid & services[0]._domain & Domain.of([at_least_one])
+        self._valid = self.classes.valid & services[0].domain & Domain.of([at_least_one])
 
     def all_busy(self, k: int) -> Expr:
         """The chance that classes 1 to k keep all servers busy."""
         load = self.classes.upto(k).load
-        chance = Held(
+        chance = Deferred(
             "C",
             ErlangC(
                 self._servers,
@@ -94,7 +93,7 @@ class ManyServers:
             "A job waits if all servers are busy, which has the probability C(N, a) of Erlang's "
             "formula, and then as on one fast server."
         )
-        return RandomTime(f"W_{k}", about, 1 - busy + busy * delayed._at(s), self._valid)
+        return RandomTime(f"W_{k}", about, 1 - busy + busy * delayed.at(s), self._valid)
 
     def _queue(self, load: Expr) -> Expr:
         """The mean number waiting: given that all servers are busy, it is geometric."""
@@ -114,17 +113,17 @@ class ManyServers:
         """Class k's time in queue under preemption: its mean only."""
 
         def explain() -> list[Step]:
-            about = f"By Little's law, from the M/M/N queues with and without class {k}."
+            about = Sentence("By Little's law, from the M/M/N queues with and without class {}.", k)
             return [
                 Step(
                     about,
-                    steps.equation(notation.moment_symbol(f"U_{k}", 1), self._time_in_queue(k)),
+                    equation(notation.moment_symbol(f"U_{k}", 1), self._time_in_queue(k)),
                 )
             ]
 
         domain = self._valid & self.classes.upto(k).stable
         what = "a lower class's time on several servers"
-        return by_mean(f"U_{k}", what, lambda: self._time_in_queue(k), explain, domain)
+        return by_mean(RandomTime, f"U_{k}", what, lambda: self._time_in_queue(k), explain, domain)
 
     def preempted_completion(self, k: int) -> RandomTime:
         """Class k's completion time under preemption: its mean only, and only if stable."""
@@ -133,9 +132,16 @@ class ManyServers:
             raise NotKnown("An overloaded class's completion time is known for one server only.")
 
         def mean() -> Expr:
-            return stable * (self._time_in_queue(k) + 1 / self._mu - self.wait(k, k)._raw(1).value)
+            return stable * (
+                self._time_in_queue(k) + 1 / self._mu - self.wait(k, k).raw_moment(1).value
+            )
 
         what = "a lower class's completion time on several servers"
         return by_mean(
-            f"C_{k}", what, mean, self.preempted_time_in_queue(k).mean.steps.copy, self._valid
+            RandomTime,
+            f"C_{k}",
+            what,
+            mean,
+            self.preempted_time_in_queue(k).mean.steps.copy,
+            self._valid,
         )

@@ -6,17 +6,18 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.transforms import s
-from qsym.core.counts import Count, from_means
 from qsym.core.domain import Domain
-from qsym.core.parameters import Parameter, flag, parameter
-from qsym.core.times import RandomTime
+from qsym.core.parameters import Parameter, flag
+from qsym.core.queues import Discipline
+from qsym.core.variables import Count, RandomTime, RandomVariable
 from qsym.laws.light import Deterministic
 from qsym.models.base import SingleClass, quantity
 from qsym.models.parts import no_wait, number_in_any_order
+from qsym.solvers.means import from_means
 from qsym.solvers.streams import Stream
 
 
-def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:
+def _geometric_number(stream: Stream, waiting: bool) -> Count:
     """In a symmetric queue P(N = n + 1) = ρ P(N = n), whatever the law."""
     rho = stream.load
     about = "The queue is symmetric, so the number present is geometric for any law."
@@ -28,6 +29,8 @@ def _geometric_number(stream: Stream, waiting: bool) -> RandomTime:
 class LCFS(SingleClass):
     """The M/G/1 queue in which the latest arrival goes first; if ``preemptive``, at once.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Erlang
     >>> LCFS("1/2", Erlang(2, 2)).wait().moment(2)
     17/4
@@ -35,11 +38,12 @@ class LCFS(SingleClass):
     2
     """
 
-    _fields = ("rate", "service", "preemptive")
+    discipline = Discipline("arrival", reverse=True)
 
-    def __init__(self, rate: Parameter, service: RandomTime, preemptive: bool = False) -> None:
+    def __init__(self, rate: Parameter, service: RandomVariable, preemptive: bool = False) -> None:
         super().__init__(rate, service)
         self.preemptive = flag(preemptive, "preemptive")
+        self.discipline = self.discipline._replace(preemptive=self.preemptive)
 
     @quantity
     def wait(self) -> RandomTime:
@@ -62,7 +66,7 @@ class LCFS(SingleClass):
         stream = self._stream
         return stream.interruptions(stream.service, "I") if self.preemptive else self.wait()
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         return (_geometric_number if self.preemptive else number_in_any_order)(
             self._stream, waiting
         )
@@ -71,10 +75,14 @@ class LCFS(SingleClass):
 class ProcessorSharing(SingleClass):
     """The M/G/1 queue in which all jobs present share the server equally. Times have means only.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Erlang
     >>> ProcessorSharing("1/2", Erlang(2, 2)).sojourn(size=3).mean
     6
     """
+
+    discipline = Discipline("none", preemptive=True)
 
     @quantity
     def wait(self, size: Parameter = None) -> RandomTime:
@@ -94,19 +102,19 @@ class ProcessorSharing(SingleClass):
         about = "Each unit of the job's work is delayed by one for each of the N others."
         return self._shared("I", "time in queue", about, lambda x, n: x * n, size)
 
-    def _number(self, waiting: bool) -> RandomTime:
+    def _number(self, waiting: bool) -> Count:
         return _geometric_number(self._stream, waiting)
 
     def _shared(
         self, name: str, what: str, about: str, rule: Callable[..., Expr], size: Parameter
     ) -> RandomTime:
         job, number = self._job(size), self.number()
-        if (work := job._held(1)) == 0:
+        if (work := job.deferred_moment(1)) == 0:
             return RandomTime(
                 name, "A job with no work leaves at once.", sympy.S.One, self._stream.valid
             )
-        weighted = Domain() if size is None else Domain.weighted(work, number._domain)
-        return from_means(name, self._its(what), about, rule, [job, number], weighted)
+        weighted = Domain() if size is None else Domain.weighted(work, number.domain)
+        return from_means(RandomTime, name, self._its(what), about, rule, [job, number], weighted)
 
-    def _job(self, size: Parameter) -> RandomTime:
-        return self._stream.service if size is None else Deterministic(parameter(size, "the size"))
+    def _job(self, size: Parameter) -> RandomVariable:
+        return self._stream.service if size is None else Deterministic(size)

@@ -5,11 +5,13 @@ smaller ones overtake it; the two differ only where the law has an atom.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 from sympy import Expr
 
-from qsym.core.parameters import Parameter, parameter
-from qsym.core.times import RandomTime, Sum
+from qsym.core.parameters import Parameter
+from qsym.core.queues import Discipline
+from qsym.core.variables import RandomTime, Sum
 from qsym.laws.light import Deterministic
 from qsym.models.base import SingleClass, quantity
 from qsym.models.by_size import BySize, OverSizes, Residence
@@ -17,9 +19,9 @@ from qsym.models.parts import no_wait, sojourn_behind, then_interrupted, wait_be
 
 
 class _SizeBased(SingleClass):
-    def __init__(self, rate: Parameter, service: RandomTime) -> None:
-        super().__init__(rate, service)
-        self._jobs = BySize(self._stream, service)
+    @cached_property
+    def _jobs(self) -> BySize:
+        return BySize(self._stream, self.service)
 
     @quantity
     def wait(self, size: Parameter = None) -> RandomTime:
@@ -52,16 +54,20 @@ class _SizeBased(SingleClass):
     ) -> RandomTime:
         if size is None:
             return OverSizes(given, self._jobs, name, tail_index)
-        return given(parameter(size, "the size"))
+        return given(size)
 
 
 class SJF(_SizeBased):
     """Shortest job first, without preemption.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Discrete
     >>> SJF("1/2", Discrete(["1/2", 2], ["3/4", "1/4"])).sojourn(size=2).mean
     310/117
     """
+
+    discipline = Discipline("size")
 
     def _wait(self, x: Expr) -> RandomTime:
         return wait_behind(self._jobs.upto(x), self._jobs.under(x), self._jobs.served(), "W_x")
@@ -72,10 +78,14 @@ class SJF(_SizeBased):
 class PSJF(_SizeBased):
     """Shortest job first, by original size, with preemption.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Discrete
     >>> PSJF("1/2", Discrete(["1/2", 2], ["3/4", "1/4"])).sojourn(size=2).mean
     28/9
     """
+
+    discipline = Discipline("size", preemptive=True)
 
     def _wait(self, x: Expr) -> RandomTime:
         return wait_behind(self._jobs.upto(x), self._jobs.under(x), None, "W_x")
@@ -90,10 +100,14 @@ class PSJF(_SizeBased):
 class SRPT(_SizeBased):
     """Shortest remaining processing time. A larger job is in the way only for its last x.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Deterministic
     >>> SRPT("1/2", Deterministic(1)).sojourn().mean
     3/2
     """
+
+    discipline = Discipline("work left", preemptive=True)
 
     def _wait(self, x: Expr) -> RandomTime:
         return wait_behind(self._jobs.upto(x), self._jobs.under(x), self._jobs.served(cap=x), "W_x")
@@ -108,10 +122,14 @@ class FB(_SizeBased):
 
     A job of size x leaves once every job present, and every arrival meanwhile, has had up to x.
 
+    Jobs arrive at the ``rate``, and ``service`` is the law of their sizes.
+
     >>> from qsym import Deterministic
     >>> FB("1/2", Deterministic(1)).sojourn().mean
     3
     """
+
+    discipline = Discipline("work done", preemptive=True)
 
     def _wait(self, x: Expr) -> RandomTime:
         return no_wait(self._jobs.capped(x))

@@ -9,7 +9,7 @@ from sympy import Expr
 
 from qsym.core.formula import Formula
 from qsym.core.parameters import Parameter, listed, parameter, same_length
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.models.design import conservation_law
 from qsym.models.priority import NonPreemptivePriority
@@ -19,7 +19,9 @@ _TOLERANCE = 1e-9
 
 
 def weights_for(
-    rates: Iterable[Parameter], services: Iterable[RandomTime], waits: Iterable[Parameter | None]
+    rates: Iterable[Parameter],
+    services: Iterable[RandomVariable],
+    waits: Iterable[Parameter | None],
 ) -> tuple[Expr, ...]:
     """Weights, summing to 1, under which `RelativePriority` has these mean waits.
 
@@ -34,7 +36,7 @@ def weights_for(
     queue = NonPreemptivePriority(rates, services)
     loads = [rate * law.mean for rate, law in zip(queue.rates, queue.services, strict=True)]
     total = conservation_law(queue)
-    if total._symbols or 0 in loads or total.expr is sympy.oo:
+    if total.symbols or 0 in loads or total.expr is sympy.oo:
         raise QsymError("weights_for needs numbers, with positive loads and a finite mean wait.")
     targets = _completed(listed(waits, "the waits"), loads, total)
     residual_work = total * (1 - sum(loads)) / sum(loads)

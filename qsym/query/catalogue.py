@@ -1,61 +1,46 @@
-"""Everything that a query may call by name."""
+"""The models, laws and functions that have names, and the model for a description."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from qsym.laws import combinators, general, heavy, light, phase_type
-from qsym.models import (
-    design,
-    equilibrium,
-    fcfs,
-    priority,
-    random_priority,
-    relative,
-    sharing,
-    size_based,
-)
+from qsym import laws, models
+from qsym.core.queues import Queue
+from qsym.errors import NotKnown, QsymError
+from qsym.laws.base import Law
 from qsym.models.base import Model
-from qsym.solvers import equations, streams
+from qsym.solvers.equations import from_lst
+from qsym.solvers.streams import busy_period, delay_cycle, workload
 
-MODELS: tuple[type[Model], ...] = (
-    fcfs.FCFS,
-    sharing.LCFS,
-    sharing.ProcessorSharing,
-    relative.RandomOrder,
-    random_priority.RandomPriority,
-    priority.NonPreemptivePriority,
-    priority.PreemptivePriority,
-    relative.RelativePriority,
-    relative.ProductionLottery,
-    relative.DiscriminatoryPS,
-    size_based.SJF,
-    size_based.PSJF,
-    size_based.SRPT,
-    size_based.FB,
-)
-LAWS: tuple[Callable[..., Any], ...] = (
-    light.Exponential,
-    light.Erlang,
-    light.Gamma,
-    light.Deterministic,
-    light.Uniform,
-    light.Hyperexponential,
-    light.Discrete,
-    heavy.Pareto,
-    heavy.BoundedPareto,
-    heavy.LogNormal,
-    heavy.Weibull,
-    phase_type.PhaseType,
-    general.General,
-)
-FUNCTIONS: tuple[Callable[..., Any], ...] = (
-    combinators.mixture,
-    combinators.residual,
-    combinators.average,
-    streams.workload,
-    streams.busy_period,
-    streams.delay_cycle,
-    equations.from_lst,
-    equilibrium.joining_probability,
-    design.conservation_law,
-)
+_NAMED = [getattr(package, name) for package in (laws, models) for name in package.__all__]
+_FOR_PYTHON = (models.best_order, models.weights_for)  # their results are not formulas
+MODELS: list[type[Model]] = [x for x in _NAMED if isinstance(x, type) and issubclass(x, Model)]
+LAWS: list[type[Law]] = [x for x in _NAMED if isinstance(x, type) and issubclass(x, Law)]
+FUNCTIONS: list[Callable[..., Any]] = [
+    *(x for x in _NAMED if not isinstance(x, type) and x not in _FOR_PYTHON),
+    workload,
+    busy_period,
+    delay_cycle,
+    from_lst,
+]
+
+
+def model_of(queue: Queue) -> Model:
+    """The model that has this description.
+
+    >>> from dataclasses import replace
+    >>> queue = models.FCFS(1, laws.Exponential(2)).queue
+    >>> model_of(replace(queue, discipline=queue.discipline._replace(by="size")))
+    SJF(1, Exponential(2))
+    """
+    rates, services, _, weights = zip(*queue.classes, strict=True)
+    given = {"rate": rates[0], "service": services[0], "rates": rates, "services": services}
+    given |= {"weights": weights, "servers": queue.servers}
+    given |= {"preemptive": queue.discipline.preemptive, "variant": queue.discipline.production}
+    for kind in MODELS:
+        with suppress(QsymError):
+            if kind.discipline.by == queue.discipline.by:
+                model = kind(**{name: given[name] for name in kind.fields})
+                if model.queue == queue:
+                    return model
+    raise NotKnown("No model has this queue. `qsym models` lists those that there are.")

@@ -15,7 +15,8 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.core.formula import Formula, as_derived, as_formula
-from qsym.core.times import RandomTime
+from qsym.core.questions import QUANTITIES, STATISTICS, Question
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.models.base import Model
 from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
@@ -24,14 +25,13 @@ _CALLABLES: dict[str, Callable[..., Any]] = {
     item.__name__: item for group in (MODELS, LAWS, FUNCTIONS) for item in group
 }
 _MATHS = ("exp", "sqrt", "log", "ln")
-_NUMERICAL = ("cdf", "sf", "pdf", "quantile")
 _SERVERS = " M/M/N is NonPreemptivePriority([rate], [law], servers=N)."
 _CONSTANTS = {"True": True, "False": False, "None": None, "inf": sympy.oo}
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 def answer(query: str | notation.Query, bindings: Mapping[str, Any] | None = None) -> Any:
-    """The value of a query: a model, a RandomTime, a Formula or a number.
+    """The value of a query: a model, a RandomVariable, a Formula or a number.
 
     ``bindings`` gives values to bare names. Any other bare name is a symbol.
 
@@ -49,7 +49,7 @@ def answer_formula(
     value = answer(query, bindings)
     if isinstance(value, Model):
         raise QsymError(f"The query ends at a model. Add, say, .sojourn(…).mean; {_offers(value)}")
-    if isinstance(value, RandomTime):
+    if isinstance(value, RandomVariable):
         raise QsymError(
             "The query ends at a random time. Add .mean, .variance, .moment(n), .lst() or .sf(t)."
         )
@@ -61,7 +61,58 @@ def answer_formula(
 def is_numerical(query: notation.Query) -> bool:
     """Whether a query ends in a call that gives floats for numbers, such as ``.cdf(2)``."""
     method = query.function if isinstance(query, notation.Call) else None
-    return isinstance(method, notation.Attribute) and method.name in _NUMERICAL
+    statistic = STATISTICS.get(method.name) if isinstance(method, notation.Attribute) else None
+    return bool(statistic and statistic.gives_floats)
+
+
+def question_in(query: notation.Query, bindings: Mapping[str, Any]) -> Question | None:
+    """A query that is a model, a quantity and a statistic, taken apart and not answered.
+
+    >>> print(question_in(notation.parse_query("SJF(1/2, General(S)).wait(2).mean"), {}))
+    SJF(1/2, General(S)).wait(size=2).mean
+    """
+    read = _Interpreter(bindings)
+    at: list[Any]
+    keywords: dict[str, Any]
+    match query:
+        case notation.Attribute(value=asked, name=name):
+            at, keywords = [], {}
+        case notation.Call(function=notation.Attribute(value=asked, name=name)):
+            at, keywords = read.arguments(query)
+        case _:
+            return None
+    if name not in STATISTICS or isinstance(query, notation.Call) != bool(
+        STATISTICS[name].argument
+    ):
+        return None
+    if argument := STATISTICS[name].argument:
+        at += keywords.values()
+        if len(at) != 1 or keywords.keys() - {argument} or isinstance(at[0], list):
+            raise QsymError(f"Give {name} one number, as in moment(2) or cdf(1/2).")
+    if not (isinstance(asked, notation.Call) and isinstance(asked.function, notation.Attribute)):
+        return None
+    model, quantity = read.value(asked.function.value), asked.function.name
+    if not isinstance(model, Model):
+        return None
+    if quantity not in (known := model.quantities()):
+        raise QsymError(f"{type(model).__name__} has no {quantity}: use {', '.join(known)}.")
+    args, keywords = read.arguments(asked)
+    return model.question(quantity, *args, **keywords).changed(statistic=name, at=tuple(at))
+
+
+def bare_names(node: Any) -> set[str]:
+    """The names in a query that are not called."""
+    match node:
+        case notation.Name(name=name):
+            return {notation.symbol(name).name}
+        case notation.Attribute(value=owner):
+            return bare_names(owner)
+        case notation.Call(function=function, args=args, keywords=keywords):
+            called = () if isinstance(function, notation.Name) else function
+            return bare_names((called, *args, *(value for _, value in keywords)))
+        case notation.ListOf(items=parts) | notation.Operation(operands=parts) | tuple(parts):
+            return set().union(*map(bare_names, parts))
+    return set()
 
 
 def _exact_operand(value: Any) -> Formula:
@@ -75,9 +126,11 @@ def _exact_operand(value: Any) -> Formula:
 
 def _members(value: Any) -> list[str]:
     if isinstance(value, Model):
-        return [name for name in dir(value) if name[0] != "_" and name not in value._fields]
-    if isinstance(value, RandomTime):
-        return [name for name in dir(RandomTime) if name[0] != "_"]
+        return [
+            name for name in dir(type(value)) if name in QUANTITIES or name in value.quantities()
+        ]
+    if isinstance(value, RandomVariable):
+        return sorted(value.public)
     return ["subs"] if isinstance(value, Formula) else []
 
 
@@ -125,7 +178,7 @@ class _Interpreter:
         if getattr(owner, "is_Symbol", False):
             raise QsymError(f"{owner} is not defined.{_suggestion(str(owner), self._bindings)}")
         if name not in _members(owner):
-            what = "a random time" if isinstance(owner, RandomTime) else str(owner)[:80]
+            what = "a random time" if isinstance(owner, RandomVariable) else str(owner)[:80]
             hint = _suggestion(name, _members(owner))
             raise QsymError(f"There is no {name} in {what}: {_offers(owner)}{hint}")
         return getattr(owner, name)
@@ -143,10 +196,13 @@ class _Interpreter:
             raise QsymError(f"{node.name} is no model or law; `qsym models` lists them.{hint}")
         return _CALLABLES[node.name]
 
+    def arguments(self, call: notation.Call) -> tuple[list[Any], dict[str, Any]]:
+        keywords = {name: self.value(argument) for name, argument in call.keywords}
+        return [self.value(argument) for argument in call.args], keywords
+
     def _call(self, node: notation.Call) -> Any:
         function = self._callable(node.function)
-        args = [self.value(argument) for argument in node.args]
-        keywords = {name: self.value(argument) for name, argument in node.keywords}
+        args, keywords = self.arguments(node)
         signature = inspect.signature(function)
         try:
             signature.bind(*args, **keywords)
@@ -157,10 +213,10 @@ class _Interpreter:
 
 
 def _operate(symbol: str, operands: list[Any]) -> Any:
-    if symbol == "+" and any(isinstance(operand, RandomTime) for operand in operands):
+    if symbol == "+" and any(isinstance(operand, RandomVariable) for operand in operands):
         return (
             operands[0] + operands[1]
-            if isinstance(operands[0], RandomTime)
+            if isinstance(operands[0], RandomVariable)
             else operands[1] + operands[0]
         )
     formulas = [_exact_operand(operand) for operand in operands]

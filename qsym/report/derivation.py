@@ -7,12 +7,10 @@ from itertools import groupby
 import sympy
 
 from qsym import notation
-from qsym.algebra.abbreviations import unfold
+from qsym.algebra.abbreviations import displayed, unfold, where_lines
 from qsym.algebra.transforms import s
-from qsym.core.display import displayed, where_lines
-from qsym.core.formula import Formula, Step
-from qsym.core.links import Linked
-from qsym.core.steps import SOLVE, WORK_OUT
+from qsym.core.formula import Formula
+from qsym.core.steps import Step, StepKind
 from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.outlines import (
@@ -22,9 +20,6 @@ from qsym.report.outlines import (
     ends_in,
     grouped,
     has_long_numbers,
-    idea,
-    is_routine,
-    is_substitution,
     is_transform,
     keyed,
     leading_to,
@@ -77,14 +72,14 @@ class Narrator:
             return Told([], "")
         result_key, last = steps[-1]
         if not (is_result := ends_in(formula, last)):
-            result_key += Linked("", sympy.Eq(s, formula._shown, evaluate=False)).key
+            result_key += Step("", sympy.Eq(s, formula.printable, evaluate=False)).key
         if result_key in self._tags:
             return Told([], self._tags[result_key])
         body, closing = parted(steps)
         if is_value and (Outline.of(body).ideas <= self._said or has_long_numbers(body)):
             return Told([], "")
         if is_value or not is_result:
-            closing = [(key, step) for key, step in closing if not is_substitution(step)]
+            closing = [(key, step) for key, step in closing if step.kind is not StepKind.VALUES]
         told = self._body(body) + self._steps(grouped(self._fresh(closing)))
         tag = self._tag if is_result and result_key in self._tags else ""
         if not is_result and not is_value:
@@ -123,7 +118,7 @@ class Narrator:
         for other, tag in self._outlines:
             if outline.repeats(other):
                 return self._run_on([f"The same steps as for ({tag}), in this case, give"], result)
-        is_long = len(self._fresh(steps)) > _MOST_STEPS and is_routine(steps[-1][1])
+        is_long = len(self._fresh(steps)) > _MOST_STEPS and steps[-1][1].is_routine
         if is_long and self._outlines:
             blocks = self._in_full([x for x in steps if is_transform(x[1])])
             text = "Taking the moments of each time in turn, as before, gives"
@@ -135,15 +130,15 @@ class Narrator:
 
     def _conclusion(self, formula: Formula, used: str) -> tuple[list[Block], str]:
         """A result of arithmetic on others, and its label."""
-        if self.style.rows([formula._shown], self.width - _TAG_WIDTH) is None:
+        if self.style.rows([formula.printable], self.width - _TAG_WIDTH) is None:
             return [Paragraph([f"This follows from {used}, and is too long to print."])], ""
         text = [f"Using {used}, the quantity is" if used else "The quantity is"]
-        equation = self._equation([formula._shown])
-        return [Paragraph(text), equation, *self._where([formula._shown])], self._tag
+        equation = self._equation([formula.printable])
+        return [Paragraph(text), equation, *self._where([formula.printable])], self._tag
 
     def _the_queue(self, formula: Formula) -> Text:
-        question = formula._origin and formula._origin.time._question
-        if not question or self._queue == repr(question.model):
+        question = formula.question
+        if not question.model or self._queue == repr(question.model):
             return []
         self._queue = repr(question.model)
         return [" The queue is ", *prose(self._queue), "."]
@@ -163,16 +158,16 @@ class Narrator:
 
     def _kind(self, group: Group) -> str | None:
         """What the steps say, but for names; None if that is routine and was said before."""
-        kind = idea(group[0][1])
-        is_known = kind in self._said and all(is_routine(step) for _, step in group)
-        self._said.add(kind)
-        return None if is_known and kind not in (SOLVE, WORK_OUT) else kind
+        first = group[0][1]
+        is_known = first.idea in self._said and all(step.is_routine for _, step in group)
+        self._said.add(first.idea)
+        return None if is_known and first.kind is StepKind.CALCULUS else first.idea
 
     def _sentences(self, run: Sequence[Group], used: str) -> Text:
         said = [
             step.sentence
             for k, (_, step) in enumerate(run[0])
-            if not k or step.sentence != WORK_OUT
+            if not k or step.kind is not StepKind.WORK_OUT
         ]
         if any(group[0][1].sentence != said[0] for group in run):
             said.append("The others are alike.")
@@ -217,8 +212,8 @@ class Narrator:
 
     def _domain(self, formula: Formula) -> list[Block]:
         """The conditions of stability, unless the section has stated the same."""
-        stable = (c for c in formula._own_domain.stable if not c.slack.is_nonnegative)
-        conditions = list(dict.fromkeys(condition.relation for condition in stable))
+        stable = (c for c in formula.stated_conditions if c in formula.region.stable)
+        conditions = list(dict.fromkeys(c.relation for c in stable if not c.slack.is_nonnegative))
         text = ", ".join(map(notation.to_text, conditions))
         if not conditions or text in self._conditions:
             return []
@@ -242,8 +237,8 @@ def derivation(formula: Formula, style: Style, width: int) -> list[Block]:
     """The steps to one quantity, as a report tells them."""
     blocks = Narrator(style, width).tell(formula).blocks
     if not blocks:
-        rows = style.rows([formula._shown], width) or [r"&\text{(too long to print)}"]
-        where: list[Span] = style.where(formula._shown)
+        rows = style.rows([formula.printable], width) or [r"&\text{(too long to print)}"]
+        where: list[Span] = style.where(formula.printable)
         blocks = [Paragraph(["The result is"]), Equation(rows)]
         blocks += [Paragraph(["Here ", *where, "."])] * bool(where)
     return blocks

@@ -109,7 +109,7 @@ def _model(paper: Paper, style: Style) -> list[Block]:
         "equations that it rests on. These are numbered (D1), (D2), …; other numbers are the "
         "text's. Beside a verdict stands the equation that the claim was compared with.",
     ]
-    return [*blocks, *glossary(paper._notations[0], style), Paragraph(ours)]
+    return [*blocks, *glossary(paper.notations[0], style), Paragraph(ours)]
 
 
 def _section(
@@ -123,7 +123,7 @@ def _section(
     # An inequality has no subject of its own: what it compares has names.
     if any(finding.claim.subject is None for finding in section):
         for name, value in list(names.items()):
-            if isinstance(value, Formula) and value._origin is None and value.steps:
+            if isinstance(value, Formula) and not value.question.statistic and value.steps:
                 steps += _told(narrator, value, [Strong("For "), name_span(name), "."]).blocks
                 del names[name]
     for claim, derived in _in_telling_order(section):
@@ -132,9 +132,9 @@ def _section(
         told = _told(narrator, derived, lead, is_value=claim.kind == "number")
         steps += told.blocks
         tags[claim.id] = told.tag
-    names = redefined(names, paper._notations[0], narrator.style)
+    names = redefined(names, paper.notations[0], narrator.style)
     meanings = in_words(names, narrator.style)
-    text = joined([x for x in (prose(paper._sections.get(title, "")), meanings) if x], " ")
+    text = joined([x for x in (prose(paper.sections.get(title, "")), meanings) if x], " ")
     blocks: list[Block] = [Heading([title or "Results"]), *([Paragraph(text)] if text else [])]
     blocks += [] if meanings else glossary(names, narrator.style)
     return [*blocks, *steps, *([Heading(["Verdicts"], 2)] if steps else [])]
@@ -146,12 +146,14 @@ def _in_telling_order(section: Sequence[Finding]) -> list[tuple[Claim, Formula]]
     ordered: dict[str, tuple[Claim, Formula]] = {}
     for claim, derived in subjects:
         with suppress(QsymError):
-            if derived._origin is None and claim.kind != "number":
+            if not derived.question.statistic and claim.kind != "number":
                 used = set(derived.steps)
                 ordered |= {
                     other.id: (other, x)
                     for other, x in subjects
-                    if x._origin and other.kind != "number" and used.intersection(x.steps[-1:])
+                    if x.question.statistic
+                    and other.kind != "number"
+                    and used.intersection(x.steps[-1:])
                 }
         ordered[claim.id] = claim, derived
     return list(ordered.values())

@@ -10,7 +10,7 @@ from qsym.verify.papers import Paper
 
 
 @dataclass(frozen=True, repr=False)
-class Shown:
+class FindingsTable:
     """Findings that display as a table in Jupyter, and as a line each in a terminal."""
 
     findings: list[Finding]
@@ -22,7 +22,7 @@ class Shown:
         return "\n".join(f"{f.claim.id}: {f.verdict.status}" for f in self.findings)
 
 
-def show(paper: Paper, *sections: str) -> Shown:
+def show(paper: Paper, *sections: str) -> FindingsTable:
     """Each claim as printed, with what qsym derives and the verdict; all, or some sections'.
 
     >>> from qsym import FCFS, Exponential
@@ -33,8 +33,8 @@ def show(paper: Paper, *sections: str) -> Shown:
     """
     if not isinstance(paper, Paper):
         raise QsymError(f"show needs a Paper, not {type(paper).__name__}.")
-    if unknown := [title for title in sections if title and title not in paper._sections]:
-        have = "; ".join(paper._sections) or "none"
+    if unknown := [title for title in sections if title and title not in paper.sections]:
+        have = "; ".join(paper.sections) or "none"
         raise QsymError(f"{paper.id} has no section {unknown[0]!r}. Its sections are: {have}.")
-    claims = (c for c in paper._claims.values() if not sections or c.section in sections)
-    return Shown([Finding.of(claim) for claim in claims])
+    claims = (c for c in paper.claims.values() if not sections or c.section in sections)
+    return FindingsTable([Finding.of(claim) for claim in claims])

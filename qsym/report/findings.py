@@ -116,15 +116,15 @@ class Judged:
         parts = [sentence(claim.about), *remarks, [printed]]
         # With no steps to cite, say here what the claim was compared with.
         if derived is not None and not self.show_derived and not self.tags.get(claim.id):
-            shown = self.style.display(derived._shown, _CLAIM_WIDTH)
+            shown = self.style.display(derived.printable, _CLAIM_WIDTH)
             parts += [["Compared with:", shown]] if isinstance(shown, Formula) else []
         return joined([part for part in parts if part], " ")
 
     def _derived(self, finding: Finding) -> Text:
         if (derived := derived_for(finding.claim)) is None:
             return []
-        shown = self.style.display(derived._shown)
-        where = self.style.where(derived._shown) if isinstance(shown, Formula) else []
+        shown = self.style.display(derived.printable)
+        where = self.style.where(derived.printable) if isinstance(shown, Formula) else []
         return [shown, *(["where ", *where] if where else [])]
 
     def _assumed(self, claim: Claim, names: list[str]) -> Text:
@@ -245,7 +245,7 @@ class Judged:
         if finding.verdict.repaired:
             return printed, self.style.quoted(finding.verdict.repaired, names, width)
         if isinstance(correction, Derived):
-            return printed, self.style.display(correction._shown, width)
+            return printed, self.style.display(correction.printable, width)
         return printed, "none is known"
 
     def _standing(self, finding: Finding) -> Text:
@@ -260,7 +260,7 @@ class Judged:
         if finding.verdict.repaired:
             text += [f"The correct form is proved{f' to equal ({tag})' if tag else ''}."]
         elif isinstance(derived, Derived):
-            where = self.style.where(derived._shown)
+            where = self.style.where(derived.printable)
             text += ["The correct form is the derived one", f", ({tag})" if tag else ""]
             text += [", where ", *where, "."] if where else ["."]
         return text
@@ -271,12 +271,12 @@ class Judged:
         return [Strong(f"The recorded correction is {finding.correction.status}."), " "]
 
     def _counterexample(self, example: Counterexample) -> Text:
-        values = [[self.style.inline(x, value)] for x, value in example._values.items()]
+        values = [[self.style.inline(x, value)] for x, value in example.point.values.items()]
         values += [[*prose(name), " distributed as ", *of(x)] for name, x in example.laws.items()]
-        printed, true = map(_value, example._texts())
+        printed, true = map(_value, example.texts())
         text: list[Span] = ["With ", *joined(values, last=" and "), ", the"] if values else ["The"]
-        if example._relation != "=":
-            relation = Math(_RELATIONS.get(example._relation, example._relation))
+        if example.relation != "=":
+            relation = Math(_RELATIONS.get(example.relation, example.relation))
             return [*text, " printed inequality says ", printed, " ", relation, " ", true, "."]
         verb = "is" if example.printed is sympy.nan else "gives"
         return [*text, f" printed form {verb} ", printed, ", and the true value is ", true, "."]
@@ -297,7 +297,7 @@ def _numbers_table(rows: Sequence[Sequence[Text]], last: str) -> Table:
 
 
 def _digits(derived: Derived, digits: int) -> str:
-    value = derived._number
+    value = derived.constant
     if value.is_Integer or not value.is_finite:
         return value_text(value, digits)
     decimal = value_text(value if not value.is_Rational else sympy.Float(value, 60), digits)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy
 from sympy import Basic
 
-from qsym.core.display import displayed, where_lines
+from qsym.algebra.abbreviations import displayed, where_lines
 from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
 from qsym.export.typesetting import chain_rows
@@ -93,5 +93,5 @@ def names_of(claim: Claim, derived: Derived | None) -> list[str]:
 
 def telling_conditions(formula: Derived) -> list[sympy.Rel]:
     """The domain, less the mere signs of symbols."""
-    conditions = (c for c in formula._own_domain.conditions if not c.slack.is_nonnegative)
+    conditions = (c for c in formula.stated_conditions if not c.slack.is_nonnegative)
     return list(dict.fromkeys(condition.relation for condition in conditions))

@@ -8,9 +8,10 @@ import sympy
 
 from qsym import notation
 from qsym.core.formula import Formula, as_formula
-from qsym.core.times import RandomTime
+from qsym.core.questions import QUANTITIES, spelled
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
-from qsym.laws.base import Law, shown
+from qsym.laws.base import Law
 from qsym.report.blocks import Block, Code, Math, Span, Table, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.printed import as_printed
@@ -19,11 +20,8 @@ from qsym.verify.vocabulary import Notation
 
 _FEW = 3
 _LONGEST_MODEL = 50
-_STATISTICS = {"variance": "variance", "scv": "squared coefficient of variation"}
-_MOMENTS = {1: "mean", 2: "second moment", 3: "third moment"}
-_QUANTITIES = {
+_QUANTITIES = QUANTITIES | {
     "standby": "stand-by time",
-    "number": "number present",
     "completion": "completion time",
     "interdeparture": "interdeparture time",
 }
@@ -81,7 +79,7 @@ def name_span(name: str) -> Span:
 
 def meaning_of(name: str, value: Any, style: Style) -> Text:
     """What a name stands for; nothing if it stands for itself, or for a function."""
-    if isinstance(value, RandomTime):
+    if isinstance(value, RandomVariable):
         return ["the transform of ", *_time(value)]
     if callable(value) and not hasattr(value, "free_symbols"):
         return []
@@ -89,33 +87,29 @@ def meaning_of(name: str, value: Any, style: Style) -> Text:
         formula = as_formula(value)
     except QsymError:
         return []
-    if formula._origin and not formula.expr.is_number:
-        symbol = [style.inline(formula._shown), ", "] if formula._shown.is_Symbol else []
+    if formula.question.statistic and not formula.expr.is_number:
+        symbol = [style.inline(formula.printable), ", "] if formula.printable.is_Symbol else []
         return [*symbol, *quantity(formula)]
-    if isinstance(formula._shown, sympy.Symbol) and formula._shown.name == notation.canonical(name):
-        definition = formula.abbreviations.get(formula._shown)
+    if isinstance(formula.printable, sympy.Symbol) and formula.printable.name == notation.canonical(
+        name
+    ):
+        definition = formula.abbreviations.get(formula.printable)
         return [] if definition is None else [style.inline(definition)]
-    if isinstance(span := style.inline(formula._shown), Math):
+    if isinstance(span := style.inline(formula.printable), Math):
         return [span]
     return ["a quantity that qsym derives"]
 
 
 def quantity(formula: Formula) -> list[Span]:
     """What a formula is of, if it is a statistic of one time."""
-    if formula._origin is None:
-        return []
-    time, statistic, arguments = formula._origin
-    if statistic == "moment":
-        words = _MOMENTS.get(arguments[0], f"moment of order {arguments[0]}")
-    else:
-        words = _STATISTICS.get(statistic, "transform")
-    return [f"the {words} of ", *_time(time)]
+    question = formula.question
+    return [f"the {question.words} of ", *_time(question.variable)] if question.statistic else []
 
 
-def _time(time: RandomTime) -> list[Span]:
-    if time._question is not None:
-        model, asked, arguments = time._question
-        given = ", ".join(f"{name} = {shown(value)}" for name, value in arguments.items())
+def _time(time: RandomVariable) -> list[Span]:
+    if model := time.question.model:
+        asked, arguments = time.question.quantity, time.question.arguments
+        given = ", ".join(f"{name} = {spelled(value)}" for name, value in arguments.items())
         words = _QUANTITIES.get(asked, asked.replace("_", " "))
         return [
             f"the {words}",
@@ -125,8 +119,8 @@ def _time(time: RandomTime) -> list[Span]:
         ]
     if isinstance(time, Law):
         return ["the law ", *of(time)]
-    about = prose(time._about[:1].lower() + time._about[1:].rstrip("."))
-    return [*prose(time._name), " (", *about, ")"]
+    about = prose(time.about[:1].lower() + time.about[1:].rstrip("."))
+    return [*prose(time.name), " (", *about, ")"]
 
 
 def _brief(model: object) -> list[Span]:

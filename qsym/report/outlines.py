@@ -1,6 +1,5 @@
 """The structure of a derivation: which steps belong together, and which derivations are alike."""
 
-import re
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -8,15 +7,13 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from qsym import notation
-from qsym.algebra.abbreviations import abbreviations_in
+from qsym.algebra.abbreviations import abbreviations_in, displayed
 from qsym.algebra.transforms import s
-from qsym.core.display import displayed
-from qsym.core.formula import Formula, Step
-from qsym.core.links import Linked, is_empty
+from qsym.core.formula import Formula
+from qsym.core.steps import VARIANCE, Step, StepKind
 
 Group = Sequence[tuple[str, Step]]  # steps, each with the key that identifies it
-
-_LAW = "The law is"
+_ON_RESULTS = (StepKind.VALUES, StepKind.RESULT)
 
 
 @dataclass(frozen=True)
@@ -35,10 +32,10 @@ class Outline:
     def of(cls, group: Group) -> "Outline":
         """The outline of some steps."""
         steps = [step for _, step in group]
-        ideas = [idea(step) for step in steps if not is_routine(step) and idea(step) != _LAW]
+        ideas = [x.idea for x in steps if not x.is_routine and x.kind is not StepKind.LAW]
         equations = [step.equation for step in steps]
         moment = notation.moment_of(equations[-1].lhs) if steps else None
-        order = moment[1] if moment else -1 * bool(steps and _is_variance(steps[-1]))
+        order = moment[1] if moment else -1 * bool(steps and equations[-1].lhs.func == VARIANCE)
         parts = [*equations, *(name.definition for name in abbreviations_in(*equations))]
         symbols = {x for part in parts for x in part.free_symbols} - {s}
         symbols -= {x for equation in equations for x in _subjects(equation)}
@@ -52,31 +49,15 @@ class Outline:
         return same_end and is_case and len(self.ideas) > 1
 
 
-def _is_variance(step: Step) -> bool:
-    return isinstance(step.equation.lhs, AppliedUndef) and step.equation.lhs.name == "Var"
-
-
 def _subjects(equation: sympy.Rel) -> set[sympy.Basic]:
     return (
         equation.lhs.free_symbols if equation.lhs.is_Symbol or equation.lhs.is_Function else set()
     )
 
 
-def idea(step: Step) -> str:
-    """A step's sentence, without the names and numbers that change with the law or the class."""
-    if step.sentence.startswith(_LAW):
-        return _LAW
-    return re.sub(r"\b[A-Z](_\w+)?\b|\w+_\w+|\d+", "", step.sentence)
-
-
-def is_routine(step: Step) -> bool:
-    """Whether a step is mere calculus or algebra."""
-    return isinstance(step, Linked) and step.is_routine
-
-
 def is_transform(step: Step) -> bool:
     """Whether a step gives a transform."""
-    return isinstance(step.equation.lhs, AppliedUndef) and not _is_variance(step)
+    return isinstance(step.equation.lhs, AppliedUndef) and step.equation.lhs.func != VARIANCE
 
 
 def has_long_numbers(steps: Group) -> bool:
@@ -85,26 +66,19 @@ def has_long_numbers(steps: Group) -> bool:
     return any(number.q > 10**8 for number in numbers)
 
 
-def is_substitution(step: Step) -> bool:
-    """Whether a step only gives values to the symbols of an earlier result."""
-    return not isinstance(step, Linked) and step.sentence.startswith("Put in")
-
-
 def keyed(steps: Iterable[Step]) -> Group:
-    """Each step with what identifies it. One without links rests on the step before it."""
+    """Each step once, with what identifies it."""
     found: dict[str, Step] = {}
-    key = ""
     for step in steps:
-        if not is_empty(step):
-            key = step.key if isinstance(step, Linked) else Linked(*step).key + key[:64]
-            found.setdefault(key, step)
+        if not step.is_empty:
+            found.setdefault(step.key, step)
     return list(found.items())
 
 
 def parted(steps: Group) -> tuple[Group, Group]:
     """The steps that derive times, and those that then work on the results, such as a limit."""
-    linked = [(key, step) for key, step in steps if isinstance(step, Linked)]
-    return linked, [(key, step) for key, step in steps if not isinstance(step, Linked)]
+    closing, body = sympy.sift(steps, lambda pair: pair[1].kind in _ON_RESULTS, binary=True)
+    return body, closing
 
 
 def definitions_first(steps: Group) -> Group:
@@ -131,7 +105,7 @@ def _continues(before: tuple[str, Step], step: Step) -> bool:
     key, (_, equation) = before
     is_outright = equation.lhs == step.equation.lhs and not equation.rhs.has(equation.lhs)
     # Any other step may be about another time of the same name.
-    fills_in = is_routine(step) or step.sentence.startswith("Put in")
+    fills_in = step.is_routine or step.kind is StepKind.FILL_IN
     return is_outright and fills_in and key in needs([("", step)])
 
 
@@ -142,12 +116,13 @@ def sides_of(group: Group) -> list[sympy.Basic]:
         return [first.equation]
     rights = [step.equation.rhs for _, step in group]
     # A substitution's left side is the whole of an earlier result.
-    return rights if is_substitution(first) else [first.equation.lhs, *rights]
+    return rights if first.kind is StepKind.VALUES else [first.equation.lhs, *rights]
 
 
 def needs(group: Group) -> list[str]:
     """The keys of the steps that these use."""
-    return [need.key for _, step in group if isinstance(step, Linked) for need in step.needs]
+    body, _ = parted(group)
+    return [premise.key for _, step in body for premise in step.premises or ()]
 
 
 def leading_to(key: str, steps: Group, known: Container[str] = ()) -> Group:
@@ -167,6 +142,6 @@ def loose_ends(steps: Group) -> Group:
 
 def ends_in(formula: Formula, last: Step) -> bool:
     """Whether the last step gives the formula. Arithmetic on formulas has no step of its own."""
-    if formula._origin and formula._origin.statistic in ("lst", "moment", "variance"):
+    if formula.question.statistic in ("lst", "mean", "moment", "variance"):
         return True
-    return displayed(last.equation.rhs) == formula._shown
+    return displayed(last.equation.rhs) == formula.printable

@@ -2,12 +2,16 @@
 
 from typing import TYPE_CHECKING, Any
 
+from qsym.core.questions import Question
 from qsym.errors import QsymError
-from qsym.simulation.inputs import whole
+from qsym.models.base import Model
+from qsym.simulation.inputs import probe_of, scenario_of, whole
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from qsym.simulation.estimates import Estimate
+    from qsym.simulation.replications import Experiment
     from qsym.simulation.results import Simulation
 
 MIN_JOBS, MAX_JOBS = 100, 10**12
@@ -19,27 +23,48 @@ def simulate(
     """Run a model's queue, and answer the model's own questions with estimates.
 
     An estimate has a ``value``, a 95% interval from ``low`` to ``high``, and a ``warning`` where
-    that interval is in doubt. The queue is run when a question is asked. The same seed gives the
-    same result, here or on any `concurrent.futures` ``executor``.
+    that interval is in doubt. The queue is run, for so many ``jobs``, when a question is asked.
+    The same ``seed`` gives the same result, here or on any `concurrent.futures` ``executor``.
 
     >>> from qsym import FCFS, Erlang
     >>> wait = simulate(FCFS("1/2", Erlang(2, 2))).wait().mean
     >>> wait.low < 3 / 4 < wait.high
     True
     """
+    experiment = _experiment(model, jobs, seed, executor)
+    from qsym.simulation.results import Simulation
+
+    return Simulation(model, experiment)
+
+
+def estimate(
+    question: Question, jobs: int, seed: int, executor: "Executor | None" = None
+) -> "Estimate":
+    """The answer to one question. Its warning, if it has one, is left to the caller."""
+    experiment = _experiment(question.model, jobs, seed, executor)
+    from qsym.simulation.results import SimulatedTime
+
+    probe = probe_of(question, experiment.queue)
+    return question.answer(SimulatedTime(experiment, probe, warn=False))
+
+
+def _experiment(model: Model, jobs: int, seed: int, executor: "Executor | None") -> "Experiment":
     from concurrent.futures import Executor
 
     jobs, seed = checked_run(jobs, seed)
-    from qsym.simulation.queues import queue_of
     from qsym.simulation.replications import Experiment
-    from qsym.simulation.results import Simulation
 
+    if not isinstance(model, Model):
+        raise QsymError(
+            "simulate takes a model such as FCFS('1/2', Exponential(1)), "
+            f"not {type(model).__name__}."
+        )
     if executor is not None and not isinstance(executor, Executor):
         raise QsymError(
             f"The executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
             "For Dask, give client.get_executor()."
         )
-    return Simulation(model, Experiment(queue_of(model), jobs, seed, executor))
+    return Experiment(scenario_of(model.queue), jobs, seed, executor)
 
 
 def checked_run(jobs: Any, seed: Any) -> tuple[int, int]:

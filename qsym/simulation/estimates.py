@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from qsym.interface import Public
 from qsym.simulation.observations import warm_up
-from qsym.simulation.questions import Question
 from qsym.simulation.replications import BATCHES, Experiment
+from qsym.simulation.scenarios import Probe
 
 Array = Any
 _STUDENT = 2.0395134463964077  # the 97.5% point of Student's t, with BATCHES - 1 degrees of freedom
@@ -20,12 +21,13 @@ _CONSTANT = "The run saw no variation. If there is any, more jobs are needed."
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Public):
     """A simulated ``value``, with a 95% confidence interval from ``low`` to ``high``.
 
     ``warning`` says why the interval may be too narrow, and is None if there is no such sign.
     """
 
+    public = ("value", "low", "high", "warning")
     value: float
     low: float
     high: float
@@ -38,9 +40,9 @@ class Estimate:
         return format(self.value, specification) if specification else str(self)
 
     def __repr__(self) -> str:
-        return self._text() + (f"\nUnreliable: {self.warning}" if self.warning else "")
+        return self.text() + (f"\nUnreliable: {self.warning}" if self.warning else "")
 
-    def _text(self) -> str:
+    def text(self) -> str:
         """The numbers, to the second digit of the interval's width."""
         numbers, width = (self.value, self.low, self.high), self.high - self.low
         if 1e-6 < width < 1e6:
@@ -56,16 +58,20 @@ class Estimate:
         low = self.value - widened * (self.value - self.low) - rounding
         return low <= value <= self.value + widened * (self.high - self.value) + rounding
 
-    def _agrees(self, value: float) -> bool:
+    def agrees_with(self, value: float) -> bool:
         """Whether chance can explain the distance to a value."""
         return self._holds(value, _CHANCE)
 
-    def _placing(self, value: float) -> str:
+    def placing(self, value: float) -> str:
+        """Where a value lies, in words."""
         if self._holds(value):
             return "inside the interval"
-        return "just outside the interval" if self._agrees(value) else "far outside the interval"
+        return (
+            "just outside the interval" if self.agrees_with(value) else "far outside the interval"
+        )
 
-    def _json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
+        """Its keys in the commands' JSON."""
         numbers = {"value": self.value, "low": self.low, "high": self.high}
         return {name: json_number(x) for name, x in numbers.items()} | {"warning": self.warning}
 
@@ -102,26 +108,26 @@ def _skewed(t: float, skewness: float) -> float:
     return (math.cbrt(1 + 6 * a * (t - a)) - 1) / (2 * a) if abs(a) > 1e-6 else t
 
 
-def doubt(experiment: Experiment, question: Question, order: int) -> str | None:
+def doubt(experiment: Experiment, probe: Probe, order: int) -> str | None:
     """Why the queue itself makes a run too short, for a moment of this order (0: a probability).
 
     A wait's n-th moment rests on the service time's moment n + 1, and its error on twice that.
     """
     queue, jobs = experiment.queue, experiment.jobs
-    needed, twice = (question.service(queue).moment(k * (order + 1)) for k in (1, 2))
+    needed, twice = (probe.service_moment(queue, k * (order + 1)) for k in (1, 2))
     if twice == math.inf:
         return (
             f"The service time's moment {2 * order + 2} is infinite or vast, so the interval may "
             "be far too narrow however long the run, and the true value may be infinite."
         )
-    share = queue.rates[question.kind] / queue.rate if question.others is None else 1
+    share = queue.rates[probe.kind] / queue.rate if probe.others is None else 1
     if jobs < (enough := _LEAST_OWN_JOBS / share):
         return f"Few jobs of this class were seen. Use {_rounded_up(enough)} jobs or more."
     if needed**2 == 0:
         return None
     if jobs < (enough := _LEAST_LARGE_JOBS * twice / needed**2):
         return f"Rare long services decide the result. Use {_rounded_up(enough)} jobs or more."
-    effort = (max(order, 1) + question.needs_replays) ** 2
+    effort = (max(order, 1) + probe.needs_replays) ** 2
     if jobs < (enough := _LEAST_MEMORIES * queue.memory * effort):
         return (
             f"At load {queue.load:.6g} the queue forgets slowly, and the run is too short. "

@@ -4,7 +4,7 @@ A replication starts empty and ends when the system is next empty after its shar
 It is then a whole number of regenerative cycles, and needs no warm-up. Many servers are hardly
 ever all idle, so there a warm-up is discarded instead.
 
-A question about a size, a level, the stand-by job or a lottery is answered by trials. A trial
+A probe about a size, a level, the stand-by job or a lottery is answered by trials. A trial
 replays one busy period with one job changed, so it disturbs neither the run nor other trials.
 """
 
@@ -19,8 +19,7 @@ import numpy as np
 from qsym.errors import QsymError
 from qsym.simulation import kernel
 from qsym.simulation.kernel import Array, Record
-from qsym.simulation.questions import Question
-from qsym.simulation.queues import Queue
+from qsym.simulation.scenarios import Probe, Scenario
 from qsym.simulation.traces import Trace, ever_longer, jobs_of, serve
 
 _MOST_WORK_THAT_EMPTIES = 3  # in busy servers
@@ -35,16 +34,16 @@ class Sample(NamedTuple):
     whole: bool = True
 
 
-def observe(queue: Queue, question: Question, jobs: int, rng: Any) -> Sample:
+def observe(queue: Scenario, probe: Probe, jobs: int, rng: Any) -> Sample:
     """The observations of one replication, whose arrivals go on until all of them are whole."""
-    attempts = _from_arrivals if question.others is None else _from_lotteries
-    for sample in attempts(queue, question, jobs, rng):
+    attempts = _from_arrivals if probe.others is None else _from_lotteries
+    for sample in attempts(queue, probe, jobs, rng):
         if sample.whole:
             break
     return sample
 
 
-def warm_up(queue: Queue, jobs: int) -> int:
+def warm_up(queue: Scenario, jobs: int) -> int:
     """How many jobs a replication discards first: none, if the system empties often."""
     if queue.load * queue.servers <= _MOST_WORK_THAT_EMPTIES:
         return 0
@@ -55,8 +54,8 @@ def warm_up(queue: Queue, jobs: int) -> int:
 class _Run:
     """A trace, of which the jobs from ``first`` up to ``last`` are observed."""
 
-    queue: Queue
-    question: Question
+    queue: Scenario
+    probe: Probe
     trace: Trace
     first: int
     jobs: int
@@ -64,11 +63,11 @@ class _Run:
 
     @cached_property
     def watched(self) -> Array:
-        return self.trace.kind == self.question.kind
+        return self.trace.kind == self.probe.kind
 
     @cached_property
     def record(self) -> Record:
-        per_job = self.question.quantity in _PER_JOB
+        per_job = self.probe.quantity in _PER_JOB
         return serve(self.queue, self.trace, None if per_job else self.watched)
 
     @cached_property
@@ -97,19 +96,19 @@ class _Run:
         return np.where(event >= 0, 1, -1) * self.watched[np.maximum(event, ~event)]
 
 
-def _from_arrivals(queue: Queue, question: Question, jobs: int, rng: Any) -> Iterator[Sample]:
-    if question.quantity not in (_PER_JOB if question.needs_replays else _READERS):
-        raise QsymError(f"The simulator cannot observe {question.quantity}. Ask for a sojourn.")
-    read = _trials if question.needs_replays else _READERS[question.quantity]
+def _from_arrivals(queue: Scenario, probe: Probe, jobs: int, rng: Any) -> Iterator[Sample]:
+    if probe.quantity not in (_PER_JOB if probe.needs_replays else _READERS):
+        raise QsymError(f"The simulator cannot observe {probe.quantity}. Ask for a sojourn.")
+    read = _trials if probe.needs_replays else _READERS[probe.quantity]
     first, chance = warm_up(queue, jobs), rng.random()
     for trace in ever_longer(queue, first + jobs, rng):
-        run = _Run(queue, question, trace, first, jobs, chance)
+        run = _Run(queue, probe, trace, first, jobs, chance)
         sample = read(run)
         yield sample._replace(whole=sample.whole and run.whole)
 
 
 def _own_times(run: _Run) -> Sample:
-    times = _PER_JOB[run.question.quantity](run.record, run.trace.size)[run.first : run.last]
+    times = _PER_JOB[run.probe.quantity](run.record, run.trace.size)[run.first : run.last]
     several = len(run.queue.rates) > 1
     return Sample(times.compress(run.watched[run.first : run.last]) if several else times)
 
@@ -154,35 +153,35 @@ def _interdepartures(run: _Run) -> Sample:
 
 def _trials(run: _Run) -> Sample:
     """Give some jobs the size or the level that is asked about, each in a replay of its own."""
-    queue, question, trace = run.queue, run.question, run.trace
+    queue, probe, trace = run.queue, run.probe, run.trace
     starts = np.flatnonzero(run.record.alone[: run.last])
     lengths = np.diff(starts, append=run.last)
-    cost = (lengths**2).sum() / run.last + question.trial_length(queue)
+    cost = (lengths**2).sum() / run.last + probe.trial_length(queue)
     stride = math.ceil(cost / _REPLAYS_PER_JOB)
     tagged = np.arange(int(run.chance * stride), run.last, stride)
     if not len(tagged):
         return Sample(np.empty(0))
-    size = trace.size[tagged] if question.size is None else question.size
+    size = trace.size[tagged] if probe.size is None else probe.size
     work = kernel.work_found(trace.gap, trace.size)[tagged] + size
     begins = np.repeat(starts, lengths)[tagged]
     ends = kernel.busy_until(trace.gap, trace.size, tagged, work)
     places, heads = _ranges(begins, ends)
     replay, tagged = trace.picked(places), heads + tagged - begins
     replay.gap[heads], replay.size[tagged] = math.inf, size
-    if question.quantity == "standby":
-        queue, replay.level[tagged] = replace(queue, serves="lowest level", preemptive=True), 1
-    elif question.level is not None:
-        replay.level[tagged] = question.level
-    times = _PER_JOB[question.quantity](serve(queue, replay), replay.size)[tagged]
+    if probe.quantity == "standby":
+        queue, replay.level[tagged] = replace(queue, by="level", preemptive=True, reverse=False), 1
+    elif probe.level is not None:
+        replay.level[tagged] = probe.level
+    times = _PER_JOB[probe.quantity](serve(queue, replay), replay.size)[tagged]
     return Sample(times, np.full(len(times), float(stride)), ends.max() < len(trace.gap))
 
 
-def _from_lotteries(queue: Queue, question: Question, jobs: int, rng: Any) -> Iterator[Sample]:
+def _from_lotteries(queue: Scenario, probe: Probe, jobs: int, rng: Any) -> Iterator[Sample]:
     """Each trial starts with the tagged job and the others, all at once, at an idle server."""
-    others = np.repeat(np.arange(len(queue.rates)), question.others)
-    group, length = 1 + len(others), 1 + question.trial_length(queue)
+    others = np.repeat(np.arange(len(queue.rates)), probe.others)
+    group, length = 1 + len(others), 1 + probe.trial_length(queue)
     trials = math.ceil(jobs * min(1, _REPLAYS_PER_JOB / length))
-    kinds, gaps = np.append(question.kind, others), np.append(math.inf, np.zeros(len(others)))
+    kinds, gaps = np.append(probe.kind, others), np.append(math.inf, np.zeros(len(others)))
     groups = jobs_of(queue, np.tile(kinds, trials), np.tile(gaps, trials), rng)
     work = groups.size.reshape(trials, group).sum(axis=1)
     for trace in ever_longer(queue, math.ceil(trials * (length - len(others))), rng):

@@ -18,8 +18,7 @@ from typing import Any
 import numpy as np
 
 from qsym.simulation.observations import observe, warm_up
-from qsym.simulation.questions import Question
-from qsym.simulation.queues import Queue
+from qsym.simulation.scenarios import Probe, Scenario
 
 BATCHES = 32
 _TASK_JOBS = 2**19
@@ -35,7 +34,7 @@ Results = Generator[Any, None, None]
 class Experiment:
     """A queue, and how it is run."""
 
-    queue: Queue
+    queue: Scenario
     jobs: int
     seed: int
     executor: Executor | None
@@ -58,9 +57,9 @@ class Experiment:
         """The least number of jobs in a replication."""
         return math.ceil(self.jobs / (self.tasks * self.rounds))
 
-    def run(self, question: Question, summary: Summary, batches: int) -> tuple[list[Any], bool]:
+    def run(self, probe: Probe, summary: Summary, batches: int) -> tuple[list[Any], bool]:
         """The summaries, added up in independent batches, and whether nothing was cut short."""
-        work, count = partial(_task, replace(self, executor=None), question, summary), self.tasks
+        work, count = partial(_task, replace(self, executor=None), probe, summary), self.tasks
         totals: list[Any] = []
         all_whole = True
         with closing(_with_progress(self._results(work, count), count)) as results:
@@ -78,11 +77,11 @@ class Experiment:
         return _in_order(self.executor, work, count)
 
 
-def _task(run: Experiment, question: Question, summary: Summary, index: int) -> tuple[Any, bool]:
+def _task(run: Experiment, probe: Probe, summary: Summary, index: int) -> tuple[Any, bool]:
     rng = np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(index,)))
     total, whole, jobs = None, True, run.jobs_each
     for _ in range(run.rounds):
-        sample = observe(run.queue, question, jobs, rng)
+        sample = observe(run.queue, probe, jobs, rng)
         part = summary(sample.values, sample.weights)
         total, whole = part if total is None else total + part, whole and bool(sample.whole)
     return total, whole

@@ -11,9 +11,9 @@ import numpy as np
 from qsym.errors import QsymError
 from qsym.simulation import summaries
 from qsym.simulation.estimates import Estimate, doubt, jackknife
-from qsym.simulation.inputs import real, whole
-from qsym.simulation.questions import Question, question_of
+from qsym.simulation.inputs import probe_of, real, whole
 from qsym.simulation.replications import BATCHES, Experiment, Summary
+from qsym.simulation.scenarios import Probe
 
 Array = Any
 _MAX_ORDER, _MAX_POINTS = 30, 2_000
@@ -24,33 +24,26 @@ class Simulation:
     """Has the model's own methods, such as ``sojourn``. Each gives a `SimulatedTime`."""
 
     def __init__(self, model: Any, experiment: Experiment) -> None:
-        self._model, self._experiment, self._warn = model, experiment, True
-        self._times: dict[Question, SimulatedTime] = {}
-
-    def _quietly(self) -> "Simulation":
-        """For callers that show each estimate's warning themselves."""
-        self._warn = False
-        return self
+        self._model, self._experiment = model, experiment
+        self._times: dict[Probe, SimulatedTime] = {}
 
     def __getattr__(self, name: str) -> Callable[..., "SimulatedTime"]:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name not in (known := self._model._quantities()):
+        if name not in (known := self._model.quantities()):
             raise AttributeError(f"{self!r} has no {name}. It has {', '.join(known)}.")
         return partial(self._time, name)
 
     def __dir__(self) -> list[str]:
-        return self._model._quantities()
+        return self._model.quantities()
 
     def __repr__(self) -> str:
         run = self._experiment
         return f"simulate({self._model!r}, jobs={run.jobs}, seed={run.seed})"
 
     def _time(self, quantity: str, /, *args: Any, **keywords: Any) -> "SimulatedTime":
-        question = question_of(self._model, self._experiment.queue, quantity, *args, **keywords)
-        if question not in self._times:
-            self._times[question] = SimulatedTime(self._experiment, question, self._warn)
-        return self._times[question]
+        probe = probe_of(self._model.question(quantity, *args, **keywords), self._experiment.queue)
+        return self._times.setdefault(probe, SimulatedTime(self._experiment, probe, warn=True))
 
 
 class SimulatedTime:
@@ -59,13 +52,13 @@ class SimulatedTime:
     `lst`, `cdf`, `sf` and `quantile` also take a list, and then give a list.
     """
 
-    def __init__(self, experiment: Experiment, question: Question, warn: bool) -> None:
-        self._experiment, self._question, self._warn = experiment, question, warn
+    def __init__(self, experiment: Experiment, probe: Probe, warn: bool) -> None:
+        self._experiment, self._probe, self._warn = experiment, probe, warn
         self._power_sums: Array = np.empty((BATCHES, 0))
         self._whole = True
 
     def __repr__(self) -> str:
-        return f"<simulated {self._question.quantity}: ask for its mean, variance, cdf(t), …>"
+        return f"<simulated {self._probe.quantity}: ask for its mean, variance, cdf(t), …>"
 
     def moment(self, n: Any) -> Estimate:
         """E[Xⁿ]."""
@@ -167,22 +160,22 @@ class SimulatedTime:
         return sums
 
     def _run(self, summary: Summary, batches: int) -> list[Any]:
-        totals, self._whole = self._experiment.run(self._question, summary, batches)
+        totals, self._whole = self._experiment.run(self._probe, summary, batches)
         return totals
 
     def _estimate(
         self, sums: Array, statistic: Callable[[Array], Array], order: int, most: float
     ) -> Estimate:
-        found, question = jackknife(sums, statistic), self._question
-        warning = doubt(self._experiment, question, order)
+        found, probe = jackknife(sums, statistic), self._probe
+        warning = doubt(self._experiment, probe, order)
         warning = warning or (found.warning if self._whole else _CUT_SHORT)
-        warning = None if question.is_never_a_wait(self._experiment.queue) else warning
+        warning = None if probe.is_never_a_wait(self._experiment.queue) else warning
         return Estimate(found.value, max(found.low, 0.0), min(found.high, most), warning)
 
     def _require_distribution(self) -> None:
         queue = self._experiment.queue
-        shared = queue.serves == "all" and len(queue.rates) > 1
-        if shared and self._question.quantity == "number_waiting":
+        shared = queue.by == "none" and len(queue.rates) > 1
+        if shared and self._probe.quantity == "number_waiting":
             raise QsymError(
                 "Where classes share a server, a class's number waiting has a mean and no more. "
                 "Ask for its mean, or about number(k)."
@@ -190,7 +183,7 @@ class SimulatedTime:
 
     def _nothing_seen(self) -> QsymError:
         return QsymError(
-            f"No {self._question.quantity} was observed in {self._experiment.jobs:,} jobs. "
+            f"No {self._probe.quantity} was observed in {self._experiment.jobs:,} jobs. "
             "Use more jobs."
         )
 
@@ -200,12 +193,6 @@ class SimulatedTime:
         for warning in dict.fromkeys(e.warning for e in estimates if e.warning and self._warn):
             warnings.warn(f"Unreliable interval. {warning}", RuntimeWarning, stacklevel=3)
         return result
-
-
-def statistic_of(time: Any, name: str, *args: Any) -> Any:
-    """A statistic of a time by its name, be it a property or a method."""
-    found = getattr(time, name)
-    return found(*args) if callable(found) else found
 
 
 def _variance(moments: Array) -> Array:

@@ -7,11 +7,9 @@ import numpy as np
 
 from qsym.simulation import kernel
 from qsym.simulation.kernel import Array, Record
-from qsym.simulation.queues import Queue
-from qsym.simulation.samplers import choose, draw_each
+from qsym.simulation.scenarios import Scenario, Service
 
 MAX_MARGIN = 2**20
-_BY_CHANCE = ("lottery", "lottery for products", "lowest level")
 
 
 class Trace(NamedTuple):
@@ -32,18 +30,18 @@ class Trace(NamedTuple):
         return Trace(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-def jobs_of(queue: Queue, kind: Array, gap: Array, rng: Any) -> Trace:
+def jobs_of(queue: Scenario, kind: Array, gap: Array, rng: Any) -> Trace:
     """Jobs of given classes that arrive at given gaps."""
     count = len(kind)
-    if queue.serves == "lottery for products":
+    if queue.variant:
         size, products = np.zeros(count), _products(queue, gap, rng)
     else:
-        size, products = draw_each(rng, queue.services, kind), np.empty(0)
-    level = rng.random(count) if queue.serves in _BY_CHANCE else np.zeros(count)
+        size, products = _draw_each(rng, queue.services, kind), np.empty(0)
+    level = rng.random(count) if queue.by in ("lottery", "level") else np.zeros(count)
     return Trace(gap, kind, size, level, products)
 
 
-def _products(queue: Queue, gap: Array, rng: Any) -> Array:
+def _products(queue: Scenario, gap: Array, rng: Any) -> Array:
     """One for each job and one to spare; and if they can be scrapped, enough to fill the time."""
     blocks, unfilled = [], gap.sum() if queue.variant == 2 else 0
     while unfilled > 0:
@@ -52,14 +50,14 @@ def _products(queue: Queue, gap: Array, rng: Any) -> Array:
     return np.concatenate([*blocks, queue.services[0].draw(rng, len(gap) + 1)])
 
 
-def _arrivals(queue: Queue, count: int, rng: Any) -> Trace:
+def _arrivals(queue: Scenario, count: int, rng: Any) -> Trace:
     gap = rng.exponential(1 / queue.rate, count)
     several = len(queue.rates) > 1
-    kind = choose(rng, queue.rates, count) if several else np.zeros(count, np.int8)
+    kind = _choose(rng, queue.rates, count) if several else np.zeros(count, np.int8)
     return jobs_of(queue, kind, gap, rng)
 
 
-def ever_longer(queue: Queue, jobs: int, rng: Any) -> Iterator[Trace]:
+def ever_longer(queue: Scenario, jobs: int, rng: Any) -> Iterator[Trace]:
     """One sequence of arrivals: so many jobs and a margin that grows, up to a limit."""
     margin = jobs // 32 + 256
     trace = _arrivals(queue, jobs + margin, rng)
@@ -70,16 +68,16 @@ def ever_longer(queue: Queue, jobs: int, rng: Any) -> Iterator[Trace]:
         yield trace
 
 
-def serve(queue: Queue, trace: Trace, watched: Array | None = None) -> Record:
+def serve(queue: Scenario, trace: Trace, watched: Array | None = None) -> Record:
     """Run the jobs to the end. Events are recorded if some jobs are ``watched``."""
     record = Record.blank(len(trace.gap), with_events=watched is not None)
     watched = np.zeros(len(trace.gap), bool) if watched is None else watched
-    if queue.serves in ("all", "least served"):
-        weight, youngest_only = np.array(queue.weights)[trace.kind], queue.serves != "all"
+    if queue.is_shared:
+        weight, youngest_only = np.array(queue.weights)[trace.kind], queue.by == "work done"
         kernel.share(trace.gap, trace.size, weight, watched, youngest_only, record)
         return record
     key, meaning = _keys(queue, trace)
-    if queue.serves == "lottery for products":
+    if queue.variant:
         kernel.produce(trace.gap, trace.products, key, queue.variant, record)
     else:
         rule = meaning, queue.preemptive, queue.servers
@@ -87,21 +85,37 @@ def serve(queue: Queue, trace: Trace, watched: Array | None = None) -> Record:
     return record
 
 
-def _keys(queue: Queue, trace: Trace) -> tuple[Array, int]:
+def _keys(queue: Scenario, trace: Trace) -> tuple[Array, int]:
     """Each job's key, of which the least goes first, and what it means."""
-    match queue.serves:
-        case "earliest":
-            return np.zeros(len(trace.gap)), kernel.FIXED
-        case "latest":
-            return -np.arange(len(trace.gap), dtype=float), kernel.FIXED
-        case "lowest level":
-            return trace.level, kernel.FIXED
-        case "lowest class":
-            return trace.kind.astype(float), kernel.FIXED
-        case "smallest":
-            return trace.size, kernel.FIXED
-        case "least left":
-            return trace.size, kernel.REMAINING
-        case "lottery" | "lottery for products":
-            return -np.log1p(-trace.level) / np.array(queue.weights)[trace.kind], kernel.RACE
-    raise AssertionError(f"no key for {queue.serves}")
+    if queue.by == "lottery":
+        return -np.log1p(-trace.level) / np.array(queue.weights)[trace.kind], kernel.RACE
+    if queue.by == "work left" and not queue.reverse:
+        return trace.size, kernel.REMAINING
+    key = {
+        "arrival": lambda: np.arange(len(trace.gap), dtype=float),
+        "level": lambda: trace.level,
+        "class": lambda: trace.kind.astype(float),
+        "size": lambda: trace.size,
+    }[queue.by]()
+    return -key if queue.reverse else key, kernel.FIXED
+
+
+def _choose(rng: Any, weights: Array, count: int) -> Array:
+    """Places in a list, drawn in proportion to their weights."""
+    edges = np.cumsum(weights)
+    uniform = rng.random(count) * edges[-1]
+    if len(edges) > 16:
+        return np.searchsorted(edges[:-1], uniform, side="right")
+    places = np.zeros(count, np.int8)
+    for edge in edges[:-1]:
+        places += uniform >= edge
+    return places
+
+
+def _draw_each(rng: Any, samplers: tuple[Service, ...], places: Array) -> Array:
+    """One value of samplers[place] for each place."""
+    if len(samplers) == 1:
+        return samplers[0].draw(rng, len(places))
+    counts = np.bincount(places, minlength=len(samplers))
+    drawn = [sampler.draw(rng, count) for sampler, count in zip(samplers, counts, strict=True)]
+    return kernel.dealt(np.concatenate(drawn), counts, places)

@@ -1,1 +1,8 @@
-"""Guide."""
+"""How random variables arise from equations. The models are built from these.
+
+streams    Poisson streams of work: the workload, the busy period and the delay cycle
+classes    several streams, and the one that the first k of them make together
+means      Little's law, and variables of which only the mean is known
+equations  a user's own transform or functional equations
+propriety  the tests that such a transform must pass, and the domain that they find
+"""

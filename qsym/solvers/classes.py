@@ -9,11 +9,12 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, Held, unfold
+from qsym.algebra.abbreviations import Abbreviation, Deferred, unfold
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.moments import Moment
-from qsym.core.times import RandomTime
+from qsym.core.steps import Sentence
+from qsym.core.variables import RandomTime, RandomVariable
 from qsym.solvers.streams import Stream
 
 
@@ -21,7 +22,7 @@ def named(name: str, value: Expr) -> Expr:
     """The value as one symbol: shown by name if it has parameters, and else as the number."""
     if value.is_Atom:
         return value
-    return Abbreviation(name, value) if unfold(value).free_symbols else Held(name, value)
+    return Abbreviation(name, value) if unfold(value).free_symbols else Deferred(name, value)
 
 
 class Classes:
@@ -34,7 +35,7 @@ class Classes:
         self._pooled = {0: self.streams[0].thinned(sympy.S.Zero, "0"), 1: self.streams[0]}
 
     @classmethod
-    def of(cls, rates: Sequence[Expr], services: Sequence[RandomTime]) -> "Classes":
+    def of(cls, rates: Sequence[Expr], services: Sequence[RandomVariable]) -> "Classes":
         """The classes with these rates and laws."""
         pairs = enumerate(zip(rates, services, strict=True), start=1)
         return cls([Stream.of(rate, service, str(k)) for k, (rate, service) in pairs])
@@ -70,7 +71,7 @@ class Classes:
 def _work(stream: Stream, n: int) -> Expr:
     if n < 2 or stream.rate == 0:
         return stream.load if n == 1 else stream.rate
-    return stream.rate * stream.service._held(n)
+    return stream.rate * stream.service.deferred_moment(n)
 
 
 def _name(n: int, k: int | None) -> str:
@@ -88,19 +89,21 @@ class _PooledLaw(RandomTime):
     """The service time of an arrival from classes 1 to k."""
 
     def __init__(self, classes: Classes, k: int) -> None:
-        about = f"An arrival from classes 1 to {k} is of each class in proportion to its rate."
+        about = Sentence(
+            "An arrival from classes 1 to {} is of each class in proportion to its rate.", k
+        )
         super().__init__(f"X_{k}", about, None, classes.valid)
         self._classes, self._k = classes, k
 
-    def _held(self, n: int) -> Expr:
+    def deferred_moment(self, n: int) -> Expr:
         rate = self._classes.work(0, self._k)
         return rate if rate == 0 else self._classes.work(n, self._k) / rate
 
-    def _derive(self, n: int) -> Moment:
-        return Moment(self._held(n))
+    def derive_moment(self, n: int) -> Moment:
+        return Moment(self.deferred_moment(n))
 
     @cached_property
-    def _transform(self) -> Expr:
+    def transform(self) -> Expr:
         streams = self._classes.streams[: self._k]
-        total = sympy.Add(*(stream.rate * stream.service._at(s) for stream in streams))
+        total = sympy.Add(*(stream.rate * stream.service.at(s) for stream in streams))
         return sympy.S.One if total == 0 else total / self._classes.work(0, self._k)

@@ -9,17 +9,18 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from qsym import notation
-from qsym.algebra.abbreviations import Held, unfold
+from qsym.algebra.abbreviations import Deferred, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.linear import solve_equations
+from qsym.algebra.signs import Sign
 from qsym.algebra.transforms import Solution, s, uses
 from qsym.core.domain import Domain, nonnegative, positive
 from qsym.core.formula import Formula, as_formula
-from qsym.core.moments import Moment
+from qsym.core.moments import Moment, infinite, is_blocked
 from qsym.core.parameters import Parameter, exact, listed
-from qsym.core.times import RandomTime
-from qsym.errors import QsymError
-from qsym.solvers.propriety import proper_domain
+from qsym.core.variables import RandomTime
+from qsym.errors import NotKnown, QsymError
+from qsym.solvers.propriety import diverging, proper_domain
 
 _MAX_UNKNOWNS = 12
 
@@ -34,10 +35,12 @@ def from_lst(transform: Parameter, assume: Any = ()) -> RandomTime:
     1/3
     """
     formula = as_formula(transform)
-    _refuse_undefined(formula._folded, [])
-    domain = _assumed(formula._own_domain, [formula.expr], assume)
-    domain &= proper_domain([formula._folded], domain)
-    return RandomTime("X", "The transform is given.", formula._folded, domain)
+    _refuse_undefined(formula.folded, [])
+    assumed = _assumptions([formula], assume)
+    domain = _inherited([formula], []) & assumed
+    domain &= proper_domain([formula.folded], domain)
+    time = _Given("X", "The transform is given.", formula.folded, domain, [formula])
+    return time.made_by(from_lst, transform=formula, assume=_relations(assumed))
 
 
 def from_equations(equations: Any, unknowns: Any, assume: Any = ()) -> list[RandomTime]:
@@ -62,39 +65,65 @@ def from_equations(equations: Any, unknowns: Any, assume: Any = ()) -> list[Rand
             f"There are {len(formulas)} equations for {len(set(functions))} unknowns. "
             f"Give equally many, and at most {_MAX_UNKNOWNS}."
         )
-    residuals = [formula._folded for formula in formulas]
+    residuals = [formula.folded for formula in formulas]
     for residual in residuals:
         _refuse_undefined(residual, functions)
-    inherited = Domain.common(formula._own_domain for formula in formulas)
-    domain = _assumed(_without(inherited, functions), [f.expr for f in formulas], assume)
+    assumed = _assumptions(formulas, assume)
+    domain = _inherited(formulas, functions) & assumed
     transforms = _linear_solution(residuals, functions) or Solution.of(functions, residuals)
     domain &= (found := proper_domain(transforms, domain))
     if isinstance(transforms[0], Solution):
         transforms = Solution.of(functions, residuals, [1 - c.slack for c in found.stable])
-    names = [_name(function) for function in functions]
     times: list[RandomTime] = [
-        _Solved(n, "The equation is given.", t, domain)
-        for n, t in zip(names, transforms, strict=True)
+        _Given(_name(function), "The equation is given.", transform, domain, formulas)
+        for function, transform in zip(functions, transforms, strict=True)
     ]
-    for time in times:
-        time._system = times
+    system = {"equations": formulas, "unknowns": functions, "assume": _relations(assumed)}
+    for place, time in enumerate(times):
+        time.made_by(_one_unknown, place=place, **system).system = times
     return times
 
 
-class _Solved(RandomTime):
-    """A user's solution. With an unknown at another argument, each moment has a pole of its own."""
+def _one_unknown(place: int, equations: Any, unknowns: Any, assume: Any) -> RandomTime:
+    return from_equations(list(equations), unknowns, assume)[place]
 
-    def _derive(self, n: int) -> Moment:
-        moment = super()._derive(n)
-        lower = [moment.value, *(self._raw(k).value for k in range(max(n - 1, 2), n))]
-        divisors = {
-            p.base for value in lower for p in unfold(value).atoms(sympy.Pow) if p.exp.is_negative
-        }
-        unsure = sorted((d for d in divisors if d.is_Add and self._signs.of(d) is None), key=str)
-        if n == 1 or not unsure:
+
+class _Given(RandomTime):
+    """A user's time. Of each condition that it meets, it must be shown what happens beyond."""
+
+    def __init__(
+        self, name: str, about: str, transform: Expr, domain: Domain, made_of: list[Formula]
+    ):
+        super().__init__(name, about, transform, domain)
+        # Where an ingredient goes on with another value, so may the time.
+        open_ended = {c for f in made_of if len(f.cases) > 1 for c in f.widest_region.stable}
+        if domain.stable and not domain.unstable:
+            poles = diverging(self.raw_moment(1).value, domain.stable)
+            stable, assumed = sympy.sift(
+                domain.stable, lambda c: c in poles and c not in open_ended, binary=True
+            )
+            self.domain = Domain(domain.valid, tuple(stable), assumed=tuple(assumed))
+
+    def derive_moment(self, n: int) -> Moment:
+        """With an unknown at another argument, as in B(2s), each moment has a pole of its own."""
+        moment = super().derive_moment(n)
+        if n == 1 or not (isinstance(self.given, Solution) and self.given.is_shifted):
             return moment
-        finite = tuple(positive(divisor, "") for divisor in unsure)
-        return Moment(Held("finite", sympy.S.One, finite, sympy.nan) * moment.value, moment.stable)
+        values = [sympy.S.One, *(self.raw_moment(k).value for k in range(1, n)), moment.value]
+        # A finite moment would solve its equation, and no law has a negative one.
+        if any(map(is_blocked, values[:-1])) or self.signs.of(moment.value) == Sign(-1):
+            return Moment(infinite())
+        finite = [positive(x, "") for x in _divisors(values[2:]) if self.signs.of(x) is None]
+        others = (time.raw_moment(n - 1).value for time in self.system)
+        if any(map(is_blocked, others)):
+            raise NotKnown(f"Another unknown's moment {n - 1} is infinite. Ask for a lower one.")
+        known = Deferred("finite", sympy.S.One, tuple(finite), sympy.nan) if finite else 1
+        return Moment(known * moment.value, moment.stable)
+
+
+def _divisors(values: list[Expr]) -> list[Expr]:
+    powers = (p for value in values for p in unfold(value).atoms(sympy.Pow))
+    return sorted({p.base for p in powers if p.exp.is_negative and p.base.is_Add}, key=str)
 
 
 def _one_or_more(items: Any, what: str, pair_is_one: bool = False) -> list[Any]:
@@ -138,26 +167,25 @@ def _refuse_undefined(expr: Expr, unknowns: Sequence[Expr]) -> None:
             )
 
 
-def _without(domain: Domain, unknowns: Sequence[Expr]) -> Domain:
-    """Drop what ``lst`` asked of its argument, where that is in terms of the unknowns."""
+def _inherited(formulas: list[Formula], unknowns: Sequence[Expr]) -> Domain:
+    """Where the ingredients hold, less what ``lst`` asked of its argument."""
+    domain = Domain.common(formula.widest_region for formula in formulas)
     valid = (
         c for c in domain.valid if s not in c.slack.free_symbols and not uses(c.slack, unknowns)
     )
     return Domain(tuple(valid), domain.stable)
 
 
-def _assumed(domain: Domain, exprs: list[Expr], assume: Any) -> Domain:
-    symbols = {x for expr in exprs for x in expr.free_symbols} - {s}
+def _assumptions(formulas: list[Formula], assume: Any) -> Domain:
+    symbols = {x for formula in formulas for x in formula.expr.free_symbols} - {s}
     unsigned = sorted((x for x in symbols if not x.is_real or x.is_nonnegative), key=str)
-    signs = [nonnegative(x, notation.to_text(x)) for x in unsigned]
-    return _without(domain, []) & Domain.of(
-        [
-            *signs,
-            *conditions_from(
-                assume, lambda text: notation.read_chain(text, {x.name: x for x in symbols})
-            ),
-        ]
-    )
+    names = {x.name: x for x in symbols}
+    stated = conditions_from(assume, lambda text: notation.read_chain(text, names))
+    return Domain.of([*(nonnegative(x, notation.to_text(x)) for x in unsigned), *stated])
+
+
+def _relations(domain: Domain) -> list[sympy.Rel]:
+    return [condition.relation for condition in domain.valid]
 
 
 def conditions_from(

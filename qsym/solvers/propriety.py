@@ -5,19 +5,20 @@ moments, and values that fall within [0, 1].
 """
 
 import itertools
+from collections.abc import Iterable
 
 import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Product, abbreviations_in, unfold
+from qsym.algebra.abbreviations import Product, abbreviations_in, parameters_of, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy
 from qsym.algebra.transforms import s
-from qsym.core.domain import Domain, below_one, moment_conditions
+from qsym.core.domain import Domain, below_one, moment_conditions, sides_of
 from qsym.core.moments import differentiate, is_blocked
 from qsym.errors import QsymError
 from qsym.laws.general import is_moment_sequence
@@ -126,11 +127,22 @@ def _falls(transform: Expr, moments: list[Expr], point: Point) -> bool:
     return True
 
 
+def diverging(mean: Expr, conditions: Iterable[Condition]) -> list[Condition]:
+    """The conditions at whose edge the mean has a pole, as it has at a load of 1."""
+    if is_blocked(mean):
+        return list(conditions)
+    poles = {sign * factor for factor in _denominators(unfold(mean)) for sign in (1, -1)}
+    return [c for c in conditions if poles & set(_denominators(1 / unfold(c.slack)))]
+
+
+def _denominators(expr: Expr) -> list[Expr]:
+    return in_ring(Ring, lambda r: [r.to_sympy(f) for f, _ in r.fraction(r.convert(expr))[1]])
+
+
 def _poles(mean: Expr, proper: list[Point], transform: Expr, domain: Domain) -> list[Condition]:
     """The mean's denominators keep the sign that they have where the transform is proper."""
-    factors = in_ring(Ring, lambda r: [r.to_sympy(f) for f, _ in r.fraction(r.convert(mean))[1]])
     conditions: list[Condition] = []
-    for factor in factors:
+    for factor in _denominators(mean):
         if Signs([*domain.conditions, *conditions]).of(factor) is not None:
             continue
         sides = {Condition(sympy.S.Zero, point.put(factor)).decide() for point in proper}
@@ -154,7 +166,10 @@ def _as_load(slack: Expr, transform: Expr, domain: Domain) -> Condition:
     }
     if len(gains) == 1 and all(x.is_positive for x in gains[0].free_symbols):
         load = sympy.factor_terms(-sympy.Add(*losses) / gains[0])
-        named = Product("rho", load)
+        # The laws' own parameters must be positive, and an arrival rate may be 0.
+        own = parameters_of(*sides_of(c for c in domain.valid if c.strict))
+        rates = (x for x in load.free_symbols - own if not notation.moment_of(x))
+        named = Product("rho", load, sympy.Mul(*rates))
         return below_one(
             named if "rho" not in names and not load.is_Symbol and pivot(named) else load
         )

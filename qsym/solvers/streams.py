@@ -5,6 +5,7 @@ Every M/G/1 model is built from three times: the workload, the busy period and t
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -15,7 +16,7 @@ from qsym.algebra.transforms import Solution, s
 from qsym.core.domain import Domain, nonnegative
 from qsym.core.moments import stability
 from qsym.core.parameters import Parameter, parameter
-from qsym.core.times import HeldLaw, RandomTime, as_time
+from qsym.core.variables import NamedLaw, RandomTime, RandomVariable, as_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,21 +24,21 @@ class Stream:
     """Poisson arrivals at a rate, each with a service time. ``tag`` is its times' subscript."""
 
     rate: Expr
-    service: RandomTime
+    service: RandomVariable
     load: Expr
     valid: Domain
     tag: str = ""
 
     @classmethod
-    def of(cls, rate: Parameter, service: RandomTime, tag: str = "") -> "Stream":
+    def of(cls, rate: Parameter, service: RandomVariable, tag: str = "") -> "Stream":
         """A stream from a user's arguments. A symbolic load gets the name ρ."""
         rate, service = parameter(rate, "the arrival rate"), as_time(service, "the service time")
-        valid = Domain.of([nonnegative(rate, "An arrival rate")]) & Domain(service._domain.valid)
-        load = rate * service._held(1)
-        name = Product(subscripted("rho", tag), load)
+        valid = Domain.of([nonnegative(rate, "An arrival rate")]) & service.domain.at_any_load
+        load = rate * service.deferred_moment(1)
+        name = Product(subscripted("rho", tag), load, rate)
         named = not load.is_Symbol and unfold(load).free_symbols and pivot(name)
-        renamed = tag and service._transform_name is None
-        law = HeldLaw(service, subscripted("S", tag)) if renamed else service._held_law
+        renamed = tag and service.transform_name is None
+        law = NamedLaw(service, subscripted("S", tag)) if renamed else service.as_law
         return cls(rate, law, name if named else load, valid, tag)
 
     def thinned(self, share: Expr, tag: str) -> "Stream":
@@ -50,7 +51,7 @@ class Stream:
 
     def exponent(self, z: Expr) -> Expr:
         """ψ(z) = λ(1 - G*(z)). The work that arrives in a time t has the transform exp(-tψ)."""
-        return self.rate * (1 - self.service._at(z))
+        return self.rate * (1 - self.service.at(z))
 
     @cached_property
     def stable(self) -> Domain:
@@ -70,25 +71,25 @@ class Stream:
         about = "A busy period is one service, and a busy period for each arrival during it."
         name = self.named("B")
         if self.rate == 0:
-            return RandomTime(name, about, self.service._at(s), self.valid)
+            return RandomTime(name, about, self.service.at(s), self.valid)
         unknown = sympy.Function(f"{name}^*")(s)
-        residual = unknown - self.service._at(s + self.rate - self.rate * unknown)
+        residual = unknown - self.service.at(s + self.rate - self.rate * unknown)
         (solution,) = Solution.of([unknown], [residual], [self.load], branch="least")
         return RandomTime(name, about, solution, self.valid)
 
     def interruption_exponent(self, z: Expr) -> Expr:
         """λ(1 - B*(z)): the same as `exponent`, with each arrival's whole busy period."""
-        return self.rate - self.rate * self.busy_period._at(z) if self.rate != 0 else self.rate
+        return self.rate - self.rate * self.busy_period.at(z) if self.rate != 0 else self.rate
 
-    def delay_cycle(self, work: RandomTime, name: str, about: str) -> RandomTime:
+    def delay_cycle(self, work: RandomVariable, name: str, about: str) -> RandomTime:
         """The time to clear some work and all that this stream adds meanwhile."""
-        return RandomTime(name, about, work._at(s + self.interruption_exponent(s)), self.valid)
+        return RandomTime(name, about, work.at(s + self.interruption_exponent(s)), self.valid)
 
-    def interruptions(self, work: RandomTime, name: str) -> RandomTime:
+    def interruptions(self, work: RandomVariable, name: str) -> RandomTime:
         """The delay cycle less the work that starts it."""
         about = "Each arrival during the job's own service interrupts it for a busy period."
-        domain = self.valid & Domain(work._domain.valid)
-        return RandomTime(name, about, work._at(self.interruption_exponent(s)), domain)
+        domain = self.valid & work.domain.at_any_load
+        return RandomTime(name, about, work.at(self.interruption_exponent(s)), domain)
 
 
 def subscripted(letter: str, tag: str) -> str:
@@ -96,27 +97,27 @@ def subscripted(letter: str, tag: str) -> str:
     return f"{letter}_{tag}" if tag else letter
 
 
-def workload(rate: Parameter, service: RandomTime) -> RandomTime:
+def workload(rate: Parameter, service: RandomVariable) -> RandomTime:
     """The stationary work in an M/G/1 queue: (1 - ρ)s/(s - λ + λG*(s)).
 
     >>> from qsym import Deterministic
     >>> workload("1/2", Deterministic(1)).mean
     1/2
     """
-    return Stream.of(rate, service).workload
+    return Stream.of(rate, service).workload.made_by(workload, **_arguments(rate, service))
 
 
-def busy_period(rate: Parameter, service: RandomTime) -> RandomTime:
+def busy_period(rate: Parameter, service: RandomVariable) -> RandomTime:
     """The M/G/1 busy period: the least root of B*(s) = G*(s + λ - λB*(s)).
 
     >>> from qsym import Erlang
     >>> busy_period("1/2", Erlang(2, 2)).moment(2)
     12
     """
-    return Stream.of(rate, service).busy_period
+    return Stream.of(rate, service).busy_period.made_by(busy_period, **_arguments(rate, service))
 
 
-def delay_cycle(work: RandomTime, rate: Parameter, service: RandomTime) -> RandomTime:
+def delay_cycle(work: RandomVariable, rate: Parameter, service: RandomVariable) -> RandomTime:
     """The time to clear ``work`` and all arrivals meanwhile: X*(s + λ - λB*(s)).
 
     >>> from qsym import Deterministic, Exponential
@@ -124,4 +125,9 @@ def delay_cycle(work: RandomTime, rate: Parameter, service: RandomTime) -> Rando
     6
     """
     about = "The work is cleared after it, and a busy period for each arrival during it."
-    return Stream.of(rate, service).delay_cycle(as_time(work, "the work"), "C", about)
+    cycle = Stream.of(rate, service).delay_cycle(as_time(work, "the work"), "C", about)
+    return cycle.made_by(delay_cycle, work=work, **_arguments(rate, service))
+
+
+def _arguments(rate: Parameter, service: RandomVariable) -> dict[str, Any]:
+    return {"rate": parameter(rate, "the arrival rate"), "service": service}

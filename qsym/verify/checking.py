@@ -7,7 +7,7 @@ from typing import Any
 
 from qsym.core.formula import Formula, as_derived, as_formula
 from qsym.core.parameters import Parameter
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.notation import to_latex, to_text
 from qsym.verify.claims import Claim
@@ -33,7 +33,7 @@ def check(
     >>> check(busy.moment(2), r"\frac{E[S^2]}{(1-\rho)^2}").repair
     'change the exponent of (1-\\rho) from 2 to 3'
     """
-    if isinstance(formula, RandomTime):
+    if isinstance(formula, RandomVariable):
         raise QsymError("A random time is no formula. Add .mean, .variance, .moment(n) or .lst().")
     derived = as_derived(formula)
     notations: tuple[Notation, ...] = () if notation is None else (notation,)
@@ -47,12 +47,12 @@ def check(
         given = _by_name(given, Statement.of("0", derived, notations, ()))
     notations = (*notations, {"given": given})
     claim = Claim("", "identity", "given", lambda: derived, notations=notations, assume=assume)
-    return replace(claim.judge(), printed=to_text(given._shown))
+    return replace(claim.judge(), printed=to_text(given.printable))
 
 
 def _by_name(given: Formula, statement: Statement) -> Formula:
     """A SymPy symbol means what its name would mean in a text, whatever its assumptions."""
     names = statement.vocabulary()
-    foreign = given.expr.free_symbols - statement.derived._symbols
+    foreign = given.expr.free_symbols - statement.derived.symbols
     meant = given.expr.xreplace({x: names.read(to_latex(x)) for x in foreign})
     return Formula(meant, names.domain)

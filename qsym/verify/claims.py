@@ -8,8 +8,7 @@ from typing import Any, Literal
 import sympy
 from sympy import Expr
 
-from qsym.algebra.abbreviations import abbreviations_in
-from qsym.core.display import displayed
+from qsym.algebra.abbreviations import abbreviations_in, displayed
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
@@ -106,8 +105,8 @@ def _shared_names(formulas: list[Formula]) -> dict[str, Any]:
     meanings: dict[str, set[Any]] = {}
     for formula in formulas:
         for name in [
-            *formula._symbols,
-            *abbreviations_in(formula._shown, *formula._own_domain.sides),
+            *formula.symbols,
+            *abbreviations_in(formula.printable, *formula.region.sides),
         ]:
             meanings.setdefault(name.name, set()).add(name)
     return {key: names.pop() for key, names in meanings.items() if len(names) == 1}
@@ -126,7 +125,7 @@ def _judge_link(left: Expr, relation: str, right: Expr, domain: Domain) -> Verdi
 def _judge_number(text: str, derived: Formula) -> Verdict:
     if (number := printed_number(text)) is None:
         raise QsymError(f"{text[:40]!r} is not a printed number. Write it like 23.32 or 1.5e-3.")
-    return judge_number(number, derived._number)
+    return judge_number(number, derived.constant)
 
 
 def _judge_correction(claim: Claim, erratum: Erratum) -> Verdict:
@@ -179,8 +178,9 @@ class Finding:
             return "fails"
         return "undecided" if any(v.status == "undecided" for v in verdicts) else "holds"
 
-    def _json(self) -> dict[str, Any]:
-        claim, verdict = self.claim, self.verdict._json()
+    def as_json(self) -> dict[str, Any]:
+        """Its keys in the commands' JSON."""
+        claim, verdict = self.claim, self.verdict.as_json()
         erratum = None
         if claim.erratum and self.correction is not None:
             erratum = {"kind": claim.erratum.kind, "note": claim.erratum.note}

@@ -1,7 +1,6 @@
 """The field's notation, which a printed formula may use without declaring it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,11 +12,12 @@ from qsym.algebra.abbreviations import Product, abbreviations_in
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.core.parameters import exact
-from qsym.core.times import RandomTime
+from qsym.core.questions import Question
+from qsym.core.queues import Discipline, JobClass
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General
-from qsym.models.base import Question
 from qsym.notation.names import Name, parts_of
 from qsym.solvers.streams import busy_period
 from qsym.verify.vocabulary import ORDERS, Meaning, moment_names, transform_names
@@ -27,42 +27,16 @@ _SPREAD_SCRIPTS = ("", "s", "b", "v")
 _CLASS_LETTERS = "ki"
 
 
-def question_of(formula: Formula) -> Question | None:
-    """The model's call that a formula answers, if it is still known."""
-    return formula._origin.time._question if formula._origin else None
-
-
-@dataclass(frozen=True)
-class JobClass:
-    """One class of a model's jobs. ``tag`` is its subscript."""
-
-    rate: Expr
-    service: RandomTime
-    tag: str = ""
-
-    def work(self, order: int) -> Formula:
-        """λE[Sⁿ]."""
-        moment = self.service.moment(order)
-        return Formula(
-            self.rate * moment._folded if self.rate != 0 else self.rate, moment._own_domain
-        )
-
-
-def classes_of(model: Any) -> list[JobClass]:
-    """The classes of a model. The one class of a single-class model has no tag."""
-    if "rates" not in model._fields:
-        return [JobClass(model.rate, model.service)]
-    services = model.services if "services" in model._fields else [model.service] * len(model.rates)
-    pairs = zip(model.rates, services, strict=True)
-    return [JobClass(rate, service, str(k)) for k, (rate, service) in enumerate(pairs, 1)]
+def _work(job: JobClass, order: int) -> Formula:
+    """λE[Sⁿ]."""
+    moment = job.service.moment(order)
+    return Formula(job.rate * moment.folded if job.rate != 0 else job.rate, moment.region)
 
 
 def highest_order(formula: Formula) -> int:
     """Up to which order the moments of a law have names."""
-    origin = formula._origin
-    asked = origin.arguments[0] if origin and origin.statistic == "moment" else 0
-    used = (moment[1] for moment in map(notation.moment_of, formula._symbols) if moment)
-    return max(ORDERS, asked + 2, max(used, default=0) + 1)
+    used = (moment[1] for moment in map(notation.moment_of, formula.symbols) if moment)
+    return max(ORDERS, formula.question.order + 2, max(used, default=0) + 1)
 
 
 def usual_names(formula: Formula) -> dict[str, Any]:
@@ -72,13 +46,13 @@ def usual_names(formula: Formula) -> dict[str, Any]:
     """
     orders = highest_order(formula)
     names: dict[str, Any] = {"Re": lambda z: z}  # As in "for Re(s) > 0": all values are real.
-    if question := question_of(formula):
-        classes = classes_of(question.model)
+    if (question := formula.question).model:
+        classes = question.model.queue.classes
         names |= _indices(question)
         if classes[0].tag:
             return _of_classes(question, classes, orders) | names
         return _of_one_class(question, classes[0], orders) | names
-    if formula._origin and isinstance(law := formula._origin.time, Law):
+    if isinstance(law := question.made, Law):
         return _of_service(law, "", orders) | names
     laws = _generic_laws(formula)
     return _of_service(laws[0], "", orders) | names if len(laws) == 1 else names
@@ -86,31 +60,31 @@ def usual_names(formula: Formula) -> dict[str, Any]:
 
 def model_names(formula: Formula) -> dict[str, Any]:
     """The model's symbols and generic laws, or with no model the formula's, to any order."""
-    question, orders = question_of(formula), highest_order(formula)
-    laws = [] if question else _generic_laws(formula)
+    model, orders = formula.question.model, highest_order(formula)
+    laws = [] if model else _generic_laws(formula)
     names: dict[str, Any] = {}
-    for job in classes_of(question.model) if question else []:
+    for job in model.queue.classes if model else ():
         laws += [job.service] if _is_generic(job.service) else []
         names |= {x.name: x for x in _symbols_of(job)}
     for law in dict.fromkeys(laws):
-        if name := parts_of(law._name):
-            names |= moment_names(name, law, orders) | {f"{law._transform_name}": law.lst}
+        if name := parts_of(law.name):
+            names |= moment_names(name, law, orders) | {f"{law.transform_name}": law.lst}
     return names
 
 
 def _symbols_of(job: JobClass) -> list[Symbol]:
-    parts = [job.rate, *job.service._domain.sides]
+    parts = [job.rate, *job.service.domain.sides]
     parts += [name.definition for name in abbreviations_in(*parts)]
     return sorted({x for part in parts for x in part.free_symbols if type(x) is Symbol}, key=str)
 
 
-def _is_generic(time: RandomTime) -> bool:
+def _is_generic(time: RandomVariable) -> bool:
     return isinstance(time, General) and not time.moments
 
 
-def _generic_laws(formula: Formula) -> list[RandomTime]:
-    names = {moment[0] for moment in map(notation.moment_of, formula._symbols) if moment}
-    names |= {f.law._name for f in formula.expr.atoms(LawTransform) if _is_generic(f.law)}
+def _generic_laws(formula: Formula) -> list[RandomVariable]:
+    names = {moment[0] for moment in map(notation.moment_of, formula.symbols) if moment}
+    names |= {f.law.name for f in formula.expr.atoms(LawTransform) if _is_generic(f.law)}
     return [General(name) for name in sorted(names)]
 
 
@@ -127,7 +101,7 @@ def _indices(question: Question) -> dict[str, Any]:
     }
 
 
-def _of_service(service: RandomTime, tag: str, orders: int) -> dict[str, Any]:
+def _of_service(service: RandomVariable, tag: str, orders: int) -> dict[str, Any]:
     names: dict[str, Any] = {Name("mu", tag).key: Meaning(lambda: 1 / service.mean)}
     for letter in _SERVICE_LETTERS:
         names |= moment_names(Name(letter, tag), service, orders)
@@ -146,24 +120,25 @@ def _of_service(service: RandomTime, tag: str, orders: int) -> dict[str, Any]:
 
 
 def _root(square: Formula) -> Formula:
-    return Formula(sympy.sqrt(square._folded), square._own_domain)
+    return Formula(sympy.sqrt(square.folded), square.region)
 
 
 def _total(parts: Iterable[Formula], divisor: Any = 1) -> Formula:
     terms = list(parts)
-    total = sympy.Add(*(term._folded for term in terms))
-    return Formula(total / divisor, Domain.common(term._own_domain for term in terms))
+    total = sympy.Add(*(term.folded for term in terms))
+    return Formula(total / divisor, Domain.common(term.region for term in terms))
 
 
 def _of_one_class(question: Question, job: JobClass, orders: int) -> dict[str, Any]:
     names = {
         "lambda": Meaning(lambda: job.rate),
-        "rho": Meaning(lambda: job.work(1)),
-        "W_0": Meaning(lambda: _total([job.work(2)], 2)),
+        "rho": Meaning(lambda: _work(job, 1)),
+        "W_0": Meaning(lambda: _total([_work(job, 2)], 2)),
     } | _of_service(job.service, "", orders)
-    if type(question.model).__name__ != "FCFS" or question.quantity in ("busy_period", "standby"):
+    in_order = question.model.queue.discipline == Discipline("arrival")
+    if not in_order or question.quantity in ("busy_period", "standby"):
         level = question.arguments.get("level")
-        rate = job.rate * (1 if level is None else exact(level, "the level"))
+        rate = job.rate * (1 if level is None else level)
         busy = lambda z: busy_period(rate, job.service).lst(z)  # noqa: E731
         names |= dict.fromkeys(["B^*"] if level is None else ["B^*", "B_p^*"], busy)
     return names | _of_sizes(job, orders) if "size" in question.arguments else names
@@ -195,9 +170,8 @@ def _of_sizes(job: JobClass, orders: int) -> dict[str, Any]:
     }
 
 
-def _of_classes(question: Question, classes: list[JobClass], orders: int) -> dict[str, Any]:
-    model = question.model
-    servers = getattr(model, "servers", 1)
+def _of_classes(question: Question, classes: tuple[JobClass, ...], orders: int) -> dict[str, Any]:
+    servers = question.model.queue.servers
     loads = [partial(_load, job, servers) for job in classes]
 
     def up_to(k: int) -> Meaning:
@@ -208,15 +182,15 @@ def _of_classes(question: Question, classes: list[JobClass], orders: int) -> dic
         "N": len(classes) if servers == 1 else servers,
         "lambda": Meaning(lambda: sympy.Add(*(job.rate for job in classes))),
         "rho": up_to(len(classes)),
-        "W_0": Meaning(lambda: _total((job.work(2) for job in classes), 2)),
+        "W_0": Meaning(lambda: _total((_work(job, 2) for job in classes), 2)),
     }
     names |= {Name("rho", str(k), accent="bar").key: up_to(k) for k in range(len(classes) + 1)}
     for job, load in zip(classes, loads, strict=True):
         names[f"lambda_{job.tag}"] = Meaning(partial(Formula, job.rate))
         names[f"rho_{job.tag}"] = Meaning(load)
         names |= _of_service(job.service, job.tag, orders)
-    for k, weight in enumerate(getattr(model, "weights", ()), 1):
-        names[f"p_{k}"] = Meaning(partial(Formula, weight))
+        if job.weight is not None:
+            names[f"p_{job.tag}"] = Meaning(partial(Formula, job.weight))
     if (
         len({repr(job.service) if isinstance(job.service, Law) else job.service for job in classes})
         == 1
@@ -227,7 +201,7 @@ def _of_classes(question: Question, classes: list[JobClass], orders: int) -> dic
 
 
 def _load(job: JobClass, servers: Expr) -> Formula:
-    load = _total([job.work(1)], servers)
-    if load._folded.is_Atom or load._folded.is_number:
+    load = _total([_work(job, 1)], servers)
+    if load.folded.is_Atom or load.folded.is_number:
         return load
-    return Formula(Product(f"rho_{job.tag}", load._folded), load._own_domain)
+    return Formula(Product(f"rho_{job.tag}", load.folded, job.rate), load.region)

@@ -1,8 +1,9 @@
 """Simulated evidence on a claim: the queue itself, beside the derived and the printed value."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy
@@ -12,17 +13,17 @@ from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
-from qsym.core.parameters import exact, listed
-from qsym.core.times import RandomTime, Sum
+from qsym.core.questions import Question, rebuilt, spelled
+from qsym.core.variables import RandomVariable
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
-from qsym.laws.base import Law, shown
-from qsym.laws.combinators import Mixture
+from qsym.laws.base import Law
 from qsym.laws.general import General
 from qsym.laws.light import Deterministic, Erlang, Gamma, Hyperexponential, Uniform
 from qsym.laws.points import Point, points
 from qsym.models.base import Model
-from qsym.simulation.api import checked_run, simulate
+from qsym.simulation.api import checked_run, estimate
+from qsym.simulation.inputs import scenario_of
 from qsym.verify.claims import Finding
 from qsym.verify.statements import Statement, printed_number
 from qsym.verify.verdicts import value_text
@@ -53,12 +54,12 @@ class Evidence:
 
         One true value in twenty misses the interval itself, and a paper has more claims than that.
         """
-        return self.estimate._agrees(_number(self.derived))
+        return self.estimate.agrees_with(_number(self.derived))
 
     @property
     def excludes_printed(self) -> bool:
         """Whether the printed value differs from the derived one, and chance cannot explain it."""
-        return self._gap > 0 and not self.estimate._agrees(_number(self.printed))
+        return self._gap > 0 and not self.estimate.agrees_with(_number(self.printed))
 
     @property
     def _gap(self) -> float:
@@ -72,21 +73,22 @@ class Evidence:
         if not self._gap:
             values = {"derived" if self.printed is None else "derived and printed": self.derived}
         placed = "; ".join(
-            f"{name} {value_text(value)}, {self.estimate._placing(_number(value))}"
+            f"{name} {value_text(value)}, {self.estimate.placing(_number(value))}"
             for name, value in values.items()
         )
         if self._gap and self.agrees and not self.excludes_printed:
             placed += "; the run cannot tell the two apart"
         warning = f" Unreliable: {self.estimate.warning}" if self.estimate.warning else ""
         run = f"{self.jobs:,} jobs, seed {self.seed}"
-        return f"{self.query} is {self.estimate._text()} from {run}: {placed}.{warning}"
+        return f"{self.query} is {self.estimate.text()} from {run}: {placed}.{warning}"
 
-    def _json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
+        """Its keys in the commands' JSON."""
         return {
             "query": self.query,
             "jobs": self.jobs,
             "seed": self.seed,
-            **self.estimate._json(),
+            **self.estimate.as_json(),
             "derived": _number(self.derived),
             "printed": None if self.printed is None else _number(self.printed),
             "agrees": self.agrees,
@@ -106,85 +108,48 @@ def evidence(finding: Finding, jobs: int | None = None, seed: int = 1) -> Eviden
         return None
     try:
         with deadline(_SECONDS):
-            case = _case(finding, finding.claim.subject())
-        if case is None:
+            trial = _trial(finding, finding.claim.subject())
+        if trial is None:
             return None
-        found = case.run(jobs or _JOBS, seed)
+        found = trial(jobs or _JOBS, seed)
         if jobs is None and found._gap and not finding.verdict.holds:
             half = (found.estimate.high - found.estimate.low) / 2
             needed = _JOBS * (_HALF_WIDTHS_APART * half / found._gap) ** 2
             if _JOBS < needed <= _MOST_JOBS:
-                return case.run(_JOBS * math.ceil(needed / _JOBS), seed)
+                return trial(_JOBS * math.ceil(needed / _JOBS), seed)
     except (QsymError, OutOfTime):
         return None
     return found
 
 
-@dataclass(frozen=True)
-class _Case:
-    """A question with numbers for all its symbols."""
-
-    model: Model
-    quantity: str
-    arguments: dict[str, Any]
-    statistic: str
-    at: tuple[Any, ...]
-    derived: Expr
-    printed: Expr | None
-
-    def run(self, jobs: int, seed: int) -> Evidence:
-        from qsym.simulation.results import statistic_of
-
-        simulation = simulate(self.model, jobs, seed)._quietly()
-        time = getattr(simulation, self.quantity)(**self.arguments)
-        estimate = statistic_of(time, self.statistic, *self.at)
-        return Evidence(self._query, jobs, seed, estimate, self.derived, self.printed)
-
-    @property
-    def _query(self) -> str:
-        arguments = ", ".join(
-            f"{name}=" * (name in ("size", "level")) + shown(value)
-            for name, value in self.arguments.items()
-            if value is not None
-        )
-        statistic = f"{self.statistic}({shown(self.at[0])})" if self.at else self.statistic
-        statistic = "mean" if statistic == "moment(1)" else statistic
-        return f"{self.model!r}.{self.quantity}({arguments}).{statistic}"
-
-
-def _case(finding: Finding, formula: Formula) -> _Case | None:
-    if formula._origin is None or formula._origin.time._question is None:
+def _trial(finding: Finding, formula: Formula) -> Callable[[int, int], Evidence] | None:
+    """The claim's question with numbers for all its symbols, to be run for some jobs and a seed."""
+    if (question := formula.question).model is None:
         return None
-    time, statistic, at = formula._origin
-    model, quantity, given = time._question
-    arguments = {name: _exact(value) for name, value in given.items()}
-    leaves = list(_leaves([model, list(arguments.values()), at]))
-    for point, printed in _points(finding, formula, model, leaves):
-        derived = point.put(formula._everywhere)
+    for point, printed in _points(finding, formula):
+        derived = point.put(formula.everywhere)
         if math.isfinite(_number(derived)):
-            return _Case(
-                _put(model, point),
-                quantity,
-                {name: _put(value, point) for name, value in arguments.items()},
-                statistic,
-                _put(at, point),
-                derived,
-                printed if math.isfinite(_number(printed)) else None,
-            )
+            put = partial(_put, point)
+            concrete = question.map(put).changed(at=rebuilt(question.at, put))
+            printed = printed if math.isfinite(_number(printed)) else None
+            return partial(_run, concrete, derived, printed)
     return None
 
 
-def _points(
-    finding: Finding, formula: Formula, model: Model, leaves: list[Any]
-) -> Iterator[tuple[Point, Expr | None]]:
+def _run(question: Question, derived: Expr, printed: Expr | None, jobs: int, seed: int) -> Evidence:
+    return Evidence(str(question), jobs, seed, estimate(question, jobs, seed), derived, printed)
+
+
+def _points(finding: Finding, formula: Formula) -> Iterator[tuple[Point, Expr | None]]:
     """Points at which the queue can be run, best first, each with the printed value there."""
     printed, domain = _as_printed(finding, formula)
-    conditions = [condition.map(unfold) for condition in domain.conditions]
+    model, leaves = formula.question.model, _leaves(formula.question)
+    conditions = list(domain.conditions)
     exprs = [x for x in [*leaves, formula.expr, printed] if isinstance(x, Expr)]
     names = dict.fromkeys(x.name for x in leaves if isinstance(x, General))
     laws = {name: _stand_in(place) for place, name in enumerate(names)}
     if example := finding.verdict.counterexample:
-        start = Point(example._values, laws | example.laws)
+        start = Point(example.point.values, laws | example.laws)
         for point in _completed(start, exprs, conditions, model)[:1]:
             yield point, printed if isinstance(printed, sympy.Float) else example.printed
     for values in (_telling_values(model), {}):
@@ -194,9 +159,9 @@ def _points(
 
 def _telling_values(model: Model) -> dict[Symbol, Expr]:
     """With one server, or with equal weights, a claim would be tried on a simpler model."""
-    weights = enumerate(getattr(model, "weights", ()))
+    weights = enumerate(job.weight for job in model.queue.classes)
     values = {x: sympy.Rational(1, 3 + 2 * k) for k, x in weights}
-    values[getattr(model, "servers", None)] = sympy.Integer(2)
+    values[model.queue.servers] = sympy.Integer(2)
     return {x: value for x, value in values.items() if isinstance(x, Symbol)}
 
 
@@ -204,10 +169,10 @@ def _as_printed(finding: Finding, formula: Formula) -> tuple[Expr | None, Domain
     """The printed value, and where it is claimed to hold."""
     claim, reading = finding.claim, finding.verdict.reading
     if claim.kind == "number":
-        return sympy.Float(str(printed_number(claim.printed)), 30), formula._domain
+        return sympy.Float(str(printed_number(claim.printed)), 30), formula.full_region
     statement = Statement.of(claim.printed, formula, claim.notations, claim.assume)
     formulas = (side.text for side in statement.sides if statement.number(side) is None)
-    domain = Domain.common([formula._domain, *(statement.read(text)[1] for text in formulas)])
+    domain = Domain.common([formula.full_region, *(statement.read(text)[1] for text in formulas)])
     return (unfold(reading) if isinstance(reading, Expr) else None), domain
 
 
@@ -221,66 +186,46 @@ def _completed(
     start: Point, exprs: list[Expr], conditions: list[Condition], model: Model
 ) -> list[Point]:
     """Points that keep the values of ``start``, those with the most telling load first."""
-    from qsym.simulation.queues import queue_of
-
     ranked = []
-    left = [c.map(start.put) for c in conditions]
+    left = [c.map(unfold).map(start.put) for c in conditions]
     for rest in points(map(start.put, exprs), left, _POINTS, 0):
         point = Point(rest.values | start.values, rest.laws | start.laws)
         try:
-            queue = queue_of(_put(model, point))
+            queue = scenario_of(rebuilt(model, partial(_put, point)).queue)
         except QsymError:
             continue
-        at_an_end = any(x.name in ("p", "u", "U") and v == 1 for x, v in rest.values.items())
+        at_an_end = any(c.high == 1 == rest.values.get(c.low) for c in left)
         ranked.append(((at_an_end, round(4 * abs(queue.load - _TELLING_LOAD))), point))
     return [point for _, point in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def _exact(value: Any) -> Any:
-    if value is None or isinstance(value, int):
-        return value
-    if isinstance(value, str) or not hasattr(value, "__iter__"):
-        return exact(value, "an argument")
-    return tuple(map(_exact, listed(value, "an argument")))
+def _leaves(question: Question) -> list[Any]:
+    """The expressions and the generic laws in a question."""
+    found = []
+
+    def note(part: Any) -> Any:
+        if isinstance(part, Expr) or (isinstance(part, General) and not part.moments):
+            found.append(part)
+            return part
+        return None
+
+    rebuilt([question.model, *question.arguments.values(), *question.at], note)
+    return found
 
 
-def _leaves(value: Any) -> Iterator[Any]:
-    """The expressions and the generic laws in a model, a law or a list of them."""
-    if isinstance(value, Expr) or (isinstance(value, General) and not value.moments):
-        yield value
-        return
-    if isinstance(value, Model | Law):
-        parts = [getattr(value, field) for field in value._fields]
-    elif isinstance(value, Sum | Mixture):
-        parts = list(value._terms if isinstance(value, Sum) else value._branches)
-    else:
-        parts = list(value) if isinstance(value, tuple | list) else []
-    for part in parts:
-        yield from _leaves(part)
+def _put(point: Point, part: Any) -> Any:
+    """A parameter or a generic law, at a point."""
+    if isinstance(part, General):
+        return (
+            _fitted(tuple(map(point.put, part.moments))) if part.moments else point.laws[part.name]
+        )
+    return point.put(part) if isinstance(part, Expr) else None
 
 
-def _put(value: Any, point: Point) -> Any:
-    """A model, a law or a list of them, at a point."""
-    if isinstance(value, Expr):
-        return point.put(value)
-    if isinstance(value, tuple):
-        return tuple(_put(part, point) for part in value)
-    if isinstance(value, General):
-        return _fitted(_put(value.moments, point)) if value.moments else point.laws[value.name]
-    if isinstance(value, Model | Law):
-        return type(value)(*(_put(getattr(value, field), point) for field in value._fields))
-    if isinstance(value, Sum):
-        return Sum(*_put(value._terms, point))
-    if isinstance(value, Mixture):
-        weights, times = zip(*_put(tuple(value._branches), point), strict=True)
-        return Mixture(weights, list(times))
-    return value
-
-
-def _fitted(moments: tuple[Expr, ...]) -> RandomTime:
+def _fitted(moments: tuple[Expr, ...]) -> RandomVariable:
     """A law with one or two given moments. What is derived from those holds for any such law."""
     if len(moments) > 2 or sympy.oo in moments:
-        raise QsymError(f"No law is fitted to the moments {shown(moments)}. Give a concrete law.")
+        raise QsymError(f"No law is fitted to the moments {spelled(moments)}. Give a concrete law.")
     mean = moments[0]
     variance = moments[1] - mean**2 if moments[1:] else mean**2 / 2
     return Deterministic(mean) if variance == 0 else Gamma(mean**2 / variance, mean / variance)

@@ -15,7 +15,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import unfold
-from qsym.algebra.closed_forms import closed_form
+from qsym.algebra.closed_forms import absorbed, closed_form
 from qsym.algebra.conditions import Condition
 from qsym.algebra.ring import TooLarge
 from qsym.algebra.signs import Signs
@@ -69,7 +69,8 @@ class _Pair:
         symbols = sympy.Tuple(left, right, *map(unfold, domain.sides)).free_symbols
         conditions = [*domain.conditions, *moment_conditions(symbols)]
         signs = Signs(conditions)
-        return cls(closed_form(left, signs), closed_form(right, signs), conditions, signs)
+        left, right = (absorbed(closed_form(side, signs), signs) for side in (left, right))
+        return cls(left, right, conditions, signs)
 
     @cached_property
     def is_constant(self) -> bool:

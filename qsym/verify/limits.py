@@ -12,8 +12,9 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
 from qsym.core.domain import Domain
-from qsym.core.formula import Formula, Step
-from qsym.core.moments import resolved
+from qsym.core.formula import Formula
+from qsym.core.moments import cases_of
+from qsym.core.steps import Step, followed_by
 from qsym.errors import QsymError
 
 
@@ -27,7 +28,7 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
     """
     if point.is_infinite and point is not sympy.oo:
         raise QsymError(f"A limit is taken at a number or at ∞, not at {point}.")
-    variable = formula._named(name)[0]
+    variable = formula.symbols_named(name)[0]
     x = sympy.Dummy(variable.name, positive=True)
     change = {variable: x}
     if isinstance(variable, Abbreviation):
@@ -40,21 +41,24 @@ def limit_of(formula: Formula, name: Any, point: Expr) -> Formula:
     def moved(expr: Expr) -> Expr:
         return unfold(expr).xreplace(change)
 
-    if any(x in integral.free_symbols for integral in moved(formula._folded).atoms(sympy.Integral)):
+    if any(x in integral.free_symbols for integral in moved(formula.folded).atoms(sympy.Integral)):
         raise QsymError(f"The limit in {name} of an integral with no closed form is not known.")
-    conditions = [condition.map(moved) for condition in formula._domain.conditions]
+    conditions = [condition.map(moved) for condition in formula.full_region.conditions]
     sides, remaining = _approach(conditions, x, point)
     signs = Signs(remaining)
-    values = {tidy_if_small(limit(moved(formula._folded), x, point, side, signs)) for side in sides}
+    values = {tidy_if_small(limit(moved(formula.folded), x, point, side, signs)) for side in sides}
     if len(values) != 1:
         raise QsymError(f"The formula has no one limit as {name} tends to {point} in its domain.")
     (value,) = values
     sentence = f"Let {notation.to_text(variable)} tend to {notation.to_text(point)}."
-    told = [
-        Step("The quantity is", sympy.Eq(notation.symbol("F"), formula._shown, evaluate=False)),
-        Step(sentence, sympy.Eq(notation.symbol("L"), value, evaluate=False)),
-    ]
-    return resolved(value, Domain.of(remaining), lambda: formula.steps + told, beyond=sympy.nan)
+
+    def steps() -> list[Step]:
+        whole = sympy.Eq(notation.symbol("F"), formula.printable, evaluate=False)
+        named = followed_by(formula.steps, "The quantity is", whole)
+        return followed_by(named, sentence, sympy.Eq(notation.symbol("L"), value, evaluate=False))
+
+    domain = Domain.of(remaining)
+    return Formula.of_cases(domain.valid, cases_of(value, domain, beyond=sympy.nan), steps)
 
 
 def _approach(

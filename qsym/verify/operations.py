@@ -43,7 +43,7 @@ def _derivative(node: sympy.Derivative) -> Expr:
 
 def _at_point(node: sympy.Subs) -> Expr:
     values = dict(zip(node.variables, node.point, strict=True))
-    return Formula(unfold(node.expr))._substituted(values)._folded
+    return Formula(unfold(node.expr)).substituted(values).folded
 
 
 def _with_own_variable(node: sympy.Integral) -> Expr:

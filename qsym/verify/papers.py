@@ -7,6 +7,7 @@ from typing import Any, TypedDict, Unpack
 from qsym.core.formula import Formula, as_derived
 from qsym.core.parameters import Parameter, exact
 from qsym.errors import QsymError
+from qsym.interface import Public
 from qsym.verify.claims import Claim, Erratum, Finding, Kind
 from qsym.verify.limits import limit_of
 from qsym.verify.verdicts import Verdict
@@ -32,7 +33,7 @@ class Details(TypedDict, total=False):
     note: str
 
 
-class Paper:
+class Paper(Public):
     r"""The claims of one text, each held as printed and judged against what qsym derives.
 
     ``notation`` maps names, in any spelling, to parameters, Formulas, RandomTimes (for their
@@ -47,6 +48,11 @@ class Paper:
     'proved'
     """
 
+    public = (
+        *("id", "title", "source", "checked", "model"),
+        *("section", "identity", "limit", "inequality", "number", "verify"),
+    )
+
     def __init__(
         self,
         id: str,
@@ -59,16 +65,16 @@ class Paper:
     ) -> None:
         self.id, self.title = _text(id, "A paper's id"), _text(title or id, "A title")
         self.source, self.checked, self.model = source, checked, model
-        self._notations: tuple[Notation, ...] = (dict(notation or {}),)
-        self._sections: dict[str, str] = {}
+        self.notations: tuple[Notation, ...] = (dict(notation or {}),)
+        self.sections: dict[str, str] = {}
         self._section = ""
-        self._claims: dict[str, Claim] = {}
+        self.claims: dict[str, Claim] = {}
 
     def section(self, title: str, text: str = "", notation: Notation | None = None) -> None:
         """Start a section. Its notation is added to the paper's until the next one."""
         self._section = _text(title, "A section's title")
-        self._sections[title] = text
-        self._notations = (self._notations[0], dict(notation or {}))
+        self.sections[title] = text
+        self.notations = (self.notations[0], dict(notation or {}))
 
     def identity(self, id: str, derived: Derived, printed: str, **details: Unpack[Details]) -> None:
         """Claim that a printed formula, or each side of a chain a = b = c, is the derived one."""
@@ -97,17 +103,18 @@ class Paper:
 
     def verify(self, section: str | None = None) -> dict[str, Verdict]:
         """The verdict on each claim, or on those of one section, by id."""
-        if section is not None and section not in self._sections:
-            raise QsymError(f"{self.id} has no section {section!r}. It has {list(self._sections)}.")
+        if section is not None and section not in self.sections:
+            raise QsymError(f"{self.id} has no section {section!r}. It has {list(self.sections)}.")
         verdicts = {}
-        for finding in self._findings(section):
+        for finding in self.findings(section):
             if finding.error:
                 raise QsymError(f"Claim {finding.claim.id}: {finding.error}")
             verdicts[finding.claim.id] = finding.verdict
         return verdicts
 
-    def _findings(self, section: str | None = None) -> Iterator[Finding]:
-        return (Finding.of(c) for c in self._claims.values() if section in (None, c.section))
+    def findings(self, section: str | None = None) -> Iterator[Finding]:
+        """Its claims with their verdicts, one by one."""
+        return (Finding.of(c) for c in self.claims.values() if section in (None, c.section))
 
     def _add(
         self,
@@ -117,7 +124,7 @@ class Paper:
         subject: Callable[[], Formula] | None,
         details: Details,
     ) -> None:
-        if _text(id, "A claim's id") in self._claims:
+        if _text(id, "A claim's id") in self.claims:
             raise QsymError(f"There are two claims {id!r} in {self.id}. Give each its own id.")
         known = ", ".join(Details.__annotations__)
         if unknown := details.keys() - Details.__annotations__.keys():
@@ -125,14 +132,14 @@ class Paper:
         if not isinstance(details.get("erratum"), Erratum | None):
             raise QsymError(f"Claim {id}: write the erratum as Erratum('the right formula').")
         options: dict[str, Any] = dict(details)
-        notations = (*self._notations, dict(options.pop("notation", {})))
+        notations = (*self.notations, dict(options.pop("notation", {})))
         printed = _text(printed, f"What claim {id} prints")
-        self._claims[id] = Claim(
+        self.claims[id] = Claim(
             id, kind, printed, subject, section=self._section, notations=notations, **options
         )
 
     def __repr__(self) -> str:
-        return f"<Paper {self.id}: {len(self._claims)} claims>"
+        return f"<Paper {self.id}: {len(self.claims)} claims>"
 
 
 def _text(value: Any, what: str) -> str:

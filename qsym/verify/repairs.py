@@ -12,6 +12,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import abbreviations_in
+from qsym.core.cases import Case, pruned
 from qsym.core.formula import Formula
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
@@ -53,13 +54,15 @@ def find_repair(statement: Statement, side: Side) -> Repair | None:
 def _first_proved(statement: Statement, text: str) -> Repair | None:
     derived = statement.derived
     printed, domain = statement.read(text)
-    screen = Screen.on([printed, derived._folded], domain)
+    screen = Screen.on([printed, derived.folded], domain)
     if screen is None:
         return None
     for edits, candidate in islice(_Search(statement, text, screen).promising(), _MOST_PROOFS):
         expr, domain = statement.read(candidate)
-        if judge_identity(expr, derived._folded, domain).status == "proved":
-            formula = Formula(expr, domain, derived._elsewhere, lambda: derived.steps)
+        if judge_identity(expr, derived.folded, domain).status == "proved":
+            # Where a name in it has no value, the derived formula still has its own.
+            cases = pruned([Case(domain.stable, expr), *derived.cases])
+            formula = Formula.of_cases(domain.valid, cases, lambda: derived.steps)
             return Repair(", and ".join(edit.words for edit in edits), candidate.strip(), formula)
     return None
 
@@ -67,8 +70,8 @@ def _first_proved(statement: Statement, text: str) -> Repair | None:
 class _Search:
     def __init__(self, statement: Statement, text: str, screen: Screen) -> None:
         self.text, self.screen, self.vocabulary = text, screen, statement.vocabulary()
-        self.true, self.printed = screen.value(statement.derived._folded), self._value(text)
-        others = _names_in(statement.derived._shown, "\\" in text)
+        self.true, self.printed = screen.value(statement.derived.folded), self._value(text)
+        others = _names_in(statement.derived.printable, "\\" in text)
         self.editor = Editor(text, self.vocabulary.table, others)
         # Where all is numbers, some pair of edits or some extra factor will fit by chance.
         self.is_thorough = bool(statement.derived.expr.free_symbols)

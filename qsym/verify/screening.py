@@ -62,6 +62,6 @@ class Screen(Evaluator):
         if expr in self.point.values or notation.moment_of(expr):
             return self(self.point.put(expr))
         is_opaque = isinstance(expr, Enclosed | sympy.Integral)
-        if is_opaque and (concrete := self.point._with_laws(unfold(expr))) != expr:
+        if is_opaque and (concrete := self.point.with_laws(unfold(expr))) != expr:
             return self(concrete)
         return super()._evaluate(expr)

@@ -12,16 +12,11 @@ from sympy import Expr
 from qsym import notation
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
+from qsym.core.questions import Question
 from qsym.errors import QsymError
 from qsym.notation.names import Name, parts_of
 from qsym.solvers.equations import conditions_from
-from qsym.verify.conventions import (
-    classes_of,
-    highest_order,
-    model_names,
-    question_of,
-    usual_names,
-)
+from qsym.verify.conventions import highest_order, model_names, usual_names
 from qsym.verify.judging import judge_identity, judge_number
 from qsym.verify.verdicts import Verdict, worst
 from qsym.verify.vocabulary import Notation, Vocabulary, moment_names, own_names, transform_names
@@ -95,9 +90,9 @@ class Statement:
     def read(self, text: str) -> tuple[Expr, Domain]:
         """The expression that a side spells, ready to print, and where it is claimed to hold."""
         vocabulary = self.vocabulary()
-        expr = vocabulary.shown(vocabulary.read(text))
+        expr = vocabulary.printable(vocabulary.read(text))
         assumed = [c for a in self.assumptions for c in conditions_from(a, vocabulary.read_chain)]
-        return expr, self.derived._own_domain & Domain(tuple(assumed)) & vocabulary.domain
+        return expr, self.derived.region & Domain(tuple(assumed)) & vocabulary.domain
 
     def judge(self) -> tuple[Verdict, Side]:
         """The verdict on the whole, and the side that decides it."""
@@ -110,19 +105,19 @@ class Statement:
         number = self.number(side)
         if number is not None:
             reading = sympy.Float(str(number), max(len(number.as_tuple().digits), 15))
-            return replace(judge_number(number, self.derived._number), reading=reading)
+            return replace(judge_number(number, self.derived.constant), reading=reading)
         if side.approximate:
             raise QsymError(
                 "After ≈ only a number can be judged, against a query with numbers for all its "
                 "parameters. Write = for an exact formula."
             )
         expr, domain = self.read(side.text)
-        return replace(judge_identity(expr, self.derived._folded, domain), reading=expr)
+        return replace(judge_identity(expr, self.derived.folded, domain), reading=expr)
 
     def number(self, side: Side) -> Decimal | None:
         """The side as a rounded number. A bare whole number after = is exact."""
         is_rounded = side.approximate or not side.text.strip().lstrip("+-−").isdecimal()
-        if not is_rounded or self.derived._everywhere.free_symbols:
+        if not is_rounded or self.derived.everywhere.free_symbols:
             return None
         return printed_number(side.text)
 
@@ -151,35 +146,32 @@ def _is_readable(text: str, *notations: Notation) -> bool:
     return True
 
 
-def _law_of(label: str, statistic: str, arguments: tuple[Any, ...]) -> Name | None:
+def _law_of(label: str, question: Question) -> Name | None:
     """W, if the label is E[W²] for a second moment, Var(W) for a variance, or W*(s)."""
-    if statistic == "variance":
+    if question.statistic == "variance":
         name = parts_of(label[4:-1]) if label.startswith("Var(") else None
-    elif statistic == "lst":
+    elif question.statistic == "lst":
         name = parts_of(label.partition("(")[0])
         is_marked = name and (name.sup, name.accent) in (("*", ""), ("", "tilde"))
         name = replace(name, sup="", accent="") if name and is_marked else None
     else:
         name = parts_of(label)
-        is_moment = name and statistic == "moment" and name == name.law.moment(arguments[0])
+        is_moment = name and question.order and name == name.law.moment(question.order)
         name = name.law if name and is_moment else None
     return name if name and name == Name(name.base, name.sub) else None
 
 
 def _labelled(label: str, derived: Formula) -> dict[str, Any]:
     """After ``E[W^2] =``, W is the time that was asked about, so that E[W] may follow."""
-    origin = derived._origin
-    law = origin and _law_of(label, origin.statistic, origin.arguments)
-    if not origin or not law:
+    if not (law := _law_of(label, derived.question)):
         return {}
-    return moment_names(law, origin.time, highest_order(derived)) | transform_names(
-        law, origin.time
-    )
+    time = derived.question.variable
+    return moment_names(law, time, highest_order(derived)) | transform_names(law, time)
 
 
 def _renamed(label: str, derived: Formula) -> dict[str, Any]:
     """Where G* is the label of a result, as in Kleinrock's books, B* is the service time's."""
-    question = question_of(derived)
-    if not (label.startswith("G^*(") and question and derived._origin):
+    question = derived.question
+    if not (label.startswith("G^*(") and question.model):
         return {}
-    return {"G^*": derived._origin.time.lst, "B^*": classes_of(question.model)[0].service.lst}
+    return {"G^*": question.variable.lst, "B^*": question.model.queue.services[0].lst}

@@ -1,7 +1,5 @@
 """The units of a formula, as a power of time."""
 
-from typing import Any
-
 import sympy
 from sympy import Expr, Rational, Symbol
 
@@ -9,11 +7,6 @@ from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import Transform, s
 from qsym.core.formula import Formula
-from qsym.verify.conventions import classes_of, question_of
-
-_OF_FIELDS = {"rate": -1, "rates": -1, "generator": -1} | dict.fromkeys(
-    ["value", "values", "low", "high", "minimum", "scale"], 1
-)
 
 
 class _Mixed(Exception):
@@ -50,26 +43,15 @@ def _in_words(power: Rational) -> str:
 
 def _of_symbols(derived: Formula) -> dict[Symbol, int] | None:
     """The units of the parameters, by their roles; None if a number stands for a rate or a time."""
-    question = question_of(derived)
-    if question is None:
+    question = derived.question
+    if question.model is None:
         return None
-    roles: list[tuple[Any, int]] = [(s, -1), (question.arguments.get("size", ()), 1)]
-    for job in classes_of(question.model):
-        fields = getattr(job.service, "_fields", ())
-        roles += [
-            (job.rate, -1),
-            *((getattr(job.service, f), _OF_FIELDS.get(f, 0)) for f in fields),
-        ]
-        roles += [(m, n) for n, m in enumerate(getattr(job.service, "moments", ()), 1)]
-    units: dict[Symbol, int] = {}
-    for values, power in roles:
-        for value in sympy.flatten([values]) if power and values is not None else []:
-            symbols = (
-                notation.read(value) if isinstance(value, str) else sympy.S(value)
-            ).free_symbols
-            if len(symbols) != 1 and value != 0:
-                return None
-            units |= dict.fromkeys(symbols, power)
+    units = {s: -1}
+    size = question.arguments.get("size") or sympy.S.Zero
+    for value, power in [(size, 1), *question.model.queue.units]:
+        if len(value.free_symbols) != 1 and value != 0:
+            return None
+        units |= dict.fromkeys(value.free_symbols, power)
     return units
 
 

@@ -9,8 +9,9 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.core.display import where_lines
+from qsym.algebra.abbreviations import where_lines
 from qsym.core.formula import Formula
+from qsym.interface import Public
 from qsym.laws.points import Point
 from qsym.numeric.balls import enclose, midpoint
 
@@ -46,33 +47,39 @@ class Counterexample(dict[Symbol, Expr]):
     ):
         super().__init__(point.values | {m: point.put(m) for m in sorted(moments, key=str)})
         self.laws, self.printed, self.true = dict(point.laws), printed, true
-        self._values, self._relation = point.values, relation
+        self.point, self.relation = point, relation
+
+    def __dir__(self) -> list[str]:
+        return [*dir(dict), "laws", "printed", "true"]
 
     def __bool__(self) -> bool:
         return True
 
-    def _texts(self) -> tuple[str, str]:
+    def texts(self) -> tuple[str, str]:
         """Both values, to enough digits to tell them apart."""
         for digits in (6, 12, 40, 150):
-            if self._relation != "=" or _decimal(self.printed, digits) != _decimal(
+            if self.relation != "=" or _decimal(self.printed, digits) != _decimal(
                 self.true, digits
             ):
                 break
         return value_text(self.printed, digits), value_text(self.true, digits)
 
     def __str__(self) -> str:
-        where = [f"{notation.to_text(x)} = {notation.to_text(v)}" for x, v in self._values.items()]
+        where = [
+            f"{notation.to_text(x)} = {notation.to_text(v)}" for x, v in self.point.values.items()
+        ]
         where += [f"{name} ~ {law!r}" for name, law in self.laws.items()]
-        printed, true = self._texts()
+        printed, true = self.texts()
         values = f"printed {printed}, true {true}"
-        if self._relation != "=":
-            values = f"it says {printed} {self._relation} {true}"
+        if self.relation != "=":
+            values = f"it says {printed} {self.relation} {true}"
         return f"at {', '.join(where)}: {values}" if where else values
 
     __repr__ = __str__
 
-    def _json(self) -> dict[str, Any]:
-        printed, true = self._texts()
+    def as_json(self) -> dict[str, Any]:
+        """Its keys in the commands' JSON."""
+        printed, true = self.texts()
         return {
             "at": {x.name: str(value) for x, value in self.items()},
             "laws": {name: repr(law) for name, law in self.laws.items()},
@@ -83,7 +90,7 @@ class Counterexample(dict[Symbol, Expr]):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Public):
     """The judgement of one printed formula.
 
     ``status`` is proved, supported, refuted or undecided, and ``reason`` says on what grounds.
@@ -93,6 +100,10 @@ class Verdict:
     correction is that formula, proved. ``diagnosis`` says what the error may come from.
     """
 
+    public = (
+        *("status", "reason", "printed", "reading", "counterexample", "correction", "holds"),
+        *("repair", "repaired", "diagnosis"),
+    )
     status: Status
     reason: str
     printed: str = ""
@@ -112,7 +123,7 @@ class Verdict:
         return self.holds
 
     @property
-    def _where(self) -> list[sympy.Rel]:
+    def definitions(self) -> list[sympy.Rel]:
         """What the names in the reading stand for."""
         lines = [] if self.reading is None else where_lines(self.reading)
         return [sympy.Eq(name, meaning, evaluate=False) for name, meaning in lines]
@@ -122,11 +133,11 @@ class Verdict:
         correction = self.correction
         details = {
             "read as": [self.reading],
-            "where": self._where,
+            "where": self.definitions,
             "counterexample": [self.counterexample and str(self.counterexample)],
             "diagnosis": [self.diagnosis],
             "repair": [self.repair],
-            "correction": [correction._shown if isinstance(correction, Formula) else correction],
+            "correction": [correction.printable if isinstance(correction, Formula) else correction],
         }
         return {label: parts for label, parts in details.items() if parts and parts[0] is not None}
 
@@ -145,15 +156,16 @@ class Verdict:
         items = (f"- {label}: {text}" for label, text in lines.items())
         return "\n".join([f"**{self.status}**: {_as_markdown(self.reason)}\n", *items])
 
-    def _json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
+        """Its keys in the commands' JSON."""
         (correction,) = self._details().get("correction", [None])
         return {
             "status": self.status,
             "reason": self.reason,
             "printed": self.printed,
             "reading": None if self.reading is None else notation.to_latex(self.reading),
-            "where": {notation.to_latex(e.lhs): notation.to_latex(e.rhs) for e in self._where},
-            "counterexample": self.counterexample and self.counterexample._json(),
+            "where": {notation.to_latex(e.lhs): notation.to_latex(e.rhs) for e in self.definitions},
+            "counterexample": self.counterexample and self.counterexample.as_json(),
             "correction": None if correction is None else notation.to_latex(correction),
             "repair": self.repair,
             "repaired": self.repaired,

@@ -8,12 +8,11 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in
+from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, displayed
 from qsym.algebra.transforms import s
-from qsym.core.display import displayed
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula, as_formula
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.notation.names import Name, parts_of, simple_key
 from qsym.notation.vocabulary import Vocabulary as Table
@@ -33,8 +32,8 @@ class Meaning(NamedTuple):
 
 def own_names(formula: Formula) -> dict[str, Any]:
     """The names that a formula brings: its symbols, its abbreviations, its functions and s."""
-    abbreviations = abbreviations_in(formula._shown, *formula._own_domain.sides)
-    names = [*reversed(abbreviations), *sorted(formula._symbols, key=str), s]
+    abbreviations = abbreviations_in(formula.printable, *formula.region.sides)
+    names = [*reversed(abbreviations), *sorted(formula.symbols, key=str), s]
     return {name.name: name for name in names} | _own_functions(formula.expr)
 
 
@@ -59,12 +58,12 @@ def _function(node: Any, count: int, hidden: tuple[Any, ...]) -> Callable[..., E
     return call
 
 
-def moment_names(law: Name, time: RandomTime, orders: int = ORDERS) -> dict[str, Any]:
+def moment_names(law: Name, time: RandomVariable, orders: int = ORDERS) -> dict[str, Any]:
     """E[X], E[X²] and so on, from which the reader also knows Var(X) and C²(X)."""
     return {law.moment(n).key: Meaning(partial(time.moment, n)) for n in range(1, orders + 1)}
 
 
-def transform_names(law: Name, time: RandomTime) -> dict[str, Any]:
+def transform_names(law: Name, time: RandomVariable) -> dict[str, Any]:
     """X*(s) and X̃(s)."""
     starred, waved = Name(law.base, law.sub, "*"), Name(law.base, law.sub, accent="tilde")
     return {starred.key: time.lst, waved.key: time.lst}
@@ -77,7 +76,7 @@ def _normal(names: Notation) -> dict[str, Any]:
     given = {normal_key(key): value for key, value in names.items()}
     implied: dict[str, Any] = {}
     for key, value in given.items():
-        name = parts_of(key) if isinstance(value, RandomTime) else None
+        name = parts_of(key) if isinstance(value, RandomVariable) else None
         if name and name == Name(name.base, name.sub):
             implied |= moment_names(name, value) | transform_names(name, value)
     return implied | given
@@ -86,7 +85,7 @@ def _normal(names: Notation) -> dict[str, Any]:
 class Vocabulary:
     """Reads text under some notations, the later ones first.
 
-    A name may stand for a parameter, a Formula, a RandomTime (its transform), a function, or a
+    A name may stand for a parameter, a Formula, a RandomVariable (its transform), a function, or a
     text in the names before it. ``domain`` is where everything that the texts read so far have
     used is defined.
     """
@@ -113,7 +112,7 @@ class Vocabulary:
         if isinstance(value, str) and not value.strip().isdecimal():
             return self._stand_in(partial(self._defined, value, dict(self._names)))
         if isinstance(value, Meaning):
-            return self._stand_in(lambda: self._named(key, as_formula(value.find())))
+            return self._stand_in(lambda: self._under_name(key, as_formula(value.find())))
         return self._entry(value)
 
     def _defined(self, text: str, names: dict[str, Any]) -> Formula:
@@ -122,22 +121,20 @@ class Vocabulary:
             return as_formula(text)
         return Formula(within_size(self._meant(notation.read(text, names))), self.domain)
 
-    def _named(self, key: str, formula: Formula) -> Formula:
-        value = formula._folded
+    def _under_name(self, key: str, formula: Formula) -> Formula:
+        value = formula.folded
         if value.is_Symbol or value.is_infinite or value == 0:
             return formula
         self._kept.add(name := Abbreviation(key, value))
-        return Formula(name, formula._own_domain)
+        return Formula(name, formula.region)
 
     def _entry(self, value: Any) -> Expr | Callable[..., Expr]:
-        if isinstance(value, RandomTime):
+        if isinstance(value, RandomVariable):
             value = value.lst
         if isinstance(value, sympy.Lambda) or (callable(value) and not isinstance(value, Expr)):
             return cache(partial(self._called, value))
         formula = as_formula(value)
-        return (
-            self._stand_in(lambda: formula) if formula._own_domain.conditions else formula._folded
-        )
+        return self._stand_in(lambda: formula) if formula.region.conditions else formula.folded
 
     def _called(self, function: Callable[..., Any], *arguments: Expr) -> Any:
         return self._entry(function(*(within_size(self._meant(x)) for x in arguments)))
@@ -156,8 +153,8 @@ class Vocabulary:
         if not isinstance(expr, Expr) or expr.is_Matrix:
             raise QsymError("A matrix cannot be judged. Give one of its entries.")
         used = {x: self._formula(x) for x in expr.free_symbols if x in self._formulas}
-        self.domain = Domain.common([self.domain, *(f._own_domain for f in used.values())])
-        return with_values(expr, {x: formula._folded for x, formula in used.items()})
+        self.domain = Domain.common([self.domain, *(f.region for f in used.values())])
+        return with_values(expr, {x: formula.folded for x, formula in used.items()})
 
     def read(self, text: str) -> Expr:
         """The expression that a text spells."""
@@ -168,7 +165,7 @@ class Vocabulary:
         sides, relations = notation.read_chain(text, self.table)
         return [self._meant(side) for side in sides], relations
 
-    def shown(self, expr: Expr) -> Expr:
+    def printable(self, expr: Expr) -> Expr:
         """An expression for printing, with the names that it was read in."""
         masks = {name: sympy.Dummy(positive=True) for name in expr.free_symbols & self._kept}
         return displayed(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})

@@ -186,7 +186,7 @@ def test_what_qsym_prints_needs_no_declaring(query):
 def test_the_verdict_shows_what_the_names_meant():
     verdict = check(answer_formula(f"{NUMBERS}.wait().mean"), r"W_0/(1 + \rho)")
     assert "read as: W_0/(1 + ρ)\n  where: W_0 = 4/27, ρ = 2/3" in repr(verdict)
-    assert verdict._json()["where"] == {"W_0": r"\frac{4}{27}", r"\rho": r"\frac{2}{3}"}
+    assert verdict.as_json()["where"] == {"W_0": r"\frac{4}{27}", r"\rho": r"\frac{2}{3}"}
     assert r"$\frac{W_0}{1 + \rho}$" in verdict._repr_markdown_()
     assert pickle.loads(pickle.dumps(verdict.correction)) == sympy.Rational(4, 9)
 

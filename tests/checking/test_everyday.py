@@ -60,13 +60,13 @@ def test_a_power_on_a_differential_is_not_dropped():
 def test_the_queues_description_is_not_taken_for_the_result(tmp_path, prose, outcome):
     path = tmp_path / "notes.tex"
     path.write_text(f"% qsym: FCFS(1, Exponential(2)).number().mean\n{prose}\n")
-    assert [finding.outcome for finding in load(str(path))[0]._findings()] == [outcome]
+    assert [finding.outcome for finding in load(str(path))[0].findings()] == [outcome]
 
 
 def test_a_mark_without_its_colon_is_an_error(tmp_path):
     path = tmp_path / "notes.tex"
     path.write_text("% qsym checks this file.\n% qsym Exponential(2).mean\n$$ 7 $$\n")
-    (finding,) = load(str(path))[0]._findings()
+    (finding,) = load(str(path))[0].findings()
     assert "colon" in finding.error
 
 

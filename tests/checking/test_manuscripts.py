@@ -43,12 +43,12 @@ def paper_of(text, name="m.tex"):
 
 def results(text, name="m.tex"):
     """For each claim its error, or else its status."""
-    return [f.error or f.verdict.status for f in paper_of(text, name)._findings()]
+    return [f.error or f.verdict.status for f in paper_of(text, name).findings()]
 
 
 @pytest.mark.parametrize("name", FROZEN)
 def test_the_frozen_samples_keep_their_meaning(name):
-    findings = paper_of((SAMPLES / name).read_bytes(), name)._findings()
+    findings = paper_of((SAMPLES / name).read_bytes(), name).findings()
     found = [(f.claim.id, f.claim.location, f.verdict.status, f.outcome) for f in findings]
     assert found == [(id, f"{name}:{line}", *rest) for id, line, *rest in FROZEN[name]]
 
@@ -69,7 +69,7 @@ def test_the_frozen_samples_keep_their_meaning(name):
 )
 def test_files_as_people_save_them(name, saved):
     def claims(data):
-        found = paper_of(data, name)._claims.values()
+        found = paper_of(data, name).claims.values()
         return [(c.id, c.location, c.printed, c.about, c.erratum, len(c.notations)) for c in found]
 
     data = (SAMPLES / name).read_bytes()
@@ -190,7 +190,7 @@ def test_input_is_followed():
     text = r"\documentclass{article}\input{glyphtounicode}\usepackage{amsmath,own}\begin{document}"
     paper = paper_of(f"{text}\\input{{parts/one}}\\input parts/one.tex \n{MARK}$1/\\gap$")
     place = str(Path("parts/one.tex:3"))
-    assert [claim.location for claim in paper._claims.values()] == [place, place, "m.tex:3"]
+    assert [claim.location for claim in paper.claims.values()] == [place, place, "m.tex:3"]
     assert [verdict.status for verdict in paper.verify().values()] == ["proved"] * 3
 
 

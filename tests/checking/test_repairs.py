@@ -67,7 +67,7 @@ def test_repair(query, wrong, right, words):
     verdict = check(formula, wrong)
     assert words in verdict.repair
     assert check(formula, verdict.repaired).status == "proved"
-    assert verdict.correction._folded == check(formula, right).reading
+    assert verdict.correction.folded == check(formula, right).reading
     assert check(formula, verdict.correction).status == "proved"
 
 

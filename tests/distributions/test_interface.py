@@ -34,7 +34,7 @@ def test_the_mm1_wait_in_closed_form():
     assert sympy.simplify(tail.expr - lam / mu * sympy.exp(-(mu - lam) * t)) == 0
     assert qsym.latex(tail) == r"\rho e^{-\mu t (1 - \rho)}"
     assert "partial fractions" in tail.steps[-1].sentence
-    with pytest.raises(QsymError, match="undefined"):
+    with pytest.raises(QsymError, match="no steady state"):
         tail.subs({"lambda": 2, "mu": 1})
 
 

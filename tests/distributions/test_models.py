@@ -5,8 +5,8 @@ import pytest
 
 import qsym
 from qsym import Deterministic, Discrete, Erlang, Exponential, Gamma, Uniform
-from qsym.core.counts import Count
 from qsym.core.distributions.api import distribution_of
+from qsym.core.variables import Count
 
 SMOOTH, KINKED = [Gamma(1.5, 2), Erlang(3, 4)], [Deterministic(0.5), Discrete([0.5, 1], [0.5, 0.5])]
 TWO_SIZES = Discrete([0.5, 2], [0.75, 0.25])
@@ -15,10 +15,10 @@ TWO_SIZES = Discrete([0.5, 2], [0.75, 0.25])
 def questions():
     for laws in (SMOOTH, KINKED):
         for model in (qsym.FCFS(0.4, laws[1]), qsym.LCFS(0.4, laws[0])):
-            yield from ((model, name, {}) for name in model._quantities())
+            yield from ((model, name, {}) for name in model.quantities())
         for kind in (qsym.PreemptivePriority, qsym.NonPreemptivePriority):
             model = kind([0.3, 0.2], laws)
-            names = set(model._quantities()) - {"number_waiting"}
+            names = set(model.quantities()) - {"number_waiting"}
             yield from ((model, name, {"k": 2}) for name in sorted(names))
         yield qsym.RandomPriority(0.4, laws[0], preemptive=laws is SMOOTH), "sojourn", {}
     yield qsym.LCFS(0.4, Uniform(0, 1), preemptive=True), "time_in_queue", {}

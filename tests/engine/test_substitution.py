@@ -28,6 +28,7 @@ from qsym import (
     joining_probability,
     mixture,
     s,
+    to_function,
 )
 
 WAIT = FCFS("lambda", Exponential("mu")).wait().mean
@@ -75,8 +76,8 @@ B = sympy.Function("B")
 def test_a_weight_of_zero_on_an_infinite_part_is_never_infinite(make, zero, other):
     assert math.isfinite(float(make(zero)))
     assert float(make("p").subs(p=other)) == math.inf
-    with pytest.raises(QsymError, match="build the model with these numbers"):
-        make("p").subs(p=zero)
+    assert float(make("p").subs(p=zero)) == float(make(zero))
+    assert to_function(make("p"))(zero) == pytest.approx(float(make(zero)), rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -112,13 +113,19 @@ def test_a_moment_past_its_own_pole_is_refused():
         lambda: NonPreemptivePriority([1], [Exponential(2)], "N").wait(1).mean.subs(N="3/2"),
         lambda: (General("S").moment(3) - General("S").mean).subs({"E[S^3]": 1, "E[S]": 2}),
         lambda: (WAIT * "a - 1").subs(OVERLOAD).subs(a=1),
-        lambda: SRPT("1/10", Pareto("b", 1)).sojourn(3).mean.subs(b="1/2"),
         lambda: WAIT.subs(mu="2 + s"),
     ],
 )
 def test_impossible_values_are_refused(make):
     with pytest.raises(QsymError):
         make()
+
+
+def test_a_small_job_stays_finite_in_overload():
+    for shape, rate in [("1/2", "1/10"), (3, 1)]:
+        general = SRPT("a", Pareto("b", 1)).sojourn("3/2").mean.subs(a=rate, b=shape)
+        direct = float(SRPT(rate, Pareto(shape, 1)).sojourn("3/2").mean)
+        assert float(general) == pytest.approx(direct, rel=1e-12) != math.inf
 
 
 def test_overload_on_several_servers():

@@ -66,7 +66,7 @@ def assert_exact(formula, name, points, **fixed):
     fixed = {key: value for key, value in fixed.items() if key != name}
     found = to_function(formula, [name, *fixed])(points, *fixed.values())
     assert np.isfinite(found).any()
-    used = {symbol.name for symbol in formula._symbols}
+    used = {symbol.name for symbol in formula.symbols}
     given = [{k: v for k, v in {name: x, **fixed}.items() if k in used} for x in points]
     assert_close(found, [exactly(formula, values) for values in given], what=str(formula)[:200])
 
@@ -80,12 +80,12 @@ def built(kind, law):
         "weights": [1, "w"],
         "variant": 3,
     }
-    return kind(**{field: arguments[field] for field in kind._fields if field in arguments})
+    return kind(**{field: arguments[field] for field in kind.fields if field in arguments})
 
 
 def formulas_of(model):
     """The mean, variance and transform of each quantity, with and without optional arguments."""
-    for name in model._quantities():
+    for name in model.quantities():
         method = getattr(model, name)
         parameters = inspect.signature(method).parameters
         required = tuple(key for key in parameters if parameters[key].default is not None)
@@ -107,7 +107,7 @@ def test_every_quantity_of_every_model(kind):
     assert formulas
     for formula in formulas:
         # The reference is slow for transforms.
-        assert_exact(formula, "lambda", [0.3] if s in formula._symbols else LOADS, **VALUES)
+        assert_exact(formula, "lambda", [0.3] if s in formula.symbols else LOADS, **VALUES)
 
 
 @pytest.mark.parametrize(

@@ -211,7 +211,7 @@ def test_a_class_with_no_work_does_not_confuse_the_order():
     assert best_order(queue, [1, 0, 10]).cost == Rational(155, 48)
     assert PreemptivePriority([2, 1], [Exponential(1), Deterministic(0)]).completion(2).mean == 0
     with pytest.raises(QsymError, match="positive costs"):
-        best_order(queue._with(rates=[1, 1, 9]), [1, 0, 0])
+        best_order(queue.changed(rates=[1, 1, 9]), [1, 0, 0])
 
 
 def test_weights_are_recovered_or_the_obstacle_is_named():
@@ -234,10 +234,10 @@ def test_weights_are_recovered_or_the_obstacle_is_named():
         (lambda: NonPreemptivePriority([], []), "1 to 2,000"),
         (lambda: NonPreemptivePriority(1, LAWS), "must be a list"),
         (
-            lambda: NonPreemptivePriority([1, 1], [Exponential(1), Exponential(2)], 3),
+            lambda: NonPreemptivePriority([1, 1], [Exponential(1), Exponential(2)], 3).wait(1),
             "Unequal service rates",
         ),
-        (lambda: NonPreemptivePriority(RATES, LAWS, 2), "exponential service"),
+        (lambda: NonPreemptivePriority(RATES, LAWS, 2).wait(1), "exponential service"),
         (lambda: NonPreemptivePriority(RATES, LAWS, 1.5), "whole number"),
         (lambda: RelativePriority(RATES, LAWS, [1, 0, 1]), "must be positive"),
         (lambda: RelativePriority(RATES, LAWS, [1, 1, 1]).wait(1).moment(60), "unknowns"),
@@ -245,7 +245,7 @@ def test_weights_are_recovered_or_the_obstacle_is_named():
             lambda: RelativePriority([1.5], [Exponential(1)], [1]).delay(1, 1).variance,
             "only the mean",
         ),
-        (lambda: DiscriminatoryPS(RATES, LAWS, [1, 1, 1]), "exponential service"),
+        (lambda: DiscriminatoryPS(RATES, LAWS, [1, 1, 1]).sojourn(1), "exponential service"),
         (lambda: ProductionLottery(RATES, LAWS[0], [1, 1, 1], 4), "from 1 to 3"),
         (lambda: conservation_law(PreemptivePriority(RATES, LAWS)), "without preemption"),
     ],

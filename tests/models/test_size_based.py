@@ -134,8 +134,8 @@ def test_heavy_tails_are_infinite_only_where_they_are():
     [
         (lambda: SRPT(1, Exponential(2)).wait(size=-1), "must not be negative"),
         (lambda: SRPT(1, General("x")).wait().mean, "Give a size"),
-        (lambda: SRPT(1, General(moments=[1, 2])), "not known"),
-        (lambda: SRPT(1, busy_period(1, Exponential(9))), "not known"),
+        (lambda: SRPT(1, General(moments=[1, 2])).wait(), "not known"),
+        (lambda: SRPT(1, busy_period(1, Exponential(9))).wait(), "not known"),
     ],
 )
 def test_bad_input_is_refused(make, message):

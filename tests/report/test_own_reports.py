@@ -31,7 +31,7 @@ paper.identity("wrong", wait.mean, "3 rho/(2 mu (1 - rho)^2)")
 
 
 def report(paper, moments="E"):
-    return describe(paper, list(paper._findings()), f"{paper.id}.py", Style(moments))
+    return describe(paper, list(paper.findings()), f"{paper.id}.py", Style(moments))
 
 
 @pytest.fixture(scope="module")

@@ -76,7 +76,7 @@ def test_arithmetic_keeps_the_steps_of_both_queues():
 def test_an_average_rests_on_the_moment_that_it_averages():
     steps = answer_formula("RandomPriority(lambda, Erlang(2, mu)).sojourn().variance").steps
     averages = [step for step in steps if step.equation.rhs.has(sympy.Integral)]
-    needed = [[notation.to_text(need.equation.lhs) for need in step.needs] for step in averages]
+    needed = [[notation.to_text(need.equation.lhs) for need in step.premises] for step in averages]
     assert needed == [["E[T_p]"], ["E[T_p^2]"]]
 
 
@@ -91,7 +91,7 @@ def test_the_command_tells_what_a_report_tells():
     query = "FCFS(lambda, General(x)).standby().mean"
     paper = Paper("one")
     paper.identity("mean", answer_formula(query), "1")
-    blocks = describe(paper, list(paper._findings()), "one", Style())
+    blocks = describe(paper, list(paper.findings()), "one", Style())
     equations = [block for block in blocks if isinstance(block, Equation)]
     printed = derive(query, "--steps", "--latex")
     assert printed.count(r"\tag") == len(equations) > 6

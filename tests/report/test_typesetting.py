@@ -39,7 +39,7 @@ def read_back(text, names):
 )
 def test_it_reads_back_as_the_same_formula(time, law, statistic, moments, width):
     formula = answer_formula(f"{time % law}.{statistic}")
-    symbols = sorted(formula._symbols, key=str)
+    symbols = sorted(formula.symbols, key=str)
     point = {x: sympy.Rational(k + 1, 7 * k + 23) for k, x in enumerate(symbols)}
     text = latex(formula, where=True, moments=moments, width=width)
     read = read_back(text, {x.name: x for x in symbols})

@@ -26,18 +26,18 @@ GENERIC = FCFS("lambda", General("x"))
 def finding(derived, printed, kind="identity", **details):
     paper = Paper("test", "Test")
     getattr(paper, kind)("claim", derived, printed, **details)
-    return next(paper._findings())
+    return next(paper.findings())
 
 
 def test_the_queue_sides_with_the_correction_of_the_delay():
     (paper,) = load("haviv-vanderwal2007")
-    claim = next(c for c in paper._claims.values() if c.id == "eq3-higher-moments")
+    claim = next(c for c in paper.claims.values() if c.id == "eq3-higher-moments")
     found = evidence(Finding.of(claim))
     assert 64 / 27 < found.estimate.low <= 22 / 9 <= found.estimate.high
     assert found.agrees
     assert found.excludes_printed
     assert "derived 22/9, inside the interval; printed 64/27, far outside" in str(found)
-    assert json.loads(json.dumps(found._json()))["printed"] == pytest.approx(64 / 27)
+    assert json.loads(json.dumps(found.as_json()))["printed"] == pytest.approx(64 / 27)
 
 
 def test_a_true_claim_is_tried_on_a_law_that_is_not_exponential():
@@ -58,7 +58,7 @@ def test_a_false_transform_is_tried_at_its_counterexample():
 
 def test_a_wrong_derivation_does_not_agree():
     wrong = FCFS("1/2", Erlang(2, 2)).sojourn().mean
-    wrong._origin = FCFS("1/2", Uniform(0, 2)).wait().mean._origin
+    wrong.question = FCFS("1/2", Uniform(0, 2)).wait().mean.question
     assert not evidence(finding(wrong, "7/4"), 10**5).agrees
 
 

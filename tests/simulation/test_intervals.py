@@ -32,31 +32,31 @@ def test_coverage_of_the_mean(load, jobs):
 def test_the_law_of_an_exponential_sojourn():
     sojourn = simulate(FCFS("1/2", Exponential(1)), 200_000).sojourn()
     for p, quantile in zip([0.1, 0.99], sojourn.quantile([0.1, 0.99]), strict=True):
-        assert quantile._agrees(-2 * math.log1p(-p))
+        assert quantile.agrees_with(-2 * math.log1p(-p))
         assert quantile.high < 1.1 * quantile.low
-    assert sojourn.cdf(2)._agrees(1 - 1 / math.e)
-    assert sojourn.sf("2")._agrees(1 / math.e)
-    assert sojourn.lst("1/2")._agrees(1 / 2)
-    assert sojourn.variance._agrees(4)
-    assert sojourn.scv._agrees(1)
+    assert sojourn.cdf(2).agrees_with(1 - 1 / math.e)
+    assert sojourn.sf("2").agrees_with(1 / math.e)
+    assert sojourn.lst("1/2").agrees_with(1 / 2)
+    assert sojourn.variance.agrees_with(4)
+    assert sojourn.scv.agrees_with(1)
 
 
 def test_atoms_stay_exact():
     """In M/D/1, P(W ≤ t) = (1 - ρ)exp(λt) up to the service time (Erlang, 1909)."""
     simulation = simulate(FCFS(5, Deterministic("1/10")), 100_000)
-    assert simulation.wait().cdf(0)._agrees(0.5)
+    assert simulation.wait().cdf(0).agrees_with(0.5)
     assert simulation.wait().cdf(-1).value == 0
-    assert simulation.sojourn().cdf(0.1)._agrees(0.5)
+    assert simulation.sojourn().cdf(0.1).agrees_with(0.5)
     assert simulation.sojourn().quantile(0.4).value == 0.1
-    assert simulation.wait().quantile(0.7)._agrees(math.log(1.4) / 5)
-    assert simulation.interdeparture().cdf(0.1)._agrees(0.5)
+    assert simulation.wait().quantile(0.7).agrees_with(math.log(1.4) / 5)
+    assert simulation.interdeparture().cdf(0.1).agrees_with(0.5)
     number = simulation.number().quantile(0.7)
     assert (number.low, number.value, number.high) == (1, 1, 1)
 
 
 def test_a_job_that_is_never_interrupted_has_exactly_no_time_in_queue():
     simulation = simulate(qsym.ProcessorSharing("1/2", Deterministic(1)), 100_000)
-    assert simulation.time_in_queue().cdf(0)._agrees(math.exp(-1 / 2) / 2)
+    assert simulation.time_in_queue().cdf(0).agrees_with(math.exp(-1 / 2) / 2)
     assert simulation.wait().mean.warning is None
 
 
@@ -66,8 +66,8 @@ def test_many_servers_that_are_never_all_idle():
     erlang_c = all_busy / (all_busy + sum(terms))
     model = NonPreemptivePriority([16, 20], [Exponential(1)] * 2, servers=40)
     simulation = simulate(model, 400_000)
-    assert simulation.wait(1).sf(0)._agrees(erlang_c)
-    assert simulation.number_waiting(1).mean._agrees(16 * erlang_c / (40 - 16))
+    assert simulation.wait(1).sf(0).agrees_with(erlang_c)
+    assert simulation.number_waiting(1).mean.agrees_with(16 * erlang_c / (40 - 16))
     assert simulation.wait(1).mean.warning is None
 
 
@@ -75,14 +75,14 @@ def test_departures_of_a_top_class_at_many_servers_are_poisson():
     """Burke's theorem: the top class sees an M/M/c queue of its own."""
     model = PreemptivePriority([5, 2], [Exponential(1)] * 2, servers=9)
     times = simulate(model, 100_000).interdeparture(1)
-    assert times.mean._agrees(1 / 5)
-    assert times.scv._agrees(1)
+    assert times.mean.agrees_with(1 / 5)
+    assert times.scv.agrees_with(1)
 
 
 def test_a_light_load_loses_no_precision():
     simulation = simulate(FCFS("1e-15", Uniform(0, 2)), 10_000)
-    assert simulation.busy_period().moment(2)._agrees(4 / 3)
-    assert simulation.number().mean._agrees(1e-15)
+    assert simulation.busy_period().moment(2).agrees_with(4 / 3)
+    assert simulation.number().mean.agrees_with(1e-15)
 
 
 @pytest.mark.parametrize(

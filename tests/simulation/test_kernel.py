@@ -6,10 +6,13 @@ import math
 import numpy as np
 import pytest
 
-from qsym.simulation.queues import Queue
+from qsym.simulation.scenarios import Scenario
 from qsym.simulation.traces import Trace, serve
 
 WEIGHTS = (1.0, 3.0, 0.5)
+RANKS = {"earliest": "arrival", "latest": "arrival", "lowest level": "level", "all": "none"}
+RANKS |= {"lowest class": "class", "smallest": "size"}
+RANKS |= {"least left": "work left", "least served": "work done"}
 
 
 def shares(serves, preemptive, servers, trace, left, started):
@@ -79,7 +82,7 @@ RULES = [
 @pytest.mark.parametrize(("serves", "preemptive", "servers"), RULES)
 def test_every_job_starts_and_leaves_when_the_rule_says(serves, preemptive, servers, ties):
     trace = some_jobs(servers, ties, classes=1 if serves == "least served" else 3)
-    queue = Queue((), (), WEIGHTS, serves, preemptive, servers, 0)
+    queue = Scenario((), (), WEIGHTS, servers, RANKS[serves], preemptive, serves == "latest", 0)
     record = serve(queue, trace, watched=trace.kind == 0)
     wait, sojourn, effort = naive(serves, preemptive, servers, trace)
     assert record.wait == pytest.approx(wait, abs=1e-7)
@@ -95,7 +98,9 @@ def test_each_turn_is_a_fresh_lottery():
     trials, rng = 100_000, np.random.default_rng(1)
     gap, kind = np.tile([math.inf, 0, 0.5], trials), np.tile([0, 1, 2], trials)
     trace = Trace(gap, kind, np.ones(3 * trials), rng.random(3 * trials), np.empty(0))
-    wait = serve(Queue((), (), WEIGHTS, "lottery", False, 1, 0), trace).wait.reshape(trials, 3)
+    wait = serve(Scenario((), (), WEIGHTS, 1, "lottery", False, False, 0), trace).wait.reshape(
+        trials, 3
+    )
     first_lost = wait[wait[:, 0] > 0]
     assert len(first_lost) / trials == pytest.approx(3 / (1 + 3), abs=0.005)
     assert (first_lost[:, 0] == 1).mean() == pytest.approx(1 / (1 + 0.5), abs=0.005)
@@ -106,5 +111,5 @@ def test_what_an_idle_producer_does(variant, sojourns):
     """Products take 2. The first job comes at 5; the second at 8.5, or at 5.5 in variant 3."""
     gap = np.array([5, 0.5 if variant == 3 else 3.5])
     trace = Trace(gap, np.zeros(2, int), np.zeros(2), np.full(2, 0.5), np.full(9, 2.0))
-    queue = Queue((), (), (1.0,), "lottery for products", False, 1, variant)
+    queue = Scenario((), (), (1.0,), 1, "lottery", False, False, variant)
     assert list(serve(queue, trace).queued) == sojourns

@@ -68,7 +68,7 @@ def questions():
     for family in MODELS:
         for number, arguments in enumerate(EXAMPLES.get(family.__name__, [])):
             model = family(*arguments)
-            for quantity in sorted(set(family._quantities()) - NOT_ABOUT_THE_QUEUE):
+            for quantity in sorted(set(family.quantities()) - NOT_ABOUT_THE_QUEUE):
                 for asked in ways_to_ask(model, quantity):
                     label = ",".join(f"{name}={value}" for name, value in asked.items())
                     name = f"{family.__name__}{number}.{quantity}({label})"
@@ -97,13 +97,13 @@ def test_derived_moments_are_those_of_the_queue(model, quantity, asked):
         return
     derived, simulated = getattr(model, quantity)(**asked), sharp_enough(model, quantity, asked)
     mean = float(derived.mean)
-    assert simulated.mean._agrees(mean), (mean, simulated.mean)
+    assert simulated.mean.agrees_with(mean), (mean, simulated.mean)
     if mean:
-        assert not simulated.mean._agrees(1.05 * mean)
-        assert not simulated.mean._agrees(0.95 * mean)
+        assert not simulated.mean.agrees_with(1.05 * mean)
+        assert not simulated.mean.agrees_with(0.95 * mean)
     with suppress(NotKnown):
         second = float(derived.moment(2))
-        assert simulated.moment(2)._agrees(second), (second, simulated.moment(2))
+        assert simulated.moment(2).agrees_with(second), (second, simulated.moment(2))
 
 
 def test_the_printed_recursion_is_refused():

@@ -8,7 +8,7 @@ import pytest
 import qsym
 from qsym import Deterministic, Exponential, QsymError, Uniform, mixture
 from qsym.query.catalogue import LAWS
-from qsym.simulation.samplers import sampler
+from qsym.simulation.inputs import floats
 
 EXAMPLES = [
     Exponential(3),
@@ -33,13 +33,15 @@ def test_every_concrete_law_has_an_example():
 
 @pytest.mark.parametrize("law", EXAMPLES, ids=lambda law: type(law).__name__)
 def test_draws_follow_the_law(law):
-    values = sampler(law).draw(np.random.default_rng(1), 200_000)
-    checks = [(values, law.mean), *((np.exp(-z * values), law.lst(z)) for z in (0.25, 4))]
+    values = law.sampler(floats)(np.random.default_rng(1), 200_000)
+    checks = [
+        (values, law.mean),
+        (values**2, law.moment(2)),
+        *((np.exp(-z * values), law.lst(z)) for z in (0.25, 4)),
+    ]
     for terms, true in checks:
         error = terms.std() / len(terms) ** 0.5
         assert terms.mean() == pytest.approx(float(true), abs=4 * error + 1e-12)
-    for n in range(5):
-        assert sampler(law).moment(n) == pytest.approx(float(law.moment(n)))
 
 
 @pytest.mark.parametrize(
@@ -57,4 +59,4 @@ def test_draws_follow_the_law(law):
 )
 def test_what_cannot_be_sampled_is_refused_by_name(law, message):
     with pytest.raises(QsymError, match=message):
-        sampler(law)
+        law.sampler(floats)

@@ -14,19 +14,16 @@ from sympy import Expr
 from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
-from qsym.core.counts import Count
-from qsym.core.distributions.accuracy import AccuracyWarning
+from qsym.core.definitions import Definition
 from qsym.core.distributions.base import Distribution
 from qsym.core.distributions.closed import ClosedForm
 from qsym.core.distributions.inverted import Inverted
 from qsym.core.distributions.quantiles import quantiles
-from qsym.core.distributions.symbolic import closed_form
+from qsym.core.distributions.symbolic import known_sizes
 from qsym.core.distributions.transforms import written_out
 from qsym.core.formula import Formula
 from qsym.core.parameters import exact
-from qsym.core.sizes import Sizes
-from qsym.core.times import RandomTime
-from qsym.errors import NotKnown, QsymError
+from qsym.errors import AccuracyWarning, QsymError
 from qsym.numeric.arithmetic import Array, double
 from qsym.numeric.inversion import Estimate
 
@@ -35,32 +32,10 @@ SMOOTH_TARGET, KINK_TARGET = 1e-8, 1e-6
 TAIL_AIM, TAIL_TARGET = 1e-6, 1e-3  # relative to a small P(X > t)
 USELESS = 1e-2
 
-_distributions: WeakKeyDictionary[RandomTime, Distribution] = WeakKeyDictionary()
+_distributions: WeakKeyDictionary[Definition, Distribution] = WeakKeyDictionary()
 
 
-def cdf(time: RandomTime, t: Any) -> Any:
-    """P(X ≤ t).
-
-    >>> from qsym import FCFS, Deterministic
-    >>> cdf(FCFS("1/2", Deterministic(1)).sojourn(), [0.5, 1, 1.5]).round(8)
-    array([0.        , 0.5       , 0.64201271])
-    """
-    return _answer(time, t, "cdf")
-
-
-def sf(time: RandomTime, t: Any) -> Any:
-    """P(X > t), with its leading digits right also where it is tiny."""
-    return _answer(time, t, "sf")
-
-
-def pdf(time: RandomTime, t: Any) -> Any:
-    """The density of the part of X that lies outside atoms."""
-    if isinstance(time, Count):
-        raise QsymError("A number of jobs has no density. P(N = n) is cdf(n) - cdf(n - 1).")
-    return _answer(time, t, "pdf")
-
-
-def quantile(time: RandomTime, p: Any) -> Any:
+def quantile(time: Definition, p: Any) -> Any:
     """The least t with P(X ≤ t) ≥ p. For p = 0 and 1, the ends of the range."""
     levels = read_numbers(p, "the probability p")
     if isinstance(levels, Expr):
@@ -84,18 +59,18 @@ def quantile(time: RandomTime, p: Any) -> Any:
     return _shaped(value, levels)
 
 
-def distribution_of(time: RandomTime) -> Distribution:
+def distribution_of(time: Definition) -> Distribution:
     """The numerical distribution of a time without symbols."""
     if time not in _distributions:
-        if symbols := parameters_of(time):
+        if symbols := symbols_of(time):
             names = ", ".join(sorted(map(notation.to_text, symbols)))
             raise QsymError(f"The time still has symbols: {names}. Build it with numbers.")
-        sizes = _sizes(time)
+        sizes = known_sizes(time)
         _distributions[time] = Inverted(time) if sizes is None else ClosedForm(sizes)
     return _distributions[time]
 
 
-def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Estimate, Array]:
+def estimate(time: Definition, t: Array, statistic: str) -> tuple[Estimate, Array]:
     """A statistic at a flat array of times, and where it misses its target. Nothing is reported."""
     distribution = distribution_of(time)
     if statistic == "pdf" and not distribution.has_density:
@@ -139,11 +114,21 @@ def _impossible(found: Estimate, statistic: str) -> Array:
     )
 
 
-def _answer(time: RandomTime, t: Any, statistic: str) -> Any:
+def symbolic_point(time: Definition, t: Any) -> Expr | None:
+    """The argument as an expression, if it or the variable has symbols: a formula is then due."""
     times = read_numbers(t, "the time t")
-    has_symbols = time not in _distributions and bool(parameters_of(time))
-    if isinstance(times, Expr) or (has_symbols and not times.ndim):
-        return closed_form(time, _sizes(time), statistic, exact(t, "t"))
+    has_symbols = time not in _distributions and bool(symbols_of(time))
+    return exact(t, "t") if isinstance(times, Expr) or (has_symbols and not times.ndim) else None
+
+
+def values(time: Definition, statistic: str, t: Any) -> Any:
+    """The cdf, sf or pdf at a number or an array.
+
+    >>> from qsym import FCFS, Deterministic
+    >>> values(FCFS("1/2", Deterministic(1)).sojourn(), "cdf", [0.5, 1, 1.5]).round(8)
+    array([0.        , 0.5       , 0.64201271])
+    """
+    times = read_numbers(t, "the time t")
     found, missed = estimate(time, times.ravel(), statistic)
     if missed.any():
         k = np.flatnonzero(missed)[found.error[missed].argmax()]
@@ -196,22 +181,15 @@ def _shaped(values: Array, like: Array) -> Any:
     return values.reshape(like.shape) if like.ndim else float(values[0])
 
 
-def parameters_of(time: RandomTime) -> set[sympy.Symbol]:
+def symbols_of(time: Definition) -> set[sympy.Symbol]:
     """The symbols that a time's distribution depends on. One that has none is refused."""
-    if time._domain.unstable:
+    if time.domain.unstable:
         raise QsymError(
             "The queue has no steady state, so this has no distribution: a load is 1 or more, "
             "or a mean that it needs is infinite. Lower the arrival rate."
         )
-    parts = [written_out(time), *map(unfold, time._domain.sides)]
+    parts = [written_out(time), *map(unfold, time.domain.sides)]
     return set().union(*(part.free_symbols for part in parts)) - {s}
-
-
-def _sizes(time: RandomTime) -> Sizes | None:
-    try:
-        return time._sizes
-    except NotKnown:
-        return None
 
 
 def _warn(message: str) -> None:

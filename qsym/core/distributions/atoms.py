@@ -16,9 +16,8 @@ from sympy import Expr, S
 from sympy.codegen.cfunctions import log1p
 from sympy.core.symbol import Str
 
-from qsym.algebra.transforms import Solution, s
+from qsym.algebra.transforms import Solution, Transform, s
 from qsym.errors import NotKnown
-from qsym.laws.base import LawTransform
 from qsym.numeric.balls import enclose, free_symbols, midpoint
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
@@ -220,10 +219,8 @@ class _Limit:
         if growth.lead <= 0:
             limit = [growth.limit() if a == argument else a for a in expr.args]
             return growth.nearly(expr.func(*limit))
-        if isinstance(expr, LawTransform):
-            pieces = expr.law._sizes.pieces
-            ends = {piece.edges[end] for piece in pieces for end in (0, -1)}
-            self._delays.update(d for d in ends if d.is_number and 0 < d < sympy.oo)
+        if isinstance(expr, Transform) and expr.ends:
+            self._delays.update(d for d in expr.ends if d.is_number and 0 < d < sympy.oo)
             return _VANISHING
         if isinstance(expr, sympy.erf | sympy.erfc) and growth.lead == S.Half:
             return _Growth.of({S.Zero: expr.func(growth.terms[S.Half] * sympy.oo)}, S.Zero)

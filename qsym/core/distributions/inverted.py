@@ -11,11 +11,13 @@ import numpy as np
 import sympy
 from sympy import Expr
 
+from qsym.algebra.conditions import NEVER
 from qsym.algebra.transforms import Solution, s
+from qsym.core.definitions import Definition
 from qsym.core.distributions.atoms import atoms_of
 from qsym.core.distributions.jumps import common_span, jumps_of, share
-from qsym.core.distributions.transforms import longest, sources, split_delay, values_at, written_out
-from qsym.core.times import RandomTime
+from qsym.core.distributions.transforms import longest, split_delay, values_at, written_out
+from qsym.core.domain import unsettled
 from qsym.errors import QsymError
 from qsym.numeric.arithmetic import Array, Doubles, double
 from qsym.numeric.arrays import Meter
@@ -29,8 +31,8 @@ _SHARP = 1 / 8  # a law with a lower squared coefficient of variation can make r
 class Inverted:
     """It keeps the transform's values, so that further points are cheap."""
 
-    def __init__(self, time: RandomTime) -> None:
-        self._whole = written_out(time)
+    def __init__(self, time: Definition) -> None:
+        self._time, self._whole = time, written_out(time)
         if self._whole.has(sympy.nan, sympy.zoo):
             raise QsymError("The transform is undefined at these parameters. Lower the load.")
         delay, self._transform = split_delay(self._whole)
@@ -48,8 +50,11 @@ class Inverted:
 
     @cached_property
     def mass(self) -> float:
-        loads = (load for node in self._whole.atoms(Solution) for load in node.loads)
-        if all(free_symbols(load) or double(load) <= 1 for load in loads):
+        loads = [load for node in self._whole.atoms(Solution) for load in node.loads]
+        fixed = all(free_symbols(load) or double(load) <= 1 for load in loads)
+        # A load that is averaged over stays below 1 throughout if the mean's conditions hold.
+        drawn = any(map(free_symbols, loads))
+        if fixed and not (drawn and NEVER in unsettled(self._time.raw_moment(1).stable)):
             return 1.0
         far = self.probability(np.array([self.scale * 2.0**60]), False, lambda *_: np.array(1e-12))
         return float(far.value[0]) if far.error[0] < 1e-8 else math.nan
@@ -124,12 +129,12 @@ def _limit(found: Estimate) -> Estimate:
     return Estimate(np.array([near]), np.array([np.inf]), error)
 
 
-def _means_and_spreads(time: RandomTime) -> list[tuple[float, float]]:
+def _means_and_spreads(time: Definition) -> list[tuple[float, float]]:
     """The mean and the squared coefficient of variation of each law that the time is made from."""
     found = []
-    for law in sources(time):
-        first, second = law.mean, law.moment(2)
-        if not first._symbols and 0 < (mean := float(first)) < math.inf:
+    for law in time.laws():
+        first, second = (law.formula_of(law.raw_moment(n)) for n in (1, 2))
+        if not first.symbols and 0 < (mean := float(first)) < math.inf:
             found.append((mean, float(second) / mean / mean - 1))
     return found
 

@@ -1,6 +1,7 @@
 """Distributions as formulas: a law's own, or the partial fractions of a rational transform."""
 
 from collections.abc import Callable
+from functools import partial
 
 import sympy
 from sympy import Expr, Poly
@@ -11,19 +12,19 @@ from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import products_in, tidy
 from qsym.algebra.transforms import s
-from qsym.core import steps
-from qsym.core.counts import Count
+from qsym.core import telling
+from qsym.core.definitions import Definition
 from qsym.core.domain import Domain, nonnegative
-from qsym.core.formula import Formula, Step
+from qsym.core.formula import Formula
 from qsym.core.sizes import Sizes
-from qsym.core.times import RandomTime
+from qsym.core.steps import LAW_IS, Sentence, equation, followed_by
 from qsym.errors import NotKnown, QsymError
 
-_CURE = "Give numbers for t and all parameters, and the transform is inverted numerically."
+CURE = "Give numbers for t and all parameters, and the transform is inverted numerically."
 _MOST_POLES = 60
 
 
-def closed_form(time: RandomTime, sizes: Sizes | None, statistic: str, t: Expr) -> Formula:
+def closed_form(time: Definition, statistic: str, t: Expr) -> Formula:
     """The cdf, sf or pdf at t ≥ 0.
 
     >>> from qsym import FCFS, Exponential
@@ -35,29 +36,34 @@ def closed_form(time: RandomTime, sizes: Sizes | None, statistic: str, t: Expr) 
             "The time uses s, the transforms' variable. Choose another name, such as t."
         )
     if not t.free_symbols and not (t.is_finite and t.is_nonnegative):
-        raise QsymError(f"A formula is given for finite t ≥ 0, not for {t}. {_CURE}")
-    if isinstance(time, Count):
-        raise NotKnown(f"The {statistic} of a number of jobs is not given as a formula. {_CURE}")
-    transform = time.lst()
-    own = transform._own_domain
+        raise QsymError(f"A formula is given for finite t ≥ 0, not for {t}. {CURE}")
+    transform = time.transform_formula(partial(telling.of_transform, time))
+    own = transform.region
     domain = Domain(tuple(c for c in own.valid if s not in c.slack.free_symbols), own.stable)
     domain &= Domain.of([nonnegative(t, "The time")])
     rational = transform.expr.is_rational_function(s) and s not in _inside(transform.expr)
-    if sizes is not None and not rational:
-        value, earlier, sentence = _of_law(sizes, statistic, t), [], f"The law is {time!r}."
+    sentence: str
+    if (sizes := known_sizes(time)) is not None and not rational:
+        domain &= sizes.compared_with(t, True, domain)
+        value, earlier, sentence = _of_law(sizes, statistic, t), [], Sentence(LAW_IS, repr(time))
     elif rational:
         value = _of_rational(transform, statistic, t, domain)
         earlier = transform.steps
         sentence = "Split the transform into partial fractions, and invert each."
     else:
-        raise NotKnown(
-            f"The {statistic} has no closed form: the transform is not rational. {_CURE}"
-        )
+        raise NotKnown(f"The {statistic} has no closed form: the transform is not rational. {CURE}")
     name = sympy.Function({"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}[statistic])(t)
-    formula = Formula(
-        value, domain, steps=lambda: [*earlier, Step(sentence, steps.equation(name, value))]
+    return Formula(
+        value, domain, steps=lambda: followed_by(earlier, sentence, equation(name, value))
     )
-    return formula._of(time, statistic, t)
+
+
+def known_sizes(time: Definition) -> Sizes | None:
+    """Its atoms and densities, if they are known in closed form."""
+    try:
+        return time.sizes
+    except NotKnown:
+        return None
 
 
 def _inside(expr: Expr) -> set[Expr]:
@@ -82,11 +88,11 @@ def _of_law(sizes: Sizes, statistic: str, t: Expr) -> Expr:
 
 def _of_rational(transform: Formula, statistic: str, t: Expr, domain: Domain) -> Expr:
     signs = Signs(domain.conditions)
-    products = products_in(transform._folded, *domain.sides)
+    products = products_in(transform.folded, *domain.sides)
     image = transform.expr if statistic == "pdf" else (1 - transform.expr) / s
     above, factors = _fraction(image)
     if sum(factor.degree() * power for factor, power in factors) > _MOST_POLES:
-        raise NotKnown(f"The transform has more than {_MOST_POLES} poles, the limit. {_CURE}")
+        raise NotKnown(f"The transform has more than {_MOST_POLES} poles, the limit. {CURE}")
 
     def neat(expr: Expr) -> Expr:
         return tidy(expr, signs.weak, products)
@@ -106,7 +112,7 @@ def _of_rational(transform: Formula, statistic: str, t: Expr, domain: Domain) ->
             terms.append(_pair(above, others, factor, t, signs, neat))
         else:
             shown = notation.to_text(factor.as_expr())
-            raise NotKnown(f"The {statistic} has no closed form: {shown} does not factor. {_CURE}")
+            raise NotKnown(f"The {statistic} has no closed form: {shown} does not factor. {CURE}")
     return 1 - sympy.Add(*terms) if statistic == "cdf" else sympy.Add(*terms)
 
 

@@ -1,110 +1,42 @@
 """A time's transform as one tree with numbers in it, and its values at complex points."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
 from sympy import Basic, Expr
-from sympy.codegen.cfunctions import log1p
 
 from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
-from qsym.algebra.transforms import Solution, s
-from qsym.core.times import Call, HeldLaw, RandomTime
+from qsym.algebra.transforms import Solution, Transform, s
+from qsym.core.definitions import Definition
 from qsym.errors import NotKnown, QsymError
-from qsym.laws.base import Law, LawTransform
-from qsym.laws.combinators import Average
-from qsym.laws.heavy import BoundedPareto, LogNormal, Weibull
-from qsym.laws.light import Gamma
+from qsym.laws.base import LawTransform
+from qsym.laws.heavy import LogNormal, Weibull
 from qsym.laws.phase_type import Decay
 from qsym.numeric import special
 from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
 from qsym.numeric.arrays import Meter, Points, Rule
-from qsym.numeric.balls import free_symbols, lowergamma
+from qsym.numeric.balls import free_symbols
 from qsym.numeric.complex_roots import newton, root_in_disc
 
-_written: WeakKeyDictionary[RandomTime, Expr] = WeakKeyDictionary()
 
-
-def written_out(time: RandomTime) -> Expr:
-    """The transform down to laws and fixed points.
-
-    Unlike ``_explicit`` it is not tidied, and no equation is solved: expanded polynomials and
-    square roots lose digits at large s, and hide which part of a transform belongs to atoms.
-    """
-    if time not in _written:
-        _written[time] = _write_out(time)
-    return _written[time]
-
-
-def _write_out(time: RandomTime) -> Expr:
-    known: dict[RandomTime, Expr] = {}
-
-    def tree(time: RandomTime) -> Expr:
-        if time not in known:
-            known[time] = definition(time)
-        return known[time]
-
-    def definition(time: RandomTime) -> Expr:
-        if isinstance(time, HeldLaw):
-            return tree(time._time)
-        if isinstance(time, Average):
-            return _averaged(time, unfold_cases(tree(time._time)))
-        if isinstance(time, Gamma):
-            return _gamma(time.shape, s / time.rate)
-        given = time._transform
-        moving = (x for x in given.atoms(sympy.lowergamma) if s in x.free_symbols)
-        return opened(given.xreplace({x: lowergamma(*x.args) for x in moving}))
-
-    def opened(expr: Expr) -> Expr:
-        calls = expr.atoms(Call)
-        return expr.xreplace({c: tree(c.time).xreplace({s: opened(c.z)}) for c in calls})
-
-    transform = unfold_cases(tree(time))
+def written_out(time: Definition) -> Expr:
+    """The transform down to laws and fixed points, which must all be concrete."""
+    transform = unfold_cases(time.unabridged)
     if unknown := [x.name for x in symbols_in(transform) if isinstance(x, Unknown)]:
         raise NotKnown(min(unknown))
-    for node in transform.atoms(LawTransform):
-        if node.law._tilted(0, s) is None:
-            raise NotKnown(f"The distribution of {node.law!r} is not known. Give a concrete law.")
+    for node in transform.atoms(Transform):
+        if node.generic_law:
+            raise NotKnown(
+                f"The distribution of {node.generic_law} is not known. Give a concrete law."
+            )
     return transform
-
-
-def _gamma(shape: Expr, x: Expr) -> Expr:
-    """A high power would multiply the rounding error of 1 + x."""
-    return sympy.exp(-shape * log1p(x)) if (shape - 16).is_positive else (1 + x) ** -shape
-
-
-def _averaged(time: Average, given: Expr) -> Expr:
-    x = sympy.Dummy(time._variable.name, positive=True)
-    given = given.xreplace({time._variable: x})
-    atoms = (p * given.xreplace({x: value}) for value, p in time._law.atoms)
-    integrals = (
-        piece.weight * sympy.Integral(given * piece.density(x), (x, low, high))
-        for piece in time._law.pieces
-        for low, high in zip(piece.edges, piece.edges[1:], strict=False)
-    )
-    return sympy.Add(*atoms, *integrals)
 
 
 def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter) -> Array:
     """The transform at an array of points with Re s > 0."""
     return Points({s: points}, arithmetic, RULES, meter).column(transform)
-
-
-def sources(time: RandomTime) -> Iterator[RandomTime]:
-    """The named laws that a time is made from."""
-    seen, stack = set(), [time]
-    while stack:
-        if (time := stack.pop()) not in seen:
-            seen.add(time)
-            parts = [time._time] if isinstance(time, HeldLaw | Average) else time._parts
-            stack += parts
-            if time._question and (law := getattr(time._question.model, "service", None)):
-                stack.append(law)
-            if isinstance(time, Law):
-                yield time
 
 
 def split_delay(transform: Expr) -> tuple[Expr, Expr]:
@@ -139,8 +71,8 @@ def longest(transform: Expr) -> Expr:
         return transform.exp * longest(transform.base)
     if isinstance(transform, sympy.exp) and not free_symbols(slope := transform.exp / s):
         return -slope
-    if isinstance(transform, LawTransform) and isinstance(transform.law, BoundedPareto):
-        return transform.law.high if transform.z == s else sympy.oo
+    if isinstance(transform, Transform) and transform.z == s:
+        return max(transform.ends, default=sympy.oo)
     return sympy.oo
 
 

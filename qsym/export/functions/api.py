@@ -3,7 +3,8 @@
 import inspect
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
 from importlib.util import find_spec
@@ -13,12 +14,14 @@ import mpmath
 import sympy
 from sympy import Expr, Symbol
 
+from qsym.core.formula import Formula
 from qsym.core.parameters import Parameter, exact
 from qsym.errors import QsymError
 from qsym.export.functions import precise
 from qsym.export.quantities import Quantity, identifiers, place_of, prepare
 
 _BACKENDS = ("numpy", "numba", "mpmath")
+_MOST_GAPS = 100  # each costs a derivation
 
 
 def to_function(
@@ -73,8 +76,29 @@ class Function:
     def __call__(self, /, *args: Any, **named: Any) -> Any:
         values = self._bound(args, named)
         results = self._in_mpmath(values) if self._backend == "mpmath" else self._in_floats(values)
+        for quantity, result in zip(self._quantities, results, strict=True):
+            if quantity.again:
+                self._fill_gaps(quantity.again, result, values)
         unwrapped = [result if result.ndim else result.item() for result in results]
         return tuple(unwrapped) if self._several else unwrapped[0]
+
+    def _fill_gaps(self, again: Callable[[Any], Formula], result: Any, values: list[Any]) -> None:
+        """Derive again where no case has a value, if that is at few points."""
+        import numpy as np
+
+        if not 0 < len(gaps := np.argwhere(result != result)) <= _MOST_GAPS:
+            return
+        arrays = [
+            np.broadcast_to(np.ma.filled(np.ma.array(v, object), math.nan), result.shape)
+            for v in values
+        ]
+        for index in map(tuple, gaps):
+            given = zip(self._symbols, self._names, arrays, strict=True)
+            point = {x: _rational(array[index], name) for x, name, array in given}
+            with suppress(QsymError):
+                if all(value.is_Rational for value in point.values()):
+                    constant = Quantity(again(point).constant, (), (), sympy.nan)
+                    result[index] = _mpf(constant, {})
 
     def _bound(self, args: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
         values = dict(enumerate(args))

@@ -8,13 +8,13 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from qsym.algebra.abbreviations import parameters_of
 from qsym.algebra.systems import LinearSolution
 from qsym.algebra.transforms import Solution, s
 from qsym.export.functions import kernels
 from qsym.export.functions.lowering import Lowering, rule
 from qsym.export.functions.program import Node, Program
 from qsym.export.functions.rounding import ONE_ROUNDING, Error, Number
-from qsym.export.quantities import parameters_of
 from qsym.laws.base import LawTransform
 from qsym.laws.phase_type import Decay
 from qsym.numeric.balls import Crossing
@@ -83,7 +83,7 @@ def as_integral(expr: Expr) -> Expr:
         return sympy.Integral(sympy.exp(-z * x) / x**order, (x, 1, sympy.oo))
     if not (opened := expr.opened()).has(sympy.expint):
         return opened
-    return expr.law._sizes.integral_form((-x) ** expr.order * sympy.exp(-expr.z * x), x)
+    return expr.law.sizes.integral_form((-x) ** expr.order * sympy.exp(-expr.z * x), x)
 
 
 @rule(LawTransform, sympy.expint)

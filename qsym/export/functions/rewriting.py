@@ -14,14 +14,21 @@ import sympy
 from sympy import Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, substitute, symbols_in, unfold
+from qsym.algebra.abbreviations import (
+    Abbreviation,
+    kept_small,
+    parameters_of,
+    substitute,
+    symbols_in,
+    unfold,
+)
 from qsym.algebra.tidy import expanded_terms, size, tidy
 from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
 from qsym.export.functions.remainders import Exprel, ExpRemainder, LogRemainder, Remainder
-from qsym.export.quantities import Quantity, parameters_of
+from qsym.export.quantities import Quantity
 from qsym.numeric.balls import Enclosed
 from qsym.numeric.erlang import ErlangC
 
@@ -44,7 +51,9 @@ def steadied(quantity: Quantity) -> Quantity:
     """
     quantity = quantity.map(_without_complements).map(_without_power_differences)
     quantity = quantity.map(lambda expr: _with_tails(expr, 1))
-    return replace(quantity, usual=_with_tails(_steadiest(quantity.usual), 0))
+    return replace(
+        quantity, usual=_with_tails(_steadiest(quantity.usual, kept_small(quantity.stable)), 0)
+    )
 
 
 def weak_spots(quantity: Quantity) -> list[str]:
@@ -54,7 +63,7 @@ def weak_spots(quantity: Quantity) -> list[str]:
     symbols = sorted(parameters_of(usual), key=sympy.default_sort_key)
     if not symbols:
         return []
-    losses = _losses(usual, symbols, _probes(symbols))
+    losses = _losses(usual, symbols, _probes(symbols, kept_small(quantity.stable)))
     names = [*map(notation.to_text, symbols), "the load"]
     spots = [name for name, lost in zip(names, losses[1:], strict=False) if lost > losses[0] + 1]
     return [name for name in spots if name != "the load"] or spots
@@ -130,15 +139,15 @@ def _power_difference(total: Expr) -> tuple[Expr, Expr, Expr] | None:
     return (a, b, e) if a is not None and b is not None and (a * b).is_positive else None
 
 
-def _steadiest(expr: Expr) -> Expr:
+def _steadiest(expr: Expr, loads: set[Symbol]) -> Expr:
     if expr.is_Atom or expr.has(Enclosed, sympy.Integral, sympy.Piecewise):
         return expr
     symbols = sorted(parameters_of(expr), key=sympy.default_sort_key)
     if not symbols or size(expr) > _MAX_SIZE:
         return expr
-    probes = _probes(symbols)
+    probes = _probes(symbols, loads)
     best, least = expr, _losses(expr, symbols, probes)
-    for form in _forms(expr) if least.any() else ():
+    for form in _forms(expr, loads) if least.any() else ():
         losses = _losses(form, symbols, probes)
         if (losses <= least + 1).all() and losses.sum() < least.sum() - 2:
             best, least = form, losses
@@ -147,10 +156,10 @@ def _steadiest(expr: Expr) -> Expr:
     return best
 
 
-def _probes(symbols: Sequence[Symbol]) -> np.ndarray:
+def _probes(symbols: Sequence[Symbol], loads: set[Symbol]) -> np.ndarray:
     """Points, as columns: a usual one; each symbol small, then all the rates; and the same at 0."""
     generator = random.Random(1)
-    rates = np.array(["lambda" in x.name or "rho" in x.name for x in symbols])
+    rates = np.array([x in loads for x in symbols], bool)
     usual = np.array([generator.uniform(0.6, 0.9) for _ in symbols]) / (1 + 4 * rates * rates.sum())
     groups = [*np.eye(len(symbols), dtype=bool), rates]
     vanishing = rates | np.array([x == s for x in symbols])
@@ -170,11 +179,11 @@ def _losses(expr: Expr, symbols: Sequence[Symbol], probes: np.ndarray) -> np.nda
     return np.minimum(np.nan_to_num(np.broadcast_to(lost, probes.shape[1]), nan=math.inf), 12)
 
 
-def _forms(expr: Expr) -> Iterator[Expr]:
+def _forms(expr: Expr, loads: set[Symbol]) -> Iterator[Expr]:
     """Equal forms, the simplest first."""
     if (joined := _tidied(expr)) is not None:
         yield joined
-        if (rationalised := _conjugated(joined)) != joined:
+        if (rationalised := _conjugated(joined, loads)) != joined:
             yield from (rationalised, unfold(rationalised))
     series = _series_in(expr)
     if not series:
@@ -208,7 +217,7 @@ def _series_in(expr: Expr) -> dict[Expr, tuple[type[Remainder], Expr]]:
     return found
 
 
-def _conjugated(expr: Expr) -> Expr:
+def _conjugated(expr: Expr, loads: set[Symbol]) -> Expr:
     """Write each factor a - b√r as (a² - b²r)/(a + b√r), if that numerator is one product."""
     roots = {f.base for f in expr.atoms(sympy.Pow) if f.exp.is_Rational and f.exp.q == 2}
     if len(roots) != 1:
@@ -221,6 +230,6 @@ def _conjugated(expr: Expr) -> Expr:
         if b != 0 and not b.has(stand_in) and (above := _tidied(a**2 - b**2 * root**2)):
             choices = [total, above / (a - b * root)]
             symbols = sorted(parameters_of(total), key=sympy.default_sort_key)
-            probes = _probes(symbols)
+            probes = _probes(symbols, loads)
             changed[total] = min(choices, key=lambda f: _losses(f, symbols, probes).sum())
     return expr.xreplace(changed)

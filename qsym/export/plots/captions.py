@@ -3,24 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+import sympy
 from sympy import Expr
 
 from qsym import notation
 from qsym.core.formula import Formula
-from qsym.core.parameters import exact
-from qsym.core.times import RandomTime
-from qsym.laws.base import Law, shown
+from qsym.core.questions import STATISTICS, spelled
+from qsym.core.variables import RandomVariable
+from qsym.laws.base import Law
+from qsym.laws.general import General
 
 _LONGEST_FORMULA, _LONGEST_TEXT = 120, 70
-_STATISTICS = {
-    "mean": r"\mathrm{E}[%s]",
-    "variance": r"\mathrm{Var}[%s]",
-    "scv": r"c^2[%s]",
-    "lst": r"%s^*",
-    "cdf": r"\mathrm{P}(%s \leq t)",
-    "sf": r"\mathrm{P}(%s > t)",
-    "pdf": r"f_{%s}",
-}
 
 
 def typeset(text: str) -> str:
@@ -43,28 +36,23 @@ def maths(expr: Expr) -> str:
     return text if _can_set(text) else notation.to_text(expr)
 
 
-def symbol_for(item: Formula | RandomTime) -> str | None:
+def symbol_for(item: Formula | RandomVariable) -> str | None:
     """What is drawn, such as E[W] or P(T > t)."""
-    if isinstance(item, RandomTime):
-        return f"${_STATISTICS['sf'] % _letter(item)}$"
-    if item._origin is None:
-        short = item._folded.count_ops() < 30 and len(maths(item._shown)) < _LONGEST_FORMULA
-        return maths(item._shown) if short else None
-    time, statistic, arguments = item._origin
-    if statistic == "moment":
-        power = "" if arguments == (1,) else f"^{{{arguments[0]}}}"
-        return f"${_STATISTICS['mean'] % (f'{{{_letter(time)}}}{power}')}$"
-    text = _STATISTICS[statistic] % f"{{{_letter(time)}}}"
-    if statistic in ("cdf", "sf"):
-        text = text.replace(" t)", f" {notation.to_latex(arguments[0])})")
+    if isinstance(item, RandomVariable):
+        return f"${STATISTICS['sf'].latex.format(X=_letter(item), t='t')}$"
+    if not (question := item.question).statistic:
+        short = item.folded.count_ops() < 30 and len(maths(item.printable)) < _LONGEST_FORMULA
+        return maths(item.printable) if short else None
+    at = "".join(notation.to_latex(sympy.S(x)) for x in question.at)
+    text = STATISTICS[question.statistic].latex.format(X=f"{{{_letter(question.variable)}}}", t=at)
     return f"${text}$" if _can_set(f"${text}$") else None
 
 
-def _letter(time: RandomTime) -> str:
-    return notation.to_latex(notation.symbol(time._name))
+def _letter(time: RandomVariable) -> str:
+    return notation.to_latex(notation.symbol(time.name))
 
 
-def captions(items: Sequence[Formula | RandomTime]) -> tuple[list[str], str]:
+def captions(items: Sequence[Formula | RandomVariable]) -> tuple[list[str], str]:
     """For each curve what sets it apart from the others; and a title with what all share."""
     facts = [_facts(item) for item in items]
     shared = [fact for fact in facts[0] if all(fact in others for others in facts)]
@@ -77,42 +65,39 @@ def captions(items: Sequence[Formula | RandomTime]) -> tuple[list[str], str]:
     return labels, ", ".join(shared)
 
 
-def _facts(item: Formula | RandomTime) -> list[str]:
+def _facts(item: Formula | RandomVariable) -> list[str]:
     """The model, its parameters and the question that was asked of it."""
-    time = item if isinstance(item, RandomTime) else item._origin and item._origin.time
-    if isinstance(time, Law):
-        return [_value(time)]
-    if time is None or time._question is None:
+    question = item.question
+    if isinstance(law := question.made or item, Law):
+        return [_value(law)]
+    if question.model is None:
         return []
-    model, quantity, arguments = time._question
-    facts = [type(model).__name__, quantity.replace("_", " ")]
-    facts += [_argument(name, value) for name, value in arguments.items() if value is not None]
-    facts += [_argument(field, getattr(model, field)) for field in model._fields]
+    facts = [type(question.model).__name__, question.quantity.replace("_", " ")]
+    given = {**question.arguments, **question.model.arguments}
+    facts += [_argument(name, value) for name, value in given.items() if value is not None]
     return [fact for fact in facts if fact and len(fact) <= _LONGEST_TEXT]
 
 
 def _argument(name: str, value: Any) -> str:
     if isinstance(value, bool):
         return name if value else f"not {name}"
-    if isinstance(value, RandomTime):
+    if isinstance(value, RandomVariable):
         return _value(value)
-    if name in ("level", "size"):
-        value = exact(value, name)
     if (name == "servers" and value == 1) or getattr(value, "is_Symbol", False):
         return ""
     return f"{'class' if name == 'k' else name} {_value(value)}"
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, Law) and type(value).__name__ != "General":
-        fields = ", ".join(_value(getattr(value, field)) for field in value._fields)
+    if isinstance(value, Law) and not isinstance(value, General):
+        fields = ", ".join(map(_value, value.arguments.values()))
         return f"{type(value).__name__}({fields})"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, RandomTime):
-        return shown(value) if isinstance(value, Law) else f"${_letter(value)}$"
+    if isinstance(value, RandomVariable):
+        return spelled(value) if isinstance(value, Law) else f"${_letter(value)}$"
     return maths(value) if getattr(value, "free_symbols", None) else typeset(_plain(value))
 
 
 def _plain(value: Any) -> str:
-    return value if isinstance(value, str) else shown(value)
+    return value if isinstance(value, str) else spelled(value)

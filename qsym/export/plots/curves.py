@@ -2,21 +2,20 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from qsym import notation
-from qsym.core.counts import Count
-from qsym.core.distributions.accuracy import AccuracyWarning
 from qsym.core.distributions.api import distribution_of, read_numbers
 from qsym.core.distributions.base import Distribution
 from qsym.core.formula import Formula
 from qsym.core.parameters import capitalised
-from qsym.core.times import RandomTime
-from qsym.errors import QsymError
-from qsym.export.functions.api import to_function
+from qsym.core.variables import Count, RandomVariable
+from qsym.errors import AccuracyWarning, QsymError
+from qsym.export.functions.api import Function
 from qsym.export.quantities import prepare
 from qsym.numeric.arithmetic import Array
 
@@ -46,8 +45,10 @@ def against_parameter(
     for name in (*at, *([] if against is None else [against])):
         _require(formulas, name)
     names = [_only_symbol(formulas, at) if against is None else against, *at]
-    variable = prepare(list(formulas), names)[1][0]
-    function = to_function(list(formulas), names)
+    quantities, symbols = prepare(list(formulas), names)
+    # A curve ends with its formula's cases, however many points are drawn.
+    covered = tuple(replace(quantity, again=None) for quantity in quantities)
+    variable, function = symbols[0], Function(covered, symbols, "numpy", True)
 
     def values(x: Array) -> Array:
         return np.array(function(x, *fixed), float)
@@ -67,8 +68,7 @@ def against_parameter(
 
 def _is_whole(variable: sympy.Symbol, formulas: Sequence[Formula]) -> bool:
     """Whether the symbol counts something, such as servers."""
-    questions = (formula._origin.time._question for formula in formulas if formula._origin)
-    servers = (getattr(question.model, "servers", None) for question in questions if question)
+    servers = (c.high for formula in formulas for c in formula.region.valid if c.whole)
     return bool(variable.is_integer) or variable in servers
 
 
@@ -87,7 +87,7 @@ def _number(value: Any, what: str) -> float:
 
 def _meanings(formula: Formula, name: Any) -> list[sympy.Symbol]:
     try:
-        return formula._named(name)
+        return formula.symbols_named(name)
     except QsymError:
         return []
 
@@ -95,13 +95,13 @@ def _meanings(formula: Formula, name: Any) -> list[sympy.Symbol]:
 def _require(formulas: Sequence[Formula], name: Any) -> None:
     """A misspelt name would give a flat line."""
     if not any(_meanings(formula, name) for formula in formulas):
-        formulas[0]._named(name)
+        formulas[0].symbols_named(name)
 
 
 def _only_symbol(formulas: Sequence[Formula], at: Mapping[Any, Any]) -> sympy.Symbol:
     free = set()
     for formula in formulas:
-        free |= formula._symbols - {x for name in at for x in _meanings(formula, name)}
+        free |= formula.symbols - {x for name in at for x in _meanings(formula, name)}
     if len(free) != 1:
         names = ", ".join(sorted(map(notation.to_text, free)))
         raise QsymError(
@@ -142,7 +142,7 @@ def _points(over: Any) -> Array:
     return np.linspace(*x, POINTS) if len(x) == 2 else x
 
 
-def tails(times: Sequence[RandomTime], over: Any) -> Curves:
+def tails(times: Sequence[RandomVariable], over: Any) -> Curves:
     """P(X > t), by default until every tail has fallen by four orders."""
     distributions = [distribution_of(time) for time in times]
     counts, heavy = all(isinstance(time, Count) for time in times), False

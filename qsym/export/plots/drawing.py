@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qsym import notation
 from qsym.core.formula import Formula, as_formula
 from qsym.core.parameters import flag
-from qsym.core.times import RandomTime
+from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.export.plots.captions import captions, maths, symbol_for, typeset
 from qsym.models.base import Model
@@ -45,7 +45,7 @@ def plot(
     from qsym.export.plots import curves
 
     items, given_labels = _read(quantities)
-    of_times = isinstance(items[0], RandomTime)
+    of_times = isinstance(items[0], RandomVariable)
     log = of_times if log is None else flag(log, "log")
     if at is not None and not isinstance(at, Mapping):
         raise QsymError("The values must be a dict, as in at={'mu': 1}.")
@@ -83,7 +83,7 @@ def _read(quantities: Any) -> tuple[list[Any], list[str]]:
         raise QsymError(f"A plot takes 1 to {_MOST_CURVES} quantities, not {len(items)}.")
     if any(isinstance(item, Model) for item in items):
         raise QsymError("A model cannot be drawn. Add .sojourn() for its tail, or .sojourn().mean.")
-    times = [isinstance(item, RandomTime) for item in items]
+    times = [isinstance(item, RandomVariable) for item in items]
     if any(times) and not all(times):
         raise QsymError("Tails and formulas need different axes. Draw them in two plots.")
     # matplotlib leaves a label that starts with an underscore out of the legend.
@@ -139,16 +139,14 @@ def _scale(ax: Any, curves: "Curves", log: bool) -> None:
 
 
 def _describe(
-    ax: Any, curves: "Curves", items: Sequence[Formula | RandomTime], facts: list[str]
+    ax: Any, curves: "Curves", items: Sequence[Formula | RandomVariable], facts: list[str]
 ) -> None:
     ax.set_xlabel(maths(curves.variable))
     symbols = list(dict.fromkeys(map(symbol_for, items)))
-    if isinstance(items[0], RandomTime):
+    if isinstance(items[0], RandomVariable):
         tail = symbols[0] if len(symbols) == 1 else r"$\mathrm{P}(X > t)$"
         ax.set_ylabel(str(tail).replace("> t)", f"> {curves.variable.name})"))
-    elif len(symbols) == 1 or (
-        len(symbols) <= 4 and all(getattr(x, "_origin", None) for x in items)
-    ):
+    elif len(symbols) == 1 or (len(symbols) <= 4 and all(x.question.statistic for x in items)):
         ax.set_ylabel(", ".join(filter(None, symbols)))
     ax.set_title(_wrapped(", ".join(filter(None, facts))), fontsize="medium")
 

@@ -10,7 +10,13 @@ import sympy
 from sympy import Basic, Expr, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import Abbreviation, abbreviations_in, substitute, symbols_in
+from qsym.algebra.abbreviations import (
+    Abbreviation,
+    abbreviations_in,
+    parameters_of,
+    substitute,
+    symbols_in,
+)
 from qsym.algebra.conditions import Condition
 from qsym.algebra.systems import LinearSolution
 from qsym.algebra.transforms import Solution
@@ -18,7 +24,7 @@ from qsym.core.formula import Formula, as_formula
 from qsym.errors import QsymError
 from qsym.export.functions import precise
 from qsym.export.functions.rewriting import steadied, weak_spots
-from qsym.export.quantities import Quantity, parameters_of, prepare
+from qsym.export.quantities import Quantity, prepare
 from qsym.export.source.languages import Language
 from qsym.export.source.printing import printer_for
 from qsym.notation.names import SPELLINGS
@@ -74,13 +80,10 @@ def is_function_name(name: object, language: Language) -> bool:
 
 
 def _default_name(formula: Formula) -> str:
-    if formula._origin is None:
+    if not (question := formula.question).statistic:
         return "formula"
-    time, statistic, arguments = formula._origin
-    quantity = time._question.quantity if time._question else "time"
-    if statistic == "moment":
-        statistic = "mean" if arguments[0] == 1 else f"moment_{arguments[0]}"
-    return f"{quantity}_{statistic}"
+    order = f"_{question.order}" * (question.order > 1)
+    return f"{question.quantity or 'time'}_{question.statistic}{order}"
 
 
 def _description(formula: Formula, name: str, quantity: Quantity) -> list[str]:
@@ -106,8 +109,7 @@ def _description(formula: Formula, name: str, quantity: Quantity) -> list[str]:
 
 
 def _subject(formula: Formula) -> list[str]:
-    question = formula._origin and formula._origin.time._question
-    if not question:
+    if not (question := formula.question).model:
         return []
     arguments = ", ".join(f"{key}={value}" for key, value in question.arguments.items())
     return [f"{question.model!r}.{question.quantity}({arguments}):"[:_MAX_COMMENT]]

@@ -1,0 +1,266 @@
+"""Random variables as users meet them: times and counts, and the statistics that both have."""
+
+import re
+from abc import ABCMeta
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, Self
+
+import sympy
+from sympy import Expr
+
+from qsym import notation
+from qsym.algebra.tidy import products_in, tidy
+from qsym.algebra.transforms import s
+from qsym.core import telling
+from qsym.core.definitions import Definition, Draw
+from qsym.core.distributions.symbolic import CURE, closed_form
+from qsym.core.domain import Domain, nonnegative
+from qsym.core.formula import Formula
+from qsym.core.moments import MAX_ORDER, Moment
+from qsym.core.parameters import Parameter, capitalised, exact, flag, parameter, whole
+from qsym.core.questions import STATISTICS
+from qsym.core.steps import Step
+from qsym.errors import NotKnown, QsymError
+
+
+class RandomVariable(Definition, metaclass=ABCMeta):
+    """A random quantity that is never negative. ``X + Y`` is the independent sum."""
+
+    public = (*STATISTICS, "partial_moment")
+
+    def lst(self, z: Parameter = s) -> Formula:
+        """The Laplace-Stieltjes transform E[exp(-zX)] at z ≥ 0, by default at the symbol `s`."""
+        point = exact(z, "the transform's argument")
+        formula = self.transform_formula(partial(telling.of_transform, self))
+        if point != s:
+            formula = formula.substituted({s: point}, [z])
+        return self._answer(formula, "lst", point)
+
+    def moment(self, n: Parameter) -> Formula:
+        """E[Xⁿ] for a whole n: infinite in overload, or where a heavy tail makes it so."""
+        order = whole(n, "the order of a moment", 0, MAX_ORDER)
+        if order == 0:
+            return Formula(sympy.S.One, Domain(self.domain.valid))
+        formula = self.formula_of(self.raw_moment(order), partial(telling.of_moment, self, order))
+        if order == 1:
+            return self._answer(formula, "mean")
+        return self._answer(formula, "moment", order)
+
+    @property
+    def mean(self) -> Formula:
+        """E[X]."""
+        return self.moment(1)
+
+    @property
+    def variance(self) -> Formula:
+        """E[X²] - E[X]²: infinite where the second moment is."""
+        first, second = self.raw_moment(1), self.raw_moment(2)
+        stable = first.stable + second.stable
+        products = products_in(*(self.domain & Domain(stable=stable)).sides)
+        value = Moment(tidy(second.value - first.value**2, self.signs.weak, products), stable)
+        variance = self.formula_of(value, lambda: telling.of_variance(self, variance))
+        return self._answer(variance, "variance")
+
+    @property
+    def scv(self) -> Formula:
+        """The squared coefficient of variation, Var[X]/E[X]²."""
+        return self._answer(self.variance / self.mean**2, "scv")
+
+    def partial_moment(self, n: Parameter, t: Parameter, inclusive: bool = True) -> Formula:
+        """E[Xⁿ; X ≤ t] of a law, or with X < t if not ``inclusive``. For n = 0 it is F(t)."""
+        order, t = whole(n, "the order of a moment", 0, MAX_ORDER), parameter(t, "the bound")
+        closed = flag(inclusive, "inclusive")
+        domain = self.domain.at_any_load & Domain.of([nonnegative(t, "The bound")])
+        domain &= self.sizes.compared_with(t, closed, domain)
+        return Formula(self.sizes.below(order, t, closed), domain)
+
+    def cdf(self, t: Any) -> Any:
+        """P(X ≤ t), for a number or an array. A symbolic t gives a closed form, if there is one."""
+        return self._distributed("cdf", t)
+
+    def sf(self, t: Any) -> Any:
+        """P(X > t), for a number or an array, with its leading digits right where it is tiny."""
+        return self._distributed("sf", t)
+
+    def quantile(self, p: Any) -> Any:
+        """The least t with P(X ≤ t) ≥ p, for a number or an array. At 0 and 1, the range's ends."""
+        from qsym.core.distributions.api import quantile
+
+        return quantile(self, p)
+
+    def _distributed(self, statistic: str, t: Any) -> Any:
+        from qsym.core.distributions import api  # late, since it needs NumPy
+
+        if (point := api.symbolic_point(self, t)) is None:
+            return api.values(self, statistic, t)
+        return self._answer(self._closed_form(statistic, point), statistic, point)
+
+    def _closed_form(self, statistic: str, t: Expr) -> Formula:
+        return closed_form(self, statistic, t)
+
+    def _answer(self, formula: Formula, statistic: str, *at: Any) -> Formula:
+        return formula.answering(replace(self.question, statistic=statistic, at=at, made=self))
+
+    @cached_property
+    def as_law(self) -> "RandomVariable":
+        """This variable as a law for others, whose series then has its moments as symbols."""
+        return self if self.given is None else NamedLaw(self, self.name)
+
+    def __add__(self, other: "RandomVariable") -> "RandomTime":
+        return independent_sum((self, as_time(other, "each term of a sum")))
+
+    def __radd__(self, other: Any) -> "RandomVariable":
+        return self if isinstance(other, int) and other == 0 else as_time(other, "each term") + self
+
+    def __repr__(self) -> str:
+        return f"<{'Count' if isinstance(self, Count) else 'RandomTime'} {self.name}: {self.about}>"
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A variable is stored as the question that it answers."""
+        if self.question.maker is None:
+            raise QsymError(
+                "This time cannot be pickled. Pickle its Formulas, or what it is made of."
+            )
+        return getattr, (self.question, "variable")
+
+    def _repr_markdown_(self) -> str | None:
+        if self.given is None:
+            return None
+        about = re.sub(r"([\\`*_\[\]<>$#])", r"\\\1", self.about)
+        return f"{about}\n\n$${notation.to_latex(telling.definition(self).equation)}$$"
+
+
+class RandomTime(RandomVariable):
+    """A random duration: a service law, or a result such as a queue's waiting time.
+
+    It is known through its Laplace-Stieltjes transform. Laws, models, `from_lst` and
+    `from_equations` make them. ``X + Y`` is the independent sum.
+
+    >>> from qsym import Deterministic, Exponential
+    >>> total = Exponential(2) + Deterministic(1)
+    >>> total.mean, total.variance, total.moment(3)
+    (3/2, 1/4, 19/4)
+    """
+
+    def pdf(self, t: Any) -> Any:
+        """The density of the part outside atoms at t, for a number, an array or a symbol."""
+        return self._distributed("pdf", t)
+
+
+class Count(RandomVariable):
+    """A random whole number N, known through its generating function E[z^N].
+
+    >>> Count("N", "A fair coin.", lambda z: (1 + z) / 2).variance
+    1/4
+    """
+
+    def __init__(
+        self,
+        name: str,
+        about: str,
+        generating: Callable[[Expr], Expr] | None,
+        domain: Domain = Domain(),  # noqa: B008
+    ) -> None:
+        # The engine expands at 0, so it is given the generating function at exp(-s).
+        super().__init__(name, about, generating and generating(sympy.exp(-s)), domain)
+
+    def generating(self, z: Expr) -> Expr:
+        """E[z^N], for use in another's definition."""
+        return self.at(-sympy.log(z))
+
+    def pdf(self, t: Any) -> Any:
+        """Refused: a count has none."""
+        raise QsymError("A number of jobs has no density. P(N = n) is cdf(n) - cdf(n - 1).")
+
+    def _closed_form(self, statistic: str, t: Expr) -> Formula:
+        raise NotKnown(f"The {statistic} of a number of jobs is not given as a formula. {CURE}")
+
+
+# Programs test every result with isinstance(x, RandomTime), and that must go on holding.
+RandomTime.register(Count)
+
+
+class NamedLaw(RandomTime):
+    """A variable under a name, which others see only through its moments and whole transform."""
+
+    def __init__(self, time: RandomVariable, name: str) -> None:
+        super().__init__(name, time.about, None, time.domain)
+        self._time, self.step_kind = time, time.step_kind
+
+    @property
+    def original(self) -> Definition:
+        return self._time.original if self.name == self._time.name else super().original
+
+    def explain(self, n: int) -> list[Step]:
+        return [] if self._time.given is None else self._time.moment(n).steps
+
+    def derive_moment(self, n: int) -> Moment:
+        return self._time.raw_moment(n)
+
+    def deferred_moment(self, n: int) -> Expr:
+        return self._time.deferred_moment(n)
+
+    def at(self, z: Expr) -> Expr:
+        return sympy.S.One if self._time.at(s) == 1 else super().at(z)
+
+    @property
+    def transform(self) -> Expr:
+        return self._time.transform
+
+    @property
+    def unabridged(self) -> Expr:
+        return self._time.unabridged
+
+    @property
+    def _sources(self) -> list[Definition]:
+        return [self._time]
+
+
+_INDEPENDENT = "The transforms of independent terms multiply."
+
+
+class Sum(RandomTime):
+    """The sum of independent times: the transforms multiply."""
+
+    def __init__(self, *terms: RandomVariable, name: str = "Z", about: str = _INDEPENDENT) -> None:
+        super().__init__(name, about, sympy.Mul(*(term.at(s) for term in terms)))
+        self._terms = terms
+
+    def sampler(self, real: Callable[[Any, str], Any]) -> Draw:
+        if self.question.maker is not independent_sum:
+            return super().sampler(real)
+        return partial(_draw_sum, [term.sampler(real) for term in self._terms])
+
+    def __repr__(self) -> str:
+        by_user = self.question.maker is independent_sum
+        return " + ".join(map(repr, self._terms)) if by_user else super().__repr__()
+
+
+def _draw_sum(terms: list[Draw], rng: Any, count: int) -> Any:
+    return sum(draw(rng, count) for draw in terms)
+
+
+def independent_sum(terms: tuple[RandomVariable, ...]) -> Any:
+    """What ``+`` gives: a count if all terms are counts, and else a time."""
+    counts = [term for term in terms if isinstance(term, Count)]
+    if len(counts) < len(terms):
+        return Sum(*terms).made_by(independent_sum, terms=terms)
+    total = Count("Z", _INDEPENDENT, lambda z: sympy.Mul(*(x.generating(z) for x in counts)))
+    return total.made_by(independent_sum, terms=terms)
+
+
+def as_time(value: Any, what: str) -> RandomVariable:
+    """The value, which must be a random variable. A count serves as so many units of time."""
+    if not isinstance(value, RandomVariable):
+        raise QsymError(
+            f"{capitalised(what)} must be a law such as Exponential(2) or "
+            f"Deterministic(1), not {type(value).__name__}."
+        )
+    return value
