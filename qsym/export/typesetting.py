@@ -12,7 +12,7 @@ from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Step, as_formula
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
-from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.notation.writing.latex import POINTS_PER_UNIT, typeset_width
 
 _RELATION = 4  # characters that " = " takes
 

@@ -1,10 +1,16 @@
-"""Reading and printing formulas. This layer knows no queues."""
+"""Reading and printing formulas. This layer knows no queues.
 
-from qsym.notation.escaping import escape
-from qsym.notation.latex import to_latex
-from qsym.notation.lines import to_latex_lines
-from qsym.notation.names import moment_of, moment_symbol, symbol
-from qsym.notation.query import (
+names       the parts and the normal form of a name, and the Greek letters
+functions   the table of built-in functions: one entry makes a function readable and printable
+characters  Unicode as LaTeX, and plain text escaped for LaTeX
+reading/    from text to SymPy
+writing/    from SymPy to LaTeX or text; it asks reading/ only for the keys of names
+"""
+
+from qsym.notation.characters import escape
+from qsym.notation.names import moment_of
+from qsym.notation.reading.declarations import canonical, moment_symbol, symbol
+from qsym.notation.reading.query import (
     Attribute,
     Call,
     ListOf,
@@ -15,9 +21,9 @@ from qsym.notation.query import (
     Text,
     parse_query,
 )
-from qsym.notation.reading import read, read_chain, split_chain, split_clauses
-from qsym.notation.spelling import canonical
-from qsym.notation.text import to_text
+from qsym.notation.reading.statements import read, read_chain, split_chain, split_clauses
+from qsym.notation.writing.latex import to_latex, to_latex_lines
+from qsym.notation.writing.text import to_text
 
 __all__ = [
     "Attribute",

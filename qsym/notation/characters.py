@@ -1,7 +1,8 @@
-"""Rewrite Unicode mathematics, as pasted from a PDF, in LaTeX."""
+"""Characters in LaTeX: pasted Unicode as mathematics, and plain text made safe for text mode."""
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -41,6 +42,71 @@ SIGNS = {
 }
 END = "\x1f"  # Ends a command's name, as a space would, without counting as a space.
 _ACCENTS = {mark: accent for accent, mark in COMBINING.items()} | {"\u0305": "bar"}
+_SPECIAL = {char: f"\\{char}" for char in "_%&#${}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+_TEXT = {
+    **dict(zip("–—‘’“”", ["--", "---", "`", "'", "``", "''"], strict=True)),
+    **dict(
+        zip(
+            "ßøØæÆœŒłŁı§",
+            [rf"\{c}{{}}" for c in ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L", "i", "S"]],
+            strict=True,
+        )
+    ),
+    "…": r"\dots{}",
+    '"': "''",
+    "\u00a0": "~",
+    "\n": "\n",
+}
+_MATH = SIGNS | {
+    **dict.fromkeys("·⋅∙", r"\cdot"),
+    **dict(
+        zip(
+            "×±∈∉⇒⇔←↦∼∝∀∃∅∪∩⊂•✓✗",
+            [
+                r"\times",
+                r"\pm",
+                r"\in",
+                r"\notin",
+                r"\Rightarrow",
+                r"\Leftrightarrow",
+                r"\leftarrow",
+                r"\mapsto",
+                r"\sim",
+                r"\propto",
+                r"\forall",
+                r"\exists",
+                r"\emptyset",
+                r"\cup",
+                r"\cap",
+                r"\subset",
+                r"\bullet",
+                r"\surd",
+                r"\times",
+            ],
+            strict=True,
+        )
+    ),
+    "𝔼": r"\mathrm{E}",
+    "𝕍": r"\mathrm{V}",
+    "°": r"{}^\circ",
+}
+_TEXT_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_CLUSTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
+_ESCAPED = re.compile("|".join(map(re.escape, [*_SPECIAL.values(), '\\"'])))
+_UNESCAPED = {latex: char for char, latex in _SPECIAL.items()} | {'\\"': '"'}
 
 
 def script_mark(char: str) -> str:
@@ -87,3 +153,49 @@ def _latex(char: str) -> str:
         return rf"\{_ACCENTS[plain[1]]}{{{_latex(plain[0])}}}"
     top, slash, bottom = plain.partition("⁄")
     return rf"\frac{{{top}}}{{{bottom}}}" if slash else char
+
+
+def escape(text: str) -> str:
+    r"""Plain text as LaTeX that plain pdflatex sets as it reads.
+
+    A character that has no such form is shown by its code point.
+
+    >>> print(escape("50% of W_q, ρ ≤ 1"))
+    50\% of W\_q, \ensuremath{\rho} \ensuremath{\le} 1
+    """
+    return "".join(_cluster(match[0]) for match in _CLUSTER.finditer(text))
+
+
+def unescape(latex: str) -> str:
+    """Undo ``escape`` for LaTeX's special characters."""
+    return _ESCAPED.sub(lambda match: _UNESCAPED[match[0]], latex)
+
+
+def _cluster(text: str) -> str:
+    """One character with its combining marks."""
+    if text in _SPECIAL or text in _TEXT:
+        return _SPECIAL.get(text) or _TEXT[text]
+    if text.isspace() or unicodedata.category(text[0]) in ("Cc", "Cf"):
+        return " " if text.isspace() else ""
+    if text.isascii():
+        return text
+    if text in _MATH:
+        return rf"\ensuremath{{{_MATH[text]}}}"
+    letter, *marks = list(unicodedata.normalize("NFKD", text))
+    if mark := script_mark(text[0]):
+        command = "textsuperscript" if mark == "^" else "textsubscript"
+        return rf"\{command}{{{escape(unicodedata.normalize('NFKC', text))}}}"
+    if letter in SPELLINGS and all(mark in _ACCENTS for mark in marks[:1]) and not marks[1:]:
+        greek = f"\\{SPELLINGS[letter]}"
+        return (
+            rf"\ensuremath{{\{_ACCENTS[marks[0]]}{{{greek}}}}}"
+            if marks
+            else rf"\ensuremath{{{greek}}}"
+        )
+    marks = [mark.replace("\u0305", "\u0304") for mark in marks]
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _TEXT_ACCENTS:
+        return rf"\{_TEXT_ACCENTS[marks[0]]}{{{letter}}}"
+    plain = "".join(char for char in [letter, *marks] if not "\u0300" <= char <= "\u036f")
+    if plain and plain != text and not any(mark == "\u0338" for mark in marks):
+        return escape(plain)
+    return "".join(f"(U+{ord(char):04X})" for char in text)

@@ -8,8 +8,6 @@ from functools import lru_cache
 
 from sympy import Symbol
 
-from qsym.errors import QsymError
-
 _LOWER = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega ell"
@@ -34,7 +32,7 @@ _SIMPLE = re.compile(r"([A-Za-z]+|[α-ω](?![0-9]))(?:_?([0-9]+)|_([A-Za-z]+))?"
 
 
 @dataclass(frozen=True)
-class Name:
+class NameParts:
     """The parts of a name. ``order`` is an exponent under the bar, ``sup`` one beside it."""
 
     base: str
@@ -53,11 +51,11 @@ class Name:
         return self.base + "'" * self.primes + sub + sup
 
     @property
-    def law(self) -> Name:
+    def law(self) -> NameParts:
         """What stands under the bar of a moment, without its exponent."""
         return replace(self, accent="", order="")
 
-    def moment(self, order: int) -> Name:
+    def moment(self, order: int) -> NameParts:
         """The name of a moment of the law that has this name."""
         return replace(self, accent="bar", order="" if order == 1 else str(order))
 
@@ -100,18 +98,18 @@ def _plain(latex: str | None) -> str:
 
 
 @lru_cache(maxsize=4096)
-def parts_of(key: str) -> Name | None:
+def parts_of(key: str) -> NameParts | None:
     """Take a symbol's name apart. A name with odd characters has no parts."""
     if match := _PLAIN.fullmatch(key):
         base, primes, sub, digits, sup = match.groups("")
         if key.replace("→", "").isascii() and "_" not in sup:
-            return Name(SPELLINGS.get(base, base), sub or digits, sup, len(primes))
+            return NameParts(SPELLINGS.get(base, base), sub or digits, sup, len(primes))
     if match := _ACCENTED.fullmatch(key):
         accent, base, primes, sub, sup = match.groups("")
-        name = Name(_plain(base), _plain(sub), _plain(sup), len(primes), accent)
+        name = NameParts(_plain(base), _plain(sub), _plain(sup), len(primes), accent)
     elif match := _MOMENT.fullmatch(key):
         base, primes, sub, order = match.groups("")
-        name = Name(_plain(base), _plain(sub), "", len(primes), "bar", _plain(order))
+        name = NameParts(_plain(base), _plain(sub), "", len(primes), "bar", _plain(order))
     else:
         return None
     return (
@@ -125,46 +123,13 @@ def simple_key(text: str) -> str | None:
     if match is None:
         return None
     base = SPELLINGS.get(match[1], match[1])
-    return Name(base, match[2] or match[3] or "").key if base.isascii() else None
-
-
-def symbol(text: str) -> Symbol:
-    r"""The positive symbol that has this name, in any spelling.
-
-    >>> symbol(r"\lambda_{1}"), symbol("λ₁"), symbol("W_{NP}")
-    (lambda_1, lambda_1, W_NP)
-    """
-    if not isinstance(text, str):
-        raise QsymError(f"A name must be text, such as 'lambda_1', not {type(text).__name__}.")
-    key = simple_key(text)
-    if key is None:
-        from qsym.notation.spelling import canonical  # The grammar is built on these names.
-
-        key = canonical(text)
-        name = parts_of(key)
-        if key.endswith(")") if name is None else name.sup.lstrip("-").isdigit():
-            raise QsymError(f"{text!r} is not one name. Write a name such as rho_1 or W_{{NP}}.")
-    return Symbol(key, positive=True)
-
-
-def moment_symbol(law: str, order: int) -> Symbol:
-    r"""The positive symbol for a moment of a generic law.
-
-    >>> moment_symbol("x", 1), moment_symbol("S_1", 2), moment_symbol("rho_2", 1)
-    (\bar{x}, \overline{S_1^2}, \bar{\rho}_2)
-    """
-    name = parts_of(symbol(law).name)
-    if name is None or name.accent or name.sup:
-        raise QsymError(f"{law!r} cannot name a law. Use a plain name, such as 'S' or 'S_1'.")
-    if order < 1:
-        raise QsymError(f"The order of a moment must be at least 1, not {order}.")
-    return Symbol(name.moment(order).key, positive=True)
+    return NameParts(base, match[2] or match[3] or "").key if base.isascii() else None
 
 
 def moment_of(symbol: Symbol) -> tuple[str, int] | None:
-    """The law and the order of a moment's symbol; None for any other symbol.
+    r"""The law and the order of a moment's symbol; None for any other symbol.
 
-    >>> moment_of(moment_symbol("S_1", 12))
+    >>> moment_of(Symbol(r"\overline{S_1^{12}}"))
     ('S_1', 12)
     """
     name = parts_of(symbol.name) if isinstance(symbol, Symbol) else None

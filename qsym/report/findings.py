@@ -9,7 +9,7 @@ import sympy
 
 from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
-from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.notation.writing.latex import POINTS_PER_UNIT, typeset_width
 from qsym.report.blocks import (
     PAGE_WIDTH,
     Block,

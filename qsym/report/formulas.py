@@ -10,7 +10,7 @@ from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
 from qsym.export.typesetting import chain_rows
-from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.notation.writing.latex import POINTS_PER_UNIT, typeset_width
 from qsym.report.blocks import Code, Formula, Math, Span, joined
 from qsym.report.printed import as_printed
 from qsym.verify.claims import Claim

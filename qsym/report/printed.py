@@ -12,23 +12,22 @@ import sympy
 
 from qsym import notation
 from qsym.errors import QsymError
-from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK
-from qsym.notation.shapes import Item, Row, parse, split
-from qsym.notation.source import pointing
-from qsym.notation.tokens import tokenize
-from qsym.notation.vocabulary import Vocabulary
+from qsym.notation.reading.declarations import Declarations
+from qsym.notation.reading.limits import pointing
+from qsym.notation.reading.shapes import Item, Row, parse, split
+from qsym.notation.reading.tokens import tokenize
+from qsym.notation.writing.latex import POINTS_PER_UNIT, TALL, typeset_width
 
 _RELATIONS = {"=": "=", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 _RELATIONS |= {"~": r"\approx"}
 _SIGNS = _RELATIONS | {"*": r"\cdot", "→": r"\to", "...": r"\dots", "and": r"\land", "or": r"\lor"}
 _SIGNS |= {sign: sign for sign in "+-/,;|!."}
-_OPERATORS = ["exp", "ln", "log", "min", "max", "sin", "cos", "tan", "sinh", "cosh", "tanh"]
-_WORDS = {name: f"\\{name}" for name in [*GREEK, *_OPERATORS, "arctan", "infty", "partial"]}
+_WORDS = {name: f"\\{name}" for name in [*GREEK, *COMMANDS, "infty", "partial"]}
 _WORDS |= {"*": "*", "'": r"\prime", "oo": r"\infty", "infinity": r"\infty"}
 _BRACKETS = {"(": ("(", ")"), "[": ("[", "]"), r"\{": (r"\{", r"\}"), "|": ("|", "|")}
 _BRACKETS |= {f"l{x}": (rf"\l{x} ", rf"\r{x} ") for x in ("floor", "ceil")}
-_TALL = re.compile(r"\\(?:frac|int|sum|prod|binom|begin)(?![a-z])")
 _INDENT = 12  # points
 _SCRIPT_WORD = 3  # from this many letters on, a word is set upright
 
@@ -43,7 +42,7 @@ def as_printed(text: str, names: Iterable[str] = (), width: int = 1000) -> list[
     """
     try:
         with pointing(text):
-            words = Vocabulary(dict.fromkeys(names, sympy.S.Half)).words
+            words = Declarations(dict.fromkeys(names, sympy.S.Half)).words
             row = parse(tokenize(text, words if names or "\\" in text else None))
             return _lines(row, width * POINTS_PER_UNIT) if row else None
     except QsymError:
@@ -185,7 +184,7 @@ def _nucleus(item: Item) -> str:
             return rows[0]
         case "bracket" if item.text in _BRACKETS:
             left, right = _BRACKETS[item.text]
-            tall = _TALL.search(rows[0])
+            tall = TALL.search(rows[0])
             return rf"\left{left}{rows[0]}\right{right}" if tall else left + rows[0] + right
         case "frac" if item.text in ("frac", "binom"):
             return rf"\{item.text}{{{rows[0]}}}{{{rows[1]}}}"

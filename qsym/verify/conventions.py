@@ -18,7 +18,7 @@ from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General
 from qsym.models.base import Question
-from qsym.notation.names import Name, parts_of
+from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.streams import busy_period
 from qsym.verify.vocabulary import ORDERS, Meaning, moment_names, transform_names
 
@@ -128,21 +128,21 @@ def _indices(question: Question) -> dict[str, Any]:
 
 
 def _of_service(service: RandomTime, tag: str, orders: int) -> dict[str, Any]:
-    names: dict[str, Any] = {Name("mu", tag).key: Meaning(lambda: 1 / service.mean)}
+    names: dict[str, Any] = {NameParts("mu", tag).key: Meaning(lambda: 1 / service.mean)}
     for letter in _SERVICE_LETTERS:
-        names |= moment_names(Name(letter, tag), service, orders)
+        names |= moment_names(NameParts(letter, tag), service, orders)
     for letter in "GSX":
-        names |= transform_names(Name(letter, tag), service)
-    names[Name("B", tag, accent="tilde").key] = service.lst
+        names |= transform_names(NameParts(letter, tag), service)
+    names[NameParts("B", tag, accent="tilde").key] = service.lst
     for script in [tag] if tag else _SPREAD_SCRIPTS:
-        names |= {Name(c, script).key: Meaning(lambda: _root(service.scv)) for c in "Cc"}
+        names |= {NameParts(c, script).key: Meaning(lambda: _root(service.scv)) for c in "Cc"}
     if tag:
-        return names | {Name("m", tag).key: Meaning(lambda: service.mean)}
+        return names | {NameParts("m", tag).key: Meaning(lambda: service.mean)}
     for script in _SPREAD_SCRIPTS:
-        names[Name("sigma", script).key] = Meaning(lambda: _root(service.variance))
+        names[NameParts("sigma", script).key] = Meaning(lambda: _root(service.variance))
     names |= {f"m_{n}": Meaning(partial(service.moment, n)) for n in range(1, orders + 1)}
     excess = Meaning(lambda: service.moment(2) / (2 * service.mean))
-    return names | {Name("S", "e").moment(1).key: excess, "B^*": service.lst}
+    return names | {NameParts("S", "e").moment(1).key: excess, "B^*": service.lst}
 
 
 def _root(square: Formula) -> Formula:
@@ -210,7 +210,7 @@ def _of_classes(question: Question, classes: list[JobClass], orders: int) -> dic
         "rho": up_to(len(classes)),
         "W_0": Meaning(lambda: _total((job.work(2) for job in classes), 2)),
     }
-    names |= {Name("rho", str(k), accent="bar").key: up_to(k) for k in range(len(classes) + 1)}
+    names |= {NameParts("rho", str(k), accent="bar").key: up_to(k) for k in range(len(classes) + 1)}
     for job, load in zip(classes, loads, strict=True):
         names[f"lambda_{job.tag}"] = Meaning(partial(Formula, job.rate))
         names[f"rho_{job.tag}"] = Meaning(load)

@@ -11,7 +11,7 @@ from qsym.algebra.abbreviations import Abbreviation, substitute, unfold
 from qsym.algebra.powers import replaced
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
-from qsym.notation.arithmetic import MAX_BITS
+from qsym.notation.reading.limits import MAX_BITS
 from qsym.numeric.balls import Evaluator
 
 MAX_PARTS, MAX_DERIVATIVE = 20_000, 10

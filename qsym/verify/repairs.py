@@ -15,7 +15,7 @@ from qsym.algebra.abbreviations import abbreviations_in
 from qsym.core.formula import Formula
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
-from qsym.notation.edits import Edit, Editor, edited
+from qsym.notation.reading.edits import Edit, Editor, edited
 from qsym.numeric.balls import Ball
 from qsym.verify.judging import judge_identity
 from qsym.verify.screening import Screen

@@ -13,7 +13,7 @@ from qsym import notation
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
-from qsym.notation.names import Name, parts_of
+from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.equations import conditions_from
 from qsym.verify.conventions import (
     classes_of,
@@ -151,7 +151,7 @@ def _is_readable(text: str, *notations: Notation) -> bool:
     return True
 
 
-def _law_of(label: str, statistic: str, arguments: tuple[Any, ...]) -> Name | None:
+def _law_of(label: str, statistic: str, arguments: tuple[Any, ...]) -> NameParts | None:
     """W, if the label is E[W²] for a second moment, Var(W) for a variance, or W*(s)."""
     if statistic == "variance":
         name = parts_of(label[4:-1]) if label.startswith("Var(") else None
@@ -163,7 +163,7 @@ def _law_of(label: str, statistic: str, arguments: tuple[Any, ...]) -> Name | No
         name = parts_of(label)
         is_moment = name and statistic == "moment" and name == name.law.moment(arguments[0])
         name = name.law if name and is_moment else None
-    return name if name and name == Name(name.base, name.sub) else None
+    return name if name and name == NameParts(name.base, name.sub) else None
 
 
 def _labelled(label: str, derived: Formula) -> dict[str, Any]:

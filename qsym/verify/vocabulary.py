@@ -15,9 +15,8 @@ from qsym.core.domain import Domain
 from qsym.core.formula import Formula, as_formula
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
-from qsym.notation.names import Name, parts_of, simple_key
-from qsym.notation.vocabulary import Vocabulary as Table
-from qsym.notation.vocabulary import normal_key
+from qsym.notation.names import NameParts, parts_of, simple_key
+from qsym.notation.reading.declarations import Declarations, normal_key
 from qsym.numeric.balls import Enclosed
 from qsym.verify.operations import with_values, within_size
 
@@ -59,14 +58,14 @@ def _function(node: Any, count: int, hidden: tuple[Any, ...]) -> Callable[..., E
     return call
 
 
-def moment_names(law: Name, time: RandomTime, orders: int = ORDERS) -> dict[str, Any]:
+def moment_names(law: NameParts, time: RandomTime, orders: int = ORDERS) -> dict[str, Any]:
     """E[X], E[X²] and so on, from which the reader also knows Var(X) and C²(X)."""
     return {law.moment(n).key: Meaning(partial(time.moment, n)) for n in range(1, orders + 1)}
 
 
-def transform_names(law: Name, time: RandomTime) -> dict[str, Any]:
+def transform_names(law: NameParts, time: RandomTime) -> dict[str, Any]:
     """X*(s) and X̃(s)."""
-    starred, waved = Name(law.base, law.sub, "*"), Name(law.base, law.sub, accent="tilde")
+    starred, waved = NameParts(law.base, law.sub, "*"), NameParts(law.base, law.sub, accent="tilde")
     return {starred.key: time.lst, waved.key: time.lst}
 
 
@@ -78,7 +77,7 @@ def _normal(names: Notation) -> dict[str, Any]:
     implied: dict[str, Any] = {}
     for key, value in given.items():
         name = parts_of(key) if isinstance(value, RandomTime) else None
-        if name and name == Name(name.base, name.sub):
+        if name and name == NameParts(name.base, name.sub):
             implied |= moment_names(name, value) | transform_names(name, value)
     return implied | given
 
@@ -105,9 +104,9 @@ class Vocabulary:
         return key in self._names
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> Declarations:
         """The names as the reader wants them."""
-        return Table(self._names)
+        return Declarations(self._names)
 
     def _declared(self, key: str, value: Any) -> Expr | Callable[..., Expr]:
         if isinstance(value, str) and not value.strip().isdecimal():

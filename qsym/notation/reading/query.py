@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sympy import Dummy, Expr, Rational, S, Symbol
 
 from qsym.errors import QsymError
-from qsym.notation import arithmetic
-from qsym.notation.names import symbol
-from qsym.notation.source import MAX_DEPTH, Mistake, exact_number, pointing, quoted
+from qsym.notation.reading.declarations import symbol
+from qsym.notation.reading.limits import (
+    MAX_DEPTH,
+    Mistake,
+    add,
+    exact_number,
+    invert,
+    multiply,
+    pointing,
+    power,
+    quoted,
+)
 
 if TYPE_CHECKING:
     from lark import Lark, Token
@@ -131,7 +140,12 @@ def _parser() -> Lark:
     from lark import Lark
 
     return Lark.open(
-        "query.lark", __file__, parser="lalr", lexer="basic", start="sum", transformer=_Builder()
+        "query.lark",
+        __file__,
+        parser="lalr",
+        lexer="basic",
+        start="sum",
+        transformer=_QueryBuilder(),
     )
 
 
@@ -152,14 +166,14 @@ def _built(node: Query, parts: list[_Built], stand_in: Expr | None = None) -> _B
 
 def _checked(operator: str, left: Expr, right: Expr, at: int) -> Expr:
     if operator == "^":
-        return arithmetic.power(left, right, at)
+        return power(left, right, at)
     if operator in "+-":
-        return arithmetic.add([left, right if operator == "+" else -right], at)
-    factors = [right] if operator == "*" else arithmetic.invert([right], at)
-    return arithmetic.multiply([left, *factors], at)
+        return add([left, right if operator == "+" else -right], at)
+    factors = [right] if operator == "*" else invert([right], at)
+    return multiply([left, *factors], at)
 
 
-class _Builder:
+class _QueryBuilder:
     """One method for each rule of the grammar."""
 
     def name(self, children: list[Token]) -> _Built:

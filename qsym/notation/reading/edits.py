@@ -9,8 +9,8 @@ from itertools import combinations
 from operator import add, neg
 from typing import NamedTuple, cast
 
-from qsym.notation.outline import Piece, Script, outline, pieces_in
-from qsym.notation.vocabulary import Vocabulary
+from qsym.notation.reading.declarations import Declarations
+from qsym.notation.reading.segments import Script, Segment, segments, segments_in
 
 _INDEX = re.compile(r"(?<![\\A-Za-z])[A-Za-z]{1,2}(?![A-Za-z])|[0-9]{1,3}")
 _SHIFT = re.compile(r"\s*[-+]\s*[0-9]+")
@@ -51,21 +51,21 @@ class Editor:
     r"""Proposes edits of a readable text. ``others`` are names that it may lack.
 
     >>> from qsym.notation import read
-    >>> editor = Editor("1 + a^2", Vocabulary({"a": read("a")}))
+    >>> editor = Editor("1 + a^2", Declarations({"a": read("a")}))
     >>> [(edit.words, edited("1 + a^2", edit)) for edit in editor.slips()][0]
     ('change + to - before a^2', '1 - a^2')
     """
 
-    def __init__(self, text: str, vocabulary: Vocabulary, others: Iterable[str] = ()) -> None:
+    def __init__(self, text: str, declared: Declarations, others: Iterable[str] = ()) -> None:
         self.text, self.is_latex = text, "\\" in text
-        self.top = outline(text, vocabulary)
-        self.pieces = list(pieces_in(self.top))
+        self.top = segments(text, declared)
+        self.pieces = list(segments_in(self.top))
         self.rows = list(_value_rows(self.top))
         self.factors = [p for row in self.rows for p in row if p.kind not in ("op", "big")]
         self.names = [piece for piece in self.factors if piece.is_name]
         subscripts = " ".join(piece.sub.text for piece in self.pieces if piece.sub)
         letters = list(dict.fromkeys(re.findall(r"(?<![\\A-Za-z])[i-nKN]", subscripts)))
-        self.indices = list(dict.fromkeys([*letters, *vocabulary.integers]))
+        self.indices = list(dict.fromkeys([*letters, *declared.integers]))
         others = list(others)
         indexed = (re.sub(r"_[0-9]\b", f"_{i}", name) for name in others for i in letters[:3])
         missing = list(dict.fromkeys([*indexed, *others]))[:_MOST_MISSING]
@@ -101,14 +101,14 @@ class Editor:
                     words = f"add the term {extra} after {self._quote(_terms(row)[-1])}"
                     yield _edit(words, row[-1].end, row[-1].end, f" {extra}")
 
-    def _stem(self, piece: Piece) -> str:
+    def _stem(self, piece: Segment) -> str:
         """A factor's text without a power that is a number."""
         power = piece.power
         if power is None or not power.text.lstrip("-").isdecimal():
             return self.text[piece.at : piece.end]
         return self.text[piece.at : power.at] + self.text[power.end : piece.end]
 
-    def _quote(self, pieces: list[Piece]) -> str:
+    def _quote(self, pieces: list[Segment]) -> str:
         return _short(self.text[pieces[0].at : pieces[-1].end])
 
     def _script(self, mark: str, text: str) -> str:
@@ -116,7 +116,7 @@ class Editor:
             return mark + text
         return f"^({text})" if mark == "^" and not self.is_latex else f"{mark}{{{text}}}"
 
-    def _rewritten(self, piece: Piece, text: str, why: str = "") -> Edit:
+    def _rewritten(self, piece: Segment, text: str, why: str = "") -> Edit:
         return _edit(
             f"write {_short(text)} for {self._quote([piece])}{why}", piece.at, piece.end, text
         )
@@ -144,7 +144,7 @@ class Editor:
             elif not piece.power:
                 yield self._rewritten(piece, self._moment(piece, f"{law}^2"))
 
-    def _moment(self, piece: Piece, inside: str) -> str:
+    def _moment(self, piece: Segment, inside: str) -> str:
         if piece.text == "bar" and self.is_latex:
             return rf"\overline{{{inside}}}"
         return f"{self._quote(piece.rows[0]) if piece.kind == 'call' else 'E'}[{inside}]"
@@ -176,7 +176,7 @@ class Editor:
         for piece in raised:
             yield from self._raised(piece, neg)
 
-    def _raised(self, piece: Piece, change: Callable[[int], int]) -> Iterator[Edit]:
+    def _raised(self, piece: Segment, change: Callable[[int], int]) -> Iterator[Edit]:
         power = cast(Script, piece.power)
         if new := change(int(power.text)):
             words = f"change the exponent of {_short(self._stem(piece))} from {power.text} to {new}"
@@ -222,7 +222,7 @@ class Editor:
                 others = (other for other in self.indices if other != letter)
                 yield from (index[:place] + other + index[place + 1 :] for other in others)
 
-    def _marks(self, piece: Piece) -> Iterator[Edit]:
+    def _marks(self, piece: Segment) -> Iterator[Edit]:
         """A bar or an index that is missing or one too many, or an index on the wrong letter."""
         whole = self.text[piece.at : piece.end]
         scripts = min((s.at for s in (piece.sub, piece.sup) if s), default=piece.end) - piece.at
@@ -267,7 +267,7 @@ class Editor:
                     end = terms[1][0].at
                 yield _edit(f"drop the term {self._quote(term)}", start, end, "")
 
-    def _without(self, term: list[Piece], place: int) -> Edit:
+    def _without(self, term: list[Segment], place: int) -> Edit:
         piece, before, after = term[place], term[:place][-1:], term[place + 1 :][:1]
         words = f"drop the factor {self._quote([piece])}"
         if before and before[0].is_sign("*", "/"):
@@ -277,7 +277,7 @@ class Editor:
         is_alone = not before and (not after or after[0].is_sign("/"))
         return _edit(words, piece.at, piece.end, "1" if is_alone else "")
 
-    def _renamed(self, piece: Piece, name: str) -> Change:
+    def _renamed(self, piece: Segment, name: str) -> Change:
         power = piece.power if self._stem(piece) != self.text[piece.at : piece.end] else None
         return Change(piece.at, piece.end, name + (self._script("^", power.text) if power else ""))
 
@@ -305,7 +305,7 @@ class Editor:
             if len(renamed) > 2:
                 yield Edit(f"swap {_short(a)} and {_short(b)} throughout", renamed)
 
-    def _scaled(self, term: list[Piece], factor: str) -> Iterator[Edit]:
+    def _scaled(self, term: list[Segment], factor: str) -> Iterator[Edit]:
         at, end, quoted = term[0].at, term[-1].end, self._quote(term)
         times = r" \cdot " if self.is_latex else "*"
         needs_sign = term[0].kind == "number" or not self.is_latex
@@ -329,9 +329,9 @@ def _short(text: str) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 1]}…"
 
 
-def _terms(row: list[Piece]) -> list[list[Piece]]:
+def _terms(row: list[Segment]) -> list[list[Segment]]:
     """The terms of a row, without their signs."""
-    terms: list[list[Piece]] = [[]]
+    terms: list[list[Segment]] = [[]]
     for piece in row:
         if piece.is_sign("+", "-", ","):
             terms.append([])
@@ -340,7 +340,7 @@ def _terms(row: list[Piece]) -> list[list[Piece]]:
     return [term for term in terms if term] or [row]
 
 
-def _value_rows(row: list[Piece]) -> Iterator[list[Piece]]:
+def _value_rows(row: list[Segment]) -> Iterator[list[Segment]]:
     """A row and those in it that are formulas: not the inside of a name such as E[S]."""
     yield from [row] if row else []
     for piece in row:

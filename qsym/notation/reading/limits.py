@@ -1,45 +1,118 @@
-"""Arithmetic that refuses, before it starts, what is undefined or would run away."""
+"""The limits on a text, its numbers and its work, and the errors that point at a place in it.
+
+The arithmetic here refuses, before it starts, what is undefined or would run away.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 
 import sympy
 from sympy import Add, Expr, Mul, Rational, S
 
-from qsym.notation.source import MAX_DIGITS, Mistake
+from qsym.errors import QsymError
+from qsym.notation.functions import BY_LETTER, BY_SPELLING
 
+MAX_LENGTH = 100_000
+MAX_TOKENS = 40_000
+MAX_DEPTH = 50
+MAX_DIGITS = 4_000
+MAX_TERMS = 1_000
+MAX_REPEATED_FACTORS = 10_000
+MAX_SECONDS = 1.2
+SECONDS_PER_TOKEN = 5e-5
 MAX_BITS = int(MAX_DIGITS * math.log2(10))
 MAX_DEGREE = 1_000
 MAX_EXPONENT = 20_000
 MAX_ROOT_BITS = 1_000
-MAX_ARGUMENTS = 10
 
-# Each function with the numbers of arguments that it takes and the largest number it may be given.
-_ANY = 10**100
-_FUNCTIONS: dict[str, tuple[Callable[..., Expr], Sequence[int], float]] = {
-    "ln": (sympy.log, [1], math.inf),
-    "log": (sympy.log, [1], math.inf),
-    "abs": (sympy.Abs, [1], math.inf),
-    "min": (sympy.Min, range(2, MAX_ARGUMENTS + 1), math.inf),
-    "max": (sympy.Max, range(2, MAX_ARGUMENTS + 1), math.inf),
-    "factorial": (sympy.factorial, [1], 1000),
-    "binomial": (sympy.binomial, [2], 1000),
-    "Gamma": (sympy.gamma, [1], 1000),
-    "uppergamma": (sympy.uppergamma, [2], 100),
-    "lowergamma": (sympy.lowergamma, [2], 100),
-    "expint": (sympy.expint, [2], 100),
-    "floor": (sympy.floor, [1], _ANY),
-    "ceiling": (sympy.ceiling, [1], _ANY),
-    "arctan": (sympy.atan, [1], _ANY),
-    **{
-        name: (getattr(sympy, name), [1], MAX_EXPONENT)
-        for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "Ei", "LambertW"]
-    },
-}
-FUNCTION_NAMES = frozenset([*_FUNCTIONS, "exp", "sqrt"])
+
+class Mistake(Exception):
+    """A fault at one place in the text; ``pointing`` turns it into a QsymError."""
+
+    def __init__(self, message: str, at: int) -> None:
+        super().__init__(message)
+        self.at = at
+
+
+_ESCAPED = re.compile("\frac|\rho|\right|\bar|\begin|\binom|\alpha|\approx|\var|\tau|\times|\text")
+_LOST_BACKSLASH = 'Python has turned a backslash into a control character. Write r"…" for LaTeX.'
+
+
+@contextmanager
+def pointing(text: str) -> Iterator[None]:
+    """Refuse what is not text of a sane length, and show where each mistake in it is."""
+    if not isinstance(text, str):
+        raise QsymError(f"Expected text, not {type(text).__name__}.")
+    if len(text) > MAX_LENGTH:
+        raise QsymError(
+            f"The text has {len(text):,} characters and the limit is {MAX_LENGTH:,}. "
+            "Give names to its parts."
+        )
+    try:
+        yield
+    except Mistake as mistake:
+        cause = _LOST_BACKSLASH if _ESCAPED.search(text) else mistake
+        raise QsymError(f"{cause}\n{_excerpt(text, mistake.at)}") from None
+    except RecursionError:
+        raise QsymError("The text is nested too deeply. Give names to its parts.") from None
+
+
+def _excerpt(text: str, at: int) -> str:
+    start, end = max(0, at - 40), at + 30
+    before = ("..." if start else "") + _visible(text[start:at])
+    after = _visible(text[at:end]) + ("..." if end < len(text) else "")
+    column = sum(not "\u0300" <= char <= "\u036f" for char in before)
+    return f"  {before}{after}\n  {' ' * column}^"
+
+
+def _visible(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def quoted(text: str) -> str:
+    """A piece of the user's text, short and printable, for a message."""
+    return f"'{_visible(text[:40])}{'...' * (len(text) > 40)}'"
+
+
+def exact_number(text: str, at: int) -> Rational:
+    """The exact value of a decimal such as ``0.3`` or ``1e-12``."""
+    mantissa, _, exponent = text.lower().partition("e")
+    if len(exponent) > 8 or len(mantissa) + abs(int(exponent or 0)) > MAX_DIGITS:
+        raise Mistake(f"This number has more than {MAX_DIGITS:,} digits, which is the limit.", at)
+    whole, _, decimals = mantissa.partition(".")
+    shift = int(exponent or 0) - len(decimals)
+    return Rational(int(whole + decimals) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+
+
+class Budget:
+    """The work that a formula of so many tokens may still take.
+
+    Factors are counted, since sums read their bodies many times. The clock is the last guard,
+    against short texts on which SymPy is slow.
+    """
+
+    def __init__(self, tokens: int) -> None:
+        self.factors = MAX_REPEATED_FACTORS + tokens
+        self.deadline = time.thread_time() + MAX_SECONDS + tokens * SECONDS_PER_TOKEN
+
+    def spend(self, factors: int, at: int) -> None:
+        self.factors -= factors
+        if self.factors < 0:
+            limit = f"{MAX_REPEATED_FACTORS:,} factors"
+            raise Mistake(f"Written out, the sums are past the limit of {limit}.", at)
+        if time.thread_time() > self.deadline:
+            raise Mistake("Reading this is past the time limit. Give names to its parts.", at)
+
+    def allow_terms(self, count: int, at: int) -> None:
+        if count > MAX_TERMS:
+            raise Mistake(f"This has more than {MAX_TERMS:,} terms, which is the limit.", at)
+        self.spend(max(int(count), 0) // 2, at)
 
 
 def _bits(number: Expr) -> int:
@@ -147,21 +220,20 @@ def _degree(expr: Expr) -> Rational | int:
 def apply(name: str, arguments: Sequence[Expr], at: int) -> Expr:
     """The value of a built-in function."""
     _refuse_matrices(arguments, at)
-    if name in ("exp", "sqrt") and len(arguments) == 1:
-        base, exponent = (S.Exp1, arguments[0]) if name == "exp" else (arguments[0], S.Half)
-        return power(base, exponent, at)
-    if name in ("Gamma", "gamma") and len(arguments) == 2:
-        name = "uppergamma" if name == "Gamma" else "lowergamma"
-    function, counts, largest = _FUNCTIONS.get(name, (None, [1], 0))
-    if function is None or len(arguments) not in counts:
+    entry = BY_LETTER.get((name, len(arguments))) or BY_SPELLING[name]
+    counts, largest = entry.arity, entry.largest
+    name = name if name in entry.spellings else entry.spellings[0]
+    if len(arguments) not in counts:
         wanted = str(counts[0]) + (f" to {counts[-1]}" if len(counts) > 1 else "")
         raise Mistake(f"{name} takes {wanted} argument{'s' * (wanted != '1')}.", at)
-    for argument in arguments[:1] if largest == 100 else arguments:
+    for argument in arguments[: entry.bounded]:
         if largest < math.inf and argument.is_number and _magnitude(argument) > largest:
             raise Mistake(f"The argument of {name} is past its limit of {largest:g}.", at)
+    if name in ("exp", "sqrt"):
+        return power(S.Exp1, arguments[0], at) if name == "exp" else power(arguments[0], S.Half, at)
     if name == "binomial" and not arguments[0].is_Integer and arguments[1].is_Integer:
         # SymPy would multiply out a polynomial in an irrational number.
         top, count = arguments
         falling = [add([top, -i], at) / (i + 1) for i in map(S, range(count))]
         return multiply(falling, at) if count >= 0 else S.Zero
-    return _defined(function(*arguments), at)
+    return _defined(entry.function(*arguments), at)

@@ -1,20 +1,27 @@
-"""Read a formula, or a chain of relations, from LaTeX, plain text or Unicode."""
+"""Read a whole text: a formula or a chain of relations, with the clauses and range after it."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from sympy import Expr, S, Symbol
 
-from qsym.notation.arithmetic import invert, multiply
 from qsym.notation.names import simple_key
-from qsym.notation.ranges import check_range, cut_range
-from qsym.notation.reader import Budget, Reader
-from qsym.notation.shapes import parse
-from qsym.notation.source import Mistake, exact_number, pointing, quoted
-from qsym.notation.tokens import Token, tokenize, with_size
-from qsym.notation.vocabulary import Names, Vocabulary
+from qsym.notation.reading.declarations import Declarations, Names
+from qsym.notation.reading.expressions import Reader
+from qsym.notation.reading.limits import (
+    Budget,
+    Mistake,
+    exact_number,
+    invert,
+    multiply,
+    pointing,
+    quoted,
+)
+from qsym.notation.reading.shapes import Row, parse, split
+from qsym.notation.reading.tokens import COMPARISONS, Token, cut_range, tokenize, with_size
 
 _INEQUALITIES = ("<", ">", "<=", ">=")
 _RELATIONS = ("=", "~", *_INEQUALITIES)
@@ -29,7 +36,7 @@ _FRACTION = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
 _CONSTANTS = ("e", "pi", "inf", "oo", "infty", "infinity")
 
 
-def read(text: str, names: Names | Vocabulary | None = None) -> Expr:
+def read(text: str, names: Names | Declarations | None = None) -> Expr:
     r"""The formula that a text spells. The text is parsed, never evaluated.
 
     Without ``names`` every name is a positive symbol. With them, only they are known.
@@ -45,24 +52,26 @@ def read(text: str, names: Names | Vocabulary | None = None) -> Expr:
             return multiply([exact_number(match[1], 0), *bottom], 0)
         if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
             return Symbol(key, positive=True)
-        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
-        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
-        return _read_sides(text, [tokens], index_range, vocabulary)[0]
+        declared = names if isinstance(names, Declarations) else Declarations(names)
+        tokens, index_range = cut_range(tokenize(text, declared.words))
+        return _read_sides(text, [tokens], index_range, declared)[0]
 
 
-def read_chain(text: str, names: Names | Vocabulary | None = None) -> tuple[list[Expr], list[str]]:
+def read_chain(
+    text: str, names: Names | Declarations | None = None
+) -> tuple[list[Expr], list[str]]:
     r"""The sides of a chain of relations, and the relations between them.
 
     >>> read_chain(r"W = \frac{1}{3} \approx 0.33.")
     ([W, 1/3, 33/100], ['=', '~'])
     """
     with pointing(text):
-        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
-        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
+        declared = names if isinstance(names, Declarations) else Declarations(names)
+        tokens, index_range = cut_range(tokenize(text, declared.words))
         sides, relations = _split(tokens)
         if relations and not sides[0]:
             raise Mistake("A value is missing before this relation.", relations[0].at)
-        values = _read_sides(text, sides, index_range, vocabulary)
+        values = _read_sides(text, sides, index_range, declared)
         return values, [relation.text for relation in relations]
 
 
@@ -185,13 +194,13 @@ def _refuse_second_statement(side: list[Token]) -> None:
 
 
 def _read_sides(
-    text: str, sides: list[list[Token]], index_range: list[Token], vocabulary: Vocabulary
+    text: str, sides: list[list[Token]], index_range: list[Token], declared: Declarations
 ) -> list[Expr]:
     rows = [parse(tokens) for tokens in sides]
     budget = Budget(sum(map(len, sides)))
-    reader = Reader(vocabulary, budget, is_latex="\\" in text)
+    reader = Reader(declared, budget, is_latex="\\" in text)
     if index_range:
-        check_range(reader, index_range)
+        _check_range(reader, index_range)
     values = []
     for tokens, row in zip(sides, rows, strict=True):
         if not row:
@@ -213,3 +222,33 @@ def _read_sides(
             raise Mistake("This has no value: it is a division by zero or the like.", tokens[0].at)
         values.append(value)
     return values
+
+
+def _check_range(reader: Reader, tokens: Sequence[Token]) -> None:
+    """Refuse a formula that is stated for other indices than the declared ones."""
+    row, at = parse(tokens), tokens[0].at
+    signs = [item.text for item in row if item.is_sign(*COMPARISONS)]
+    sides = split(row, *COMPARISONS)
+    if signs == ["="]:
+        holds = _is_listed(reader, _whole(reader, sides[0], at), split(sides[1], ","), at)
+    else:
+        values = [_whole(reader, side, at) for side in sides]
+        holds = all(COMPARISONS[sign](*values[i : i + 2]) for i, sign in enumerate(signs))
+    if not holds:
+        raise Mistake("The declared indices are outside this range. Choose others.", at)
+
+
+def _is_listed(reader: Reader, index: int, entries: list[Row], at: int) -> bool:
+    if len(entries) < 3 or not (len(entries[-2]) == 1 and entries[-2][0].is_sign("...")):
+        return index in [_whole(reader, entry, at) for entry in entries]
+    *first, last = (_whole(reader, entry, at) for entry in (*entries[:-2], entries[-1]))
+    step = first[1] - first[0] if first[1:] else 1
+    return step > 0 and index in range(first[0], last + 1, step)
+
+
+def _whole(reader: Reader, row: Row, at: int) -> int:
+    value = reader.value(row, at)
+    if not value.is_Integer:
+        message = "This condition cannot be checked. Declare its indices as numbers, or remove it."
+        raise Mistake(message, row[0].at)
+    return int(value)

@@ -1,51 +1,44 @@
-"""Give the shape of a formula its meaning as a SymPy expression."""
+"""Give a row of items its meaning as a SymPy expression: its terms, factors and dots."""
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from sympy import Expr, S
 
-from qsym.notation import arithmetic, binders, dots, lookup
-from qsym.notation.shapes import Item, Row, is_sum, split
-from qsym.notation.source import Mistake, exact_number, quoted
-from qsym.notation.spelling import Speller
-from qsym.notation.vocabulary import Vocabulary
+from qsym.notation.functions import BY_SPELLING
+from qsym.notation.reading.binders import (
+    derivative,
+    enclose_integrals,
+    evaluated_at,
+    integral,
+    series,
+)
+from qsym.notation.reading.declarations import LITERAL, Declarations, Speller
+from qsym.notation.reading.limits import (
+    Budget,
+    Mistake,
+    add,
+    apply,
+    exact_number,
+    invert,
+    multiply,
+    power,
+    quoted,
+)
+from qsym.notation.reading.lookup import named
+from qsym.notation.reading.shapes import Item, Row, is_sum, split
 
-MAX_TERMS = 1_000
-MAX_REPEATED_FACTORS = 10_000
-MAX_SECONDS = 1.2
-SECONDS_PER_TOKEN = 5e-5
 _BRACKET_FUNCTIONS = {"|": "abs", "lfloor": "floor", "lceil": "ceiling"}
-
-
-class Budget:
-    """The work that a formula of so many tokens may still take.
-
-    Factors are counted, since sums read their bodies many times. The clock is the last guard,
-    against short texts on which SymPy is slow.
-    """
-
-    def __init__(self, tokens: int) -> None:
-        self.factors = MAX_REPEATED_FACTORS + tokens
-        self.deadline = time.thread_time() + MAX_SECONDS + tokens * SECONDS_PER_TOKEN
-
-    def spend(self, factors: int, at: int) -> None:
-        self.factors -= factors
-        if self.factors < 0:
-            limit = f"{MAX_REPEATED_FACTORS:,} factors"
-            raise Mistake(f"Written out, the sums are past the limit of {limit}.", at)
-        if time.thread_time() > self.deadline:
-            raise Mistake("Reading this is past the time limit. Give names to its parts.", at)
+_SignedRow = tuple[int, Row]  # A sign and the items that follow it.
 
 
 @dataclass
 class Reader:
     """Reads rows within the scope of some bound variables."""
 
-    vocabulary: Vocabulary
+    declared: Declarations
     budget: Budget
     is_latex: bool
     bound: dict[str, Expr] = field(default_factory=dict)
@@ -58,19 +51,14 @@ class Reader:
     def spellers(self) -> list[Speller]:
         """Ways to spell a script: with the indices of sums, then with declared integers too."""
         indices = {key: int(value) for key, value in self.bound.items() if value.is_Integer}
-        declared = {k: n for k, n in self.vocabulary.integers.items() if k not in self.bound}
+        declared = {k: n for k, n in self.declared.integers.items() if k not in self.bound}
         if not indices and not declared:
             return [Speller({})]
         return [Speller(indices), Speller(declared | indices), Speller(declared | indices, ",")]
 
-    def allow_terms(self, count: int, at: int) -> None:
-        if count > MAX_TERMS:
-            raise Mistake(f"This has more than {MAX_TERMS:,} terms, which is the limit.", at)
-        self.budget.spend(max(int(count), 0) // 2, at)
-
     def value(self, row: Row, at: int) -> Expr:
         """The value of a row. ``at`` is where to point if the row is empty."""
-        return arithmetic.multiply(self.factors(row, at), row[0].at)
+        return multiply(self.factors(row, at), row[0].at)
 
     def factors(self, row: Row, at: int) -> list[Expr]:
         """The value of a row as factors, so that ``2(1 - x)`` is not multiplied out too early."""
@@ -81,18 +69,18 @@ class Reader:
         for sign, kind in (("over", "frac"), ("choose", "binom")):
             if len(parts := split(row, sign)) == 2:
                 return self._nucleus(Item("frac", kind, row[0].at, tuple(parts)))
-        row = binders.enclose_integrals(self, _enclose_bars(row))
+        row = enclose_integrals(self, _enclose_bars(row))
         if self.is_latex:
             _refuse_hidden_brackets(row)
-        terms = dots.expand_terms(self, _terms(row))
+        terms = _expand_terms(self, _terms(row))
         products = [[S.NegativeOne] * (sign < 0) + self._product(term) for sign, term in terms]
         if len(products) == 1:
             return products[0]
         at = row[0].at
-        return [arithmetic.add([arithmetic.multiply(product, at) for product in products], at)]
+        return [add([multiply(product, at) for product in products], at)]
 
     def _product(self, row: Row) -> list[Expr]:
-        row = dots.expand_factors(self, row)
+        row = _expand_factors(self, row)
         factors: list[Expr] = []
         i, operator = 0, None
         while i < len(row):
@@ -108,7 +96,7 @@ class Reader:
                 raise Mistake(f"A value is missing after this {quoted(row[-1].text)}.", row[-1].at)
             found, used = self.factor(row, i)
             divides = operator is not None and operator.text == "/"
-            factors += arithmetic.invert(found, row[i].at) if divides else found
+            factors += invert(found, row[i].at) if divides else found
             i += used
         return factors
 
@@ -117,31 +105,31 @@ class Reader:
         item = row[start]
         self.budget.spend(1, item.at)
         if item.kind == "big" or (item.is_word("Sigma") and len(split(item.sub, "=")) == 2):
-            value, used = binders.series(self, row[start:])
+            value, used = series(self, row[start:])
             return [value], used
         may_differentiate = item.kind == "frac" or item.is_word("d", "partial")
-        if may_differentiate and (found := binders.derivative(self, row[start:])):
+        if may_differentiate and (found := derivative(self, row[start:])):
             return [found[0]], found[1]
         if item.kind in ("word", "accent"):
-            value, used = lookup.named(self, row[start : start + 6])
+            value, used = named(self, row[start : start + 6])
             factors = [value]
         else:
             factors, used = self._unnamed(item), 1
         self.budget.spend(0, item.at)
         if start + used < len(row) and (bang := row[start + used]).is_sign("!"):
-            value = arithmetic.apply("factorial", [arithmetic.multiply(factors, item.at)], bang.at)
+            value = apply("factorial", [multiply(factors, item.at)], bang.at)
             return [self.scripted(value, bang)], used + 1
         return factors, used
 
     def _unnamed(self, item: Item) -> list[Expr]:
         if item.kind == "integral":
-            return [binders.integral(self, item)]
+            return [integral(self, item)]
         if item.kind == "bracket" and item.sub and item.text in "([":
-            return [binders.evaluated_at(self, item.rows[0], item)]
+            return [evaluated_at(self, item.rows[0], item)]
         factors = self._nucleus(item)
         if not item.has_scripts:
             return factors
-        return [self.scripted(arithmetic.multiply(factors, item.at), item)]
+        return [self.scripted(multiply(factors, item.at), item)]
 
     def _nucleus(self, item: Item) -> list[Expr]:
         at = item.at
@@ -151,14 +139,14 @@ class Reader:
             raise _misplaced(item)
         if item.text == "frac":
             top, bottom = (self.factors(row, at) for row in item.rows)
-            return top + arithmetic.invert(bottom, item.rows[1][0].at)
+            return top + invert(bottom, item.rows[1][0].at)
         if item.kind in ("group", "bracket") and item.text not in _BRACKET_FUNCTIONS:
             return self.factors(item.rows[0], at)
         values = [self.value(row, at) for row in item.rows]
         if item.kind == "sqrt":
-            exponent = arithmetic.invert(values[1:], at)[0] if values[1:] else S.Half
-            return [arithmetic.power(values[0], exponent, at)]
-        return [arithmetic.apply(_BRACKET_FUNCTIONS.get(item.text, "binomial"), values, at)]
+            exponent = invert(values[1:], at)[0] if values[1:] else S.Half
+            return [power(values[0], exponent, at)]
+        return [apply(_BRACKET_FUNCTIONS.get(item.text, "binomial"), values, at)]
 
     def scripted(self, value: Expr, item: Item) -> Expr:
         """A value that is not a name, under the scripts of the item that ends it."""
@@ -170,7 +158,7 @@ class Reader:
         """A value to the power of an item's superscript, if it has one."""
         if not item.sup:
             return value
-        return arithmetic.power(value, self.value(item.sup, item.at), item.sup[0].at)
+        return power(value, self.value(item.sup, item.at), item.sup[0].at)
 
 
 def _enclose_bars(row: Row) -> Row:
@@ -201,7 +189,7 @@ def _refuse_hidden_brackets(row: Row) -> None:
             continue
         inside, before, after = item.rows[0], row[i - 1] if i else None, row[i + 1 : i + 2]
         if any(inner.is_sign("over", "choose") for inner in inside) or (
-            before and before.is_word("E", *arithmetic.FUNCTION_NAMES)
+            before and before.is_word("E", *BY_SPELLING)
         ):
             continue
         is_call = len(inside) == 2 and inside[1].kind == "bracket" and _takes_argument(inside[0])
@@ -221,9 +209,9 @@ def _takes_argument(item: Item) -> bool:
     return item.kind == "word" and (item.text[0].isupper() or bool(item.sup))
 
 
-def _terms(row: Row) -> list[dots.Term]:
+def _terms(row: Row) -> list[_SignedRow]:
     """Cut a row at each plus or minus that does not follow another operator."""
-    terms: list[dots.Term] = []
+    terms: list[_SignedRow] = []
     sign, start = 1, 0
     for i, item in enumerate(row):
         if not item.is_sign("+", "-"):
@@ -287,3 +275,97 @@ def _misplaced(item: Item) -> Mistake:
             item.at,
         )
     return Mistake(f"This {quoted(item.text)} is out of place: a value is missing.", item.at)
+
+
+def _expand_terms(reader: Reader, terms: list[_SignedRow]) -> list[_SignedRow]:
+    r"""Expand ``a_1 + a_2 + \dots + a_k``, also where k is so small that terms drop out."""
+    done: list[_SignedRow] = []
+    pending = iter(terms)
+    for sign, row in pending:
+        if len(row) != 1 or not row[0].is_sign("..."):
+            done.append((sign, row))
+            continue
+        at, (last_sign, last) = row[0].at, next(pending, (0, ()))
+        run: _Progression | None = None
+        while done and done[-1][0] == sign == last_sign:
+            earlier = _Progression.between(reader, done[-1][1], last, at)
+            if earlier is None:
+                break
+            if run is not None and earlier.steps != run.steps + 1:
+                raise _no_pattern(at)
+            run = earlier
+            done.pop()
+        if run is None or run.steps < -1:
+            raise _no_pattern(at)
+        reader.budget.allow_terms(run.steps + 1, at)
+        done += [(sign, run.term(step)) for step in range(run.steps + 1)]
+    return done
+
+
+def _expand_factors(reader: Reader, row: Row) -> Row:
+    r"""Expand ``(1 - a_1)(1 - a_2) \cdots (1 - a_k)``, whose factors are one item each."""
+    dots = next((item for item in row if item.is_sign("...")), None)
+    if dots is None:
+        return row
+    if any(item.kind == "big" or item.is_sign("/") for item in row):
+        raise _no_pattern(dots.at)
+    factors = _expand_terms(reader, [(1, (item,)) for item in row if not item.is_sign("*")])
+    return tuple(item for _, (item,) in factors) or (Item("number", "1", dots.at),)
+
+
+def _no_pattern(at: int) -> Mistake:
+    return Mistake(
+        "The terms round these dots must differ only in an index that rises by 1 between whole "
+        r"numbers. Write the terms out, or use \sum.",
+        at,
+    )
+
+
+class _Differs(Exception):
+    """Two terms differ in more than their indices."""
+
+
+class _Progression:
+    """The terms from ``first`` to ``last``, which differ only in their scripts."""
+
+    def __init__(self, reader: Reader, first: Row, last: Row, at: int) -> None:
+        self.reader, self.first, self.last, self.at = reader, first, last, at
+        self.distances: set[int] = set()
+        self.term(0)
+        if len(self.distances) != 1:
+            raise _Differs
+        self.steps = self.distances.pop()
+
+    @classmethod
+    def between(cls, reader: Reader, first: Row, last: Row, at: int) -> _Progression | None:
+        try:
+            return cls(reader, first, last, at)
+        except _Differs:
+            return None
+
+    def term(self, step: int) -> Row:
+        return self._row(self.first, self.last, step)
+
+    def _row(self, first: Row, last: Row, step: int) -> Row:
+        if len(first) != len(last):
+            raise _Differs
+        return tuple(self._item(a, b, step) for a, b in zip(first, last, strict=True))
+
+    def _item(self, a: Item, b: Item, step: int) -> Item:
+        if (a.kind, a.text, a.primes, len(a.rows)) != (b.kind, b.text, b.primes, len(b.rows)):
+            raise _Differs
+        one = (Item("number", "1", a.at),) if b.sup else ()
+        return a._replace(
+            rows=tuple(self._row(x, y, step) for x, y in zip(a.rows, b.rows, strict=True)),
+            sub=self._script(a.sub, b.sub, step),
+            sup=self._script(a.sup or one, b.sup, step),
+        )
+
+    def _script(self, first: Row, last: Row, step: int) -> Row:
+        if LITERAL.flat(first) == LITERAL.flat(last):
+            return first
+        low, high = (self.reader.spellers[-1].script(script) for script in (first, last))
+        if not all(end.isascii() and end.isdigit() and len(end) < 10 for end in (low, high)):
+            raise _Differs
+        self.distances.add(int(high) - int(low))
+        return (Item("number", str(int(low) + step), self.at),)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from qsym.notation.source import Mistake, quoted
-from qsym.notation.tokens import Token
+from qsym.notation.reading.limits import Mistake, quoted
+from qsym.notation.reading.tokens import Token
 
 if TYPE_CHECKING:
     from lark import Lark
@@ -93,7 +93,9 @@ def _unknown(text: str) -> str:
 def _parser() -> Lark:
     from lark import Lark
 
-    return Lark.open("formula.lark", __file__, parser="lalr", start="row", transformer=_Builder())
+    return Lark.open(
+        "formula.lark", __file__, parser="lalr", start="row", transformer=_ShapeBuilder()
+    )
 
 
 def _item(token: Token, *rows: Row, kind: str = "") -> Item:
@@ -109,7 +111,7 @@ def _argument(item: Item) -> Row:
     return item.rows[0]
 
 
-class _Builder:
+class _ShapeBuilder:
     """One method for each rule of the grammar."""
 
     def row(self, items: list[Item]) -> Row:

@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from qsym.notation.arithmetic import FUNCTION_NAMES
-from qsym.notation.ranges import cut_range
-from qsym.notation.tokens import Token, tokenize, with_size
-from qsym.notation.vocabulary import STATISTICS, Vocabulary
+from qsym.notation.functions import BY_SPELLING
+from qsym.notation.reading.declarations import STATISTICS, Declarations
+from qsym.notation.reading.tokens import Token, cut_range, tokenize, with_size
 
 _ARGUMENTS = {"FRAC": 2, "SQRT": 1, "ACCENT": 1}
 _KINDS = {"OPEN": "bracket", "ROOT": "sqrt"}
@@ -22,18 +21,18 @@ class Script:
     at: int
     end: int
     text: str
-    row: list[Piece]
+    row: list[Segment]
 
 
 @dataclass(eq=False)
-class Piece:
+class Segment:
     """A sign, or a factor with its scripts. The rows of a ``call`` are its head and argument."""
 
     kind: str
     text: str
     at: int
     end: int
-    rows: list[list[Piece]] = field(default_factory=list)
+    rows: list[list[Segment]] = field(default_factory=list)
     sub: Script | None = None
     sup: Script | None = None
 
@@ -50,29 +49,29 @@ class Piece:
         return self.kind == "op" and self.text in texts
 
 
-def outline(text: str, vocabulary: Vocabulary) -> list[Piece]:
+def segments(text: str, declared: Declarations) -> list[Segment]:
     """The pieces of a text that has been read without a mistake."""
-    return _Outliner(text, vocabulary).row()
+    return _Segmenter(text, declared).row()
 
 
-def pieces_in(row: list[Piece]) -> Iterator[Piece]:
+def segments_in(row: list[Segment]) -> Iterator[Segment]:
     """Every piece of a row, at any depth but that of subscripts."""
     for piece in row:
         yield piece
         for inner in [*piece.rows, *([piece.power.row] if piece.power else [])]:
-            yield from pieces_in(inner)
+            yield from segments_in(inner)
 
 
-class _Outliner:
-    def __init__(self, text: str, vocabulary: Vocabulary) -> None:
+class _Segmenter:
+    def __init__(self, text: str, declared: Declarations) -> None:
         self.text = text
-        self.tokens: list[Token] = cut_range(tokenize(text, vocabulary.words))[0][::-1]
-        applied = [*vocabulary.functions, *(key for key in vocabulary.values if "(" in key)]
-        heads = {"E", *FUNCTION_NAMES, *STATISTICS, *map(_base, applied)}
-        self.heads = heads - {key for key in vocabulary.values if key not in STATISTICS}
+        self.tokens: list[Token] = cut_range(tokenize(text, declared.words))[0][::-1]
+        applied = [*declared.functions, *(key for key in declared.values if "(" in key)]
+        heads = {"E", *BY_SPELLING, *STATISTICS, *map(_base, applied)}
+        self.heads = heads - {key for key in declared.values if key not in STATISTICS}
 
-    def row(self) -> list[Piece]:
-        row: list[Piece] = []
+    def row(self) -> list[Segment]:
+        row: list[Segment] = []
         while self.tokens and self.tokens[-1].kind != "CLOSE":
             piece = self._scripted(self._nucleus())
             row.append(
@@ -80,22 +79,22 @@ class _Outliner:
             )
         return row
 
-    def _takes(self, head: Piece, piece: Piece) -> bool:
+    def _takes(self, head: Segment, piece: Segment) -> bool:
         if head.kind == "word" and head.text == "E":
             return not head.sub and (piece.is_name or piece.kind == "bracket")
         is_head = head.text in (*self.heads, "tilde") or (head.sup and head.sup.text == "*")
         return bool(is_head) and head.kind in ("word", "accent") and piece.kind == "bracket"
 
-    def _call(self, head: Piece, argument: Piece) -> Piece:
+    def _call(self, head: Segment, argument: Segment) -> Segment:
         if argument.kind != "bracket":
-            return Piece("call", head.text, head.at, argument.end, [[head], [argument]])
+            return Segment("call", head.text, head.at, argument.end, [[head], [argument]])
         rows = [[head], *argument.rows]
-        return Piece("call", head.text, head.at, argument.end, rows, sup=argument.sup)
+        return Segment("call", head.text, head.at, argument.end, rows, sup=argument.sup)
 
-    def _nucleus(self) -> Piece:
+    def _nucleus(self) -> Segment:
         token = self.tokens.pop()
         kind = "group" if token.text == "{" else _KINDS.get(token.kind, token.kind.lower())
-        piece = Piece(kind, token.text, with_size(self.text, token.at), token.end)
+        piece = Segment(kind, token.text, with_size(self.text, token.at), token.end)
         if token.kind in _KINDS:
             piece.rows.append(self.row())
             piece.end = self.tokens.pop().end
@@ -105,7 +104,7 @@ class _Outliner:
             piece.end = argument.end
         return piece
 
-    def _scripted(self, piece: Piece) -> Piece:
+    def _scripted(self, piece: Segment) -> Segment:
         while self.tokens and self.tokens[-1].kind in ("PRIME", "UNDER", "CARET"):
             mark = self.tokens.pop()
             if mark.kind == "PRIME":

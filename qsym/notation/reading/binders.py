@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from sympy import Derivative, Dummy, Expr, Integer, Integral, Product, S, Subs, Sum, Symbol
 
-from qsym.notation import arithmetic, lookup
-from qsym.notation.shapes import Item, Row, is_sum, split, walk
-from qsym.notation.source import Mistake
-from qsym.notation.spelling import LITERAL
-from qsym.notation.vocabulary import UnknownName
-
-if TYPE_CHECKING:
-    from qsym.notation.reader import Reader
+from qsym.notation.reading.declarations import LITERAL, UnknownName
+from qsym.notation.reading.limits import Mistake, add, multiply
+from qsym.notation.reading.lookup import Scope, call, spellings
+from qsym.notation.reading.shapes import Item, Row, is_sum, split, walk
+from qsym.notation.reading.tokens import COMPARISONS
 
 MAX_DERIVATIVE = 100
-_RELATIONS = ("=", "<", "<=", ">", ">=", "!=")
 
 
 def _variable(row: Row, at: int) -> str:
@@ -44,41 +39,41 @@ class _Range:
     skipped: Expr | None = None
 
 
-def series(reader: Reader, row: Row) -> tuple[Expr, int]:
+def series(scope: Scope, row: Row) -> tuple[Expr, int]:
     """A sum or a product over the rest of its term, and the number of items that it used."""
     head, body = row[0], row[1:]
-    span = _range(reader, head, body)
+    span = _range(scope, head, body)
     if head.text == "prod":
         body = _product_body(body, span.index)
     if span.high is None:
-        terms = _over_declared(reader, head, body, span)
+        terms = _over_declared(scope, head, body, span)
     else:
         low = Integer(1) if span.low is None else span.low
         if not (low.is_Integer and span.high.is_Integer):
-            return _unevaluated(reader, head, body, span, low), 1 + len(body)
-        reader.allow_terms(span.high - low + 1, head.at)
+            return _unevaluated(scope, head, body, span, low), 1 + len(body)
+        scope.budget.allow_terms(span.high - low + 1, head.at)
         indices = [i for i in range(low, span.high + 1) if i != span.skipped]
-        terms = [reader.binding(span.index, Integer(i)).value(body, head.at) for i in indices]
-    combine = arithmetic.multiply if head.text == "prod" else arithmetic.add
+        terms = [scope.binding(span.index, Integer(i)).value(body, head.at) for i in indices]
+    combine = multiply if head.text == "prod" else add
     return combine(terms, head.at), 1 + len(body)
 
 
-def _range(reader: Reader, head: Item, body: Row) -> _Range:
-    parts = split(head.sub, *_RELATIONS)
-    signs = [item.text for item in head.sub if item.is_sign(*_RELATIONS)]
-    high = reader.value(head.sup, head.at) if head.sup else None
+def _range(scope: Scope, head: Item, body: Row) -> _Range:
+    parts = split(head.sub, *COMPARISONS)
+    signs = [item.text for item in head.sub if item.is_sign(*COMPARISONS)]
+    high = scope.value(head.sup, head.at) if head.sup else None
     if not signs and LITERAL.law(head.sub):
         return _Range(_variable(head.sub, head.at), high=high)
     if not signs:
-        low = reader.value(head.sub, head.at) if head.sub else None
-        return _Range(_free_index(reader, head, body), low, high)
+        low = scope.value(head.sub, head.at) if head.sub else None
+        return _Range(_free_index(scope, head, body), low, high)
     if len(signs) == 2 and set(signs) <= {"<", "<="} and high is None:
-        low, high = reader.value(parts[0], head.at), reader.value(parts[2], head.at)
+        low, high = scope.value(parts[0], head.at), scope.value(parts[2], head.at)
         low, high = low + int(signs[0] == "<"), high - int(signs[1] == "<")
         return _Range(_variable(parts[1], head.at), low, high)
     if len(signs) > 1 or (signs[0] in ("<", "<=") and high is not None):
         raise Mistake(r"These bounds cannot be read. Write them as \sum_{j=1}^{K}.", head.at)
-    index, sign, bound = _variable(parts[0], head.at), signs[0], reader.value(parts[1], head.at)
+    index, sign, bound = _variable(parts[0], head.at), signs[0], scope.value(parts[1], head.at)
     if sign in ("<", "<="):
         return _Range(index, high=bound - int(sign == "<"))
     if sign == "!=" and not bound.is_Integer:
@@ -91,11 +86,11 @@ def _range(reader: Reader, head: Item, body: Row) -> _Range:
     return _Range(index, bound + int(sign == ">"), high)
 
 
-def _free_index(reader: Reader, head: Item, body: Row) -> str:
+def _free_index(scope: Scope, head: Item, body: Row) -> str:
     r"""The index of ``\sum_1^k``: the one letter from i to n that is free in a subscript."""
     letters = {inner.text for item in walk(body) for inner in walk(item.sub)} & set("ijklmn")
-    letters -= {*reader.bound, *(item.text for item in walk(head.sub + head.sup))}
-    free = letters - set(reader.vocabulary.values) or letters
+    letters -= {*scope.bound, *(item.text for item in walk(head.sub + head.sup))}
+    free = letters - set(scope.declared.values) or letters
     if len(free) != 1:
         raise Mistake(r"This sum has no clear index. Write it as \sum_{j=1}^{K}.", head.at)
     return free.pop()
@@ -115,18 +110,18 @@ def _product_body(body: Row, index: str) -> Row:
     return body
 
 
-def _over_declared(reader: Reader, head: Item, body: Row, span: _Range) -> list[Expr]:
+def _over_declared(scope: Scope, head: Item, body: Row, span: _Range) -> list[Expr]:
     """The terms, from index 1 on, for which every name in the body is declared."""
     needs_bounds = Mistake(r"This needs bounds, as in \sum_{j=1}^{K}.", head.at)
     low = Integer(1) if span.low is None else span.low
-    if reader.vocabulary.is_open or not low.is_Integer or low < 0:
+    if scope.declared.is_open or not low.is_Integer or low < 0:
         raise needs_bounds
-    beyond = reader.vocabulary.largest_index + 2
+    beyond = scope.declared.largest_index + 2
     terms, unknown = {}, []
     for i in [*range(low, beyond), beyond + 1000]:
         try:
             if i != span.skipped:
-                terms[i] = reader.binding(span.index, Integer(i)).value(body, head.at)
+                terms[i] = scope.binding(span.index, Integer(i)).value(body, head.at)
         except UnknownName as error:
             unknown.append(error)
     if beyond + 1000 in terms:
@@ -134,27 +129,27 @@ def _over_declared(reader: Reader, head: Item, body: Row, span: _Range) -> list[
     if not terms and span.low is None and span.skipped is None:
         raise unknown[0]
     if not terms:
-        _over_declared(reader, head, body, _Range(span.index))  # An empty range, or a wrong name?
+        _over_declared(scope, head, body, _Range(span.index))  # An empty range, or a wrong name?
     return list(terms.values())
 
 
-def _unevaluated(reader: Reader, head: Item, body: Row, span: _Range, low: Expr) -> Expr:
+def _unevaluated(scope: Scope, head: Item, body: Row, span: _Range, low: Expr) -> Expr:
     ends = [end for end in (low, span.high) if end is not None]
     if span.skipped is not None or any(end.is_integer is False and end.is_finite for end in ends):
         raise Mistake("The bounds must be whole numbers.", head.at)
     index = Symbol(
         span.index, integer=True, **({"nonnegative": True} if low.is_nonnegative else {})
     )
-    term = reader.binding(span.index, index).value(body, head.at)
+    term = scope.binding(span.index, index).value(body, head.at)
     return (Product if head.text == "prod" else Sum)(term, (index, low, span.high))
 
 
-def enclose_integrals(reader: Reader, row: Row) -> Row:
+def enclose_integrals(scope: Scope, row: Row) -> Row:
     """Make one item of each integral, with its integrand and its differential as rows."""
     starts = [i for i, item in enumerate(row) if item.kind == "big" and item.text == "int"]
     for start in reversed(starts):
-        reader.budget.spend(len(row) // 10, row[start].at)
-        found = _take_differential(reader, row[start + 1 :])
+        scope.budget.spend(len(row) // 10, row[start].at)
+        found = _take_differential(scope, row[start + 1 :])
         if found is None:
             raise Mistake("This integral needs a differential, such as dx.", row[start].at)
         rest, place, differential = found
@@ -170,10 +165,10 @@ def enclose_integrals(reader: Reader, row: Row) -> Row:
     return row
 
 
-def _take_differential(reader: Reader, row: Row) -> tuple[Row, int, Row] | None:
+def _take_differential(scope: Scope, row: Row) -> tuple[Row, int, Row] | None:
     """The row with 1 in place of its first ``dx`` or ``dF(x)``, that place, and x or F(x)."""
     for i, item in enumerate(row):
-        if _is_differential(reader, row[i : i + 2]):
+        if _is_differential(scope, row[i : i + 2]):
             end = i + 2
             if end < len(row) and row[end].kind == "bracket" and row[i + 1].text[0].isupper():
                 end += 1
@@ -187,23 +182,23 @@ def _take_differential(reader: Reader, row: Row) -> tuple[Row, int, Row] | None:
             break
         if item.kind in ("frac", "bracket", "group") and not (item.sup or is_sum(item.rows[0])):
             nested = any(inner.text == "int" for inner in item.rows[0])
-            if not nested and (found := _take_differential(reader, item.rows[0])):
+            if not nested and (found := _take_differential(scope, item.rows[0])):
                 inner = item._replace(rows=(found[0], *item.rows[1:]))
                 return (*row[:i], inner, *row[i + 1 :]), i, found[2]
     return None
 
 
-def _is_differential(reader: Reader, pair: Row) -> bool:
+def _is_differential(scope: Scope, pair: Row) -> bool:
     if len(pair) < 2 or not pair[0].is_word("d") or pair[0].has_scripts:
         return False
-    d_is_a_name = reader.vocabulary.is_open or "d" in reader.vocabulary.values
+    d_is_a_name = scope.declared.is_open or "d" in scope.declared.values
     is_spaced_product = d_is_a_name and pair[1].gap and not pair[0].style
     return pair[1].kind in ("word", "accent") and not is_spaced_product
 
 
-def _less_density(reader: Reader, body: Row, key: str) -> Row | None:
+def _less_density(scope: Scope, body: Row, key: str) -> Row | None:
     """The product with 1 in place of its last factor, if that is f(x), the density of dF."""
-    known = reader.vocabulary
+    known = scope.declared
     if "dF" not in known.functions or "f" in known.functions or "f" in known.values:
         return None
     factors = [item for item in body if item.kind != "unit"]
@@ -222,7 +217,7 @@ def _less_density(reader: Reader, body: Row, key: str) -> Row | None:
     )
 
 
-def integral(reader: Reader, item: Item) -> Expr:
+def integral(scope: Scope, item: Item) -> Expr:
     """An unevaluated integral, or what the declared ``dF`` makes of one against a law."""
     body, differential = item.rows
     if not item.sub or not item.sup:
@@ -231,27 +226,27 @@ def integral(reader: Reader, item: Item) -> Expr:
     *named, lower = split(item.sub, "=")
     if [_variable(part, item.at) for part in named] not in ([], [key]):
         raise Mistake("The lower limit and the differential name different variables.", item.at)
-    low, high = reader.value(lower, item.at), reader.value(item.sup, item.at)
+    low, high = scope.value(lower, item.at), scope.value(item.sup, item.at)
     negative = low.could_extract_minus_sign() or high.could_extract_minus_sign()
     variable = Symbol(key, real=True) if negative else Symbol(key, positive=True)
-    aliases = (name for name, value in reader.vocabulary.values.items() if value == variable)
+    aliases = (name for name, value in scope.declared.values.items() if value == variable)
     if any(name.lower() != key.lower() and _mentions((item,), name) for name in aliases):
         variable = Dummy(key, **variable.assumptions0)  # Another name stands for that symbol.
-    if not differential[1:] and (rest := _less_density(reader, body, key)) is not None:
-        integrand = reader.binding(key, variable).value(rest, item.at)
-        measure = reader.vocabulary.functions["dF"]
-        return lookup.call(reader, measure, [integrand, variable, low, high], item)
-    integrand = reader.binding(key, variable).value(body, item.at)
+    if not differential[1:] and (rest := _less_density(scope, body, key)) is not None:
+        integrand = scope.binding(key, variable).value(rest, item.at)
+        measure = scope.declared.functions["dF"]
+        return call(scope, measure, [integrand, variable, low, high], item)
+    integrand = scope.binding(key, variable).value(body, item.at)
     if not differential[1:]:
         return Integral(integrand, (variable, low, high))
-    keys = [f"d{name.key}" for _, name in lookup.spellings(reader, differential[0])]
+    keys = [f"d{name.key}" for _, name in spellings(scope, differential[0])]
     for name in keys:
-        if function := reader.vocabulary.functions.get(name):
-            return lookup.call(reader, function, [integrand, variable, low, high], differential[0])
-    raise UnknownName(keys[-1], differential[0].at, reader.vocabulary)
+        if function := scope.declared.functions.get(name):
+            return call(scope, function, [integrand, variable, low, high], differential[0])
+    raise UnknownName(keys[-1], differential[0].at, scope.declared)
 
 
-def derivative(reader: Reader, row: Row) -> tuple[Expr, int] | None:
+def derivative(scope: Scope, row: Row) -> tuple[Expr, int] | None:
     r"""``\frac{d^2}{ds^2}`` or ``d/ds`` applied to the rest of its term, if the row starts so."""
     head = row[0]
     if head.kind == "frac" and head.text == "frac":
@@ -260,32 +255,32 @@ def derivative(reader: Reader, row: Row) -> tuple[Expr, int] | None:
         top, bottom, body = row[:1], row[2:4], row[4:]
     else:
         return None
-    if _is_differential(reader, top[:2]) and _is_differential(reader, bottom[:2]):
+    if _is_differential(scope, top[:2]) and _is_differential(scope, bottom[:2]):
         raise Mistake(r"Write a derivative as \frac{d}{ds} before its function.", head.at)
     if len(top) != 1 or len(bottom) != 2 or not top[0].is_word("d", "partial") or top[0].sub:
         return None
-    if not (bottom[0].is_word("partial") or _is_differential(reader, bottom)):
+    if not (bottom[0].is_word("partial") or _is_differential(scope, bottom)):
         return None
-    order = reader.value(top[0].sup, head.at) if top[0].sup else Integer(1)
+    order = scope.value(top[0].sup, head.at) if top[0].sup else Integer(1)
     same = LITERAL.flat(top[0].sup) == LITERAL.flat(bottom[1].sup)
     if not (same and order.is_Integer and 0 < order <= MAX_DERIVATIVE):
         message = f"Give one order, from 1 to {MAX_DERIVATIVE}, above and below the line."
         raise Mistake(message, head.at)
     if body and body[-1].is_sign("|") and body[-1].sub:
-        return evaluated_at(reader, row[:-1], body[-1]), len(row)
-    variable = reader.value((bottom[1]._replace(sup=()),), head.at)
+        return evaluated_at(scope, row[:-1], body[-1]), len(row)
+    variable = scope.value((bottom[1]._replace(sup=()),), head.at)
     if not variable.is_Symbol:
         raise Mistake("A derivative must be with respect to a variable.", bottom[1].at)
-    return Derivative(reader.value(body, head.at), (variable, order)), len(row)
+    return Derivative(scope.value(body, head.at), (variable, order)), len(row)
 
 
-def evaluated_at(reader: Reader, body: Row, bar: Item) -> Expr:
+def evaluated_at(scope: Scope, body: Row, bar: Item) -> Expr:
     r"""``\left. f \right|_{s=0}`` or ``[f]_{s=0}``."""
     parts = split(bar.sub, "=")
     if len(parts) != 2 or bar.sup or bar.primes:
         raise Mistake("A subscript here must give one point, as in _{s=0}.", bar.sub[0].at)
     key = _variable(parts[0], bar.at)
-    declared = reader.vocabulary.values.get(key)
+    declared = scope.declared.values.get(key)
     variable = declared if isinstance(declared, Symbol) else Symbol(key, positive=True)
-    value = reader.binding(key, variable).value(body, bar.at)
-    return Subs(value, variable, reader.value(parts[1], bar.at))
+    value = scope.binding(key, variable).value(body, bar.at)
+    return Subs(value, variable, scope.value(parts[1], bar.at))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from qsym.notation.characters import END, to_ascii
-from qsym.notation.escaping import unescape
+from qsym.notation.characters import END, to_ascii, unescape
+from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
-from qsym.notation.source import MAX_DEPTH, MAX_TOKENS, Mistake, quoted
+from qsym.notation.reading.limits import MAX_DEPTH, MAX_TOKENS, Mistake, quoted
 
 
 @dataclass(slots=True)
@@ -75,8 +76,9 @@ _TOKENS = (
     | _each("ACCENT", "tilde", r"\widetilde")
     | _each("ACCENT", "hat", r"\widehat")
     | _each("BIG", "", r"\sum \prod \int")
-    | _each("WORD", "", r"\exp \ln \log \min \max \sin \cos \tan \sinh \cosh \tanh \arctan \Var")
-    | _each("WORD", "", r"\infty \partial \Re")
+    | _each(
+        "WORD", "", " ".join(f"\\{name}" for name in [*COMMANDS, "Var", "infty", "partial", "Re"])
+    )
     | _each("WORD", "sqrt", r"\surd")
     | _each("WORD", "P", r"\Pr")
     | _each("WORD", "", " ".join(f"\\{name}" for name in [*GREEK, *SPELLINGS] if name.isascii()))
@@ -88,6 +90,15 @@ _CLOSERS = dict(
         strict=True,
     )
 )
+COMPARISONS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_RANGE_FILLERS = (r"\forall", "∀", "for")
 _BRACED = r"\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 _SIZE = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
 _PATTERN = re.compile(
@@ -125,7 +136,7 @@ _ALWAYS_WHOLE = frozenset([*GREEK, *SPELLINGS])
 
 def tokenize(text: str, words: Words | None) -> list[Token]:
     """The tokens of a formula. Without ``words``, every run of letters is one name."""
-    return _Scanner(text, words).scan()
+    return _Tokenizer(text, words).scan()
 
 
 def with_size(text: str, at: int) -> int:
@@ -134,7 +145,7 @@ def with_size(text: str, at: int) -> int:
     return match.start() if match else at
 
 
-class _Scanner:
+class _Tokenizer:
     def __init__(self, text: str, words: Words | None) -> None:
         source, self.origins = to_ascii(text)
         self.source = _EQUATION_NUMBER.sub("", source)
@@ -309,3 +320,22 @@ class _Scanner:
             pieces.append(next(known, run[start]))
             start += len(pieces[-1])
         return pieces
+
+
+def cut_range(tokens: list[Token]) -> tuple[list[Token], list[Token]]:
+    """The tokens of the formula, and those after its comma if they look like a range."""
+    start = len(tokens)
+    while start and _fits_a_range(tokens[start - 1]):
+        start -= 1
+    comma = next((i for i in range(start, len(tokens)) if tokens[i].text == ","), None)
+    if not comma or not any(token.text in COMPARISONS for token in tokens[comma:]):
+        return tokens, []
+    return tokens[:comma], [
+        token for token in tokens[comma + 1 :] if token.text not in _RANGE_FILLERS
+    ]
+
+
+def _fits_a_range(token: Token) -> bool:
+    if token.kind == "OP":
+        return token.text in (*COMPARISONS, ",", "...", "+", "-")
+    return token.kind == "NUMBER" or token.text in (*_RANGE_FILLERS, *"ijklmnrKN")

@@ -9,10 +9,9 @@ from typing import Any
 from sympy import Derivative, Expr, Integral, Piecewise, Product, Rel, S, Subs, Sum
 from sympy.printing.str import StrPrinter
 
-from qsym.notation.arrangement import Term, name_parts
 from qsym.notation.characters import COMBINING
-from qsym.notation.names import GREEK, Name
-from qsym.notation.printing import AuthorPrinter, as_expression
+from qsym.notation.names import GREEK, NameParts
+from qsym.notation.writing.author import AuthorPrinter, Term, as_expression, name_parts
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 _ONE_TOKEN = re.compile(r"[0-9]+|[^\W\d_]|∞|\*")
@@ -50,7 +49,7 @@ class AuthorText(AuthorPrinter, StrPrinter):
         visible = "".join(char if char.isprintable() else " " for char in name)
         return '"' + visible.replace("\\", r"\textbackslash{}").replace('"', '\\"') + '"'
 
-    def spelled(self, name: Name) -> str:
+    def spelled(self, name: NameParts) -> str:
         base = GREEK.get(name.base, name.base)
         if name.accent and (name.order or name.accent not in COMBINING or len(base) > 1):
             return name.key

@@ -1,0 +1,6 @@
+"""From SymPy to text that reads back as an equal formula.
+
+author  the order of terms and factors, and where brackets go
+latex   LaTeX, on one line or broken to a width
+text    one line for a terminal
+"""

@@ -1,0 +1,392 @@
+"""What LaTeX and text share: the order, signs and brackets that an author would choose."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+from sympy import (
+    Add,
+    Basic,
+    Derivative,
+    Expr,
+    Integral,
+    Max,
+    Min,
+    Mul,
+    Piecewise,
+    Product,
+    Rational,
+    S,
+    Sum,
+    Symbol,
+    exp,
+    log,
+    sympify,
+)
+from sympy.core.function import AppliedUndef, Function
+from sympy.core.sympify import SympifyError
+from sympy.printing.printer import Printer
+
+from qsym.errors import QsymError
+from qsym.notation.functions import PRINTED_NAMES
+from qsym.notation.names import GREEK, NameParts, moment_of, parts_of
+from qsym.notation.reading.declarations import canonical
+
+OPERATORS = (Sum, Product, Integral, Derivative)
+_RATES = ("lambda", "Lambda", "mu")
+_LOADS = ("rho", "tau", "lambda", "Lambda")
+MOMENT_STYLES = ("bar", "E", "m")
+
+
+class Factor(NamedTuple):
+    base: Expr
+    exponent: Expr
+
+
+@dataclass
+class Term:
+    """A signed fraction. Its number, unless 1, is the first factor above and below the line."""
+
+    negative: bool
+    top: list[Factor]
+    bottom: list[Factor]
+
+
+@lru_cache(maxsize=4096)
+def name_parts(name: str) -> NameParts | None:
+    """The parts of a symbol's name, also if a user spelled it as ``λ`` or ``\\mu_{1}``."""
+    parts = parts_of(name)
+    if parts or any(char in name for char in ' %&#$~"'):
+        return parts
+    try:
+        return parts_of(canonical(name))
+    except QsymError:
+        return None
+
+
+def generic_moment(symbol: Expr) -> tuple[str, int] | None:
+    """The law and the order of a moment. An abbreviation with a bar, such as ρ̄, is none."""
+    return None if hasattr(symbol, "definition") else moment_of(symbol)
+
+
+class Arranger:
+    """Arranges the parts of one formula. ``spell`` breaks ties between compound factors."""
+
+    def __init__(self, spell: Callable[[Expr], str]) -> None:
+        self._spell = spell
+        self._ranks: dict[Expr, tuple] = {}
+        self._degrees: dict[Expr, float] = {}
+
+    def terms(self, expr: Expr) -> list[Term]:
+        """The terms of a sum in ascending powers, with a positive one first."""
+        terms = [self.term(term) for term in _flattened(expr, Add)]
+        terms.sort(key=self._term_key)
+        if terms[0].negative:
+            terms.sort(key=lambda term: term.negative)
+        return terms
+
+    def term(self, expr: Expr) -> Term:
+        """A product as one fraction, with ``1 - ρ`` in place of a negated ``ρ - 1``."""
+        number, factors = S.One, []
+        for part in _flattened(expr, Mul):
+            if part.is_Rational:
+                number *= part
+                continue
+            if part.is_Number and part.is_extended_negative:
+                number, part = -number, -part
+            base, exponent = part.args if part.is_Pow else (part, S.One)
+            if base.is_Add and exponent.is_Integer:
+                content, base = _content(base)
+                number *= content**exponent
+            factors.append(Factor(base, exponent))
+        if number < 0 and _absorb_minus(factors):
+            number = -number
+        return self._fraction(number, factors)
+
+    def _fraction(self, number: Rational, factors: list[Factor]) -> Term:
+        top = [Factor(abs(number.numerator) * S.One, S.One)] if abs(number.p) != 1 else []
+        bottom = [Factor(number.q * S.One, S.One)] if number.q != 1 else []
+        for base, exponent in sorted(factors, key=lambda factor: self._rank(factor.base)):
+            if exponent.as_coeff_Mul()[0].is_negative:
+                bottom.append(Factor(base, -exponent))
+            else:
+                top.append(Factor(base, exponent))
+        return Term(number.p < 0, top, bottom)
+
+    def _term_key(self, term: Term) -> tuple:
+        top = [factor for factor in term.top if not factor.base.is_Number]
+        return (
+            self._total_degree(top),
+            term.negative,
+            self._total_degree(term.bottom),
+            [(self._rank(base), -_size(exponent)) for base, exponent in top],
+            [self._rank(base) for base, _ in term.bottom],
+        )
+
+    def _total_degree(self, factors: list[Factor]) -> float:
+        return sum(self._degree(base) * _size(exponent) for base, exponent in factors)
+
+    def _degree(self, expr: Expr) -> float:
+        if expr not in self._degrees:
+            if expr.is_Add:
+                degree = max(map(self._degree, expr.args))
+            elif expr.is_Mul:
+                degree = sum(map(self._degree, expr.args))
+            elif expr.is_Pow:
+                degree = self._degree(expr.base) * max(_size(expr.exp), 0)
+            else:
+                degree = 0 if expr.is_Number else 1 if expr.is_Symbol else 1.5
+            self._degrees[expr] = degree
+        return self._degrees[expr]
+
+    def _rank(self, base: Expr) -> tuple:
+        """Numbers, rates, other symbols, moments, brackets, functions, and operators last."""
+        if base not in self._ranks:
+            if base.is_Symbol and not hasattr(base, "call"):
+                self._ranks[base] = _symbol_rank(base)
+            else:
+                group = 0 if base.is_Atom else 5 if base.is_Add else 6 + isinstance(base, OPERATORS)
+                text = self._spell(base)
+                self._ranks[base] = group, not base.is_Number, len(text), text, 0
+        return self._ranks[base]
+
+
+def _symbol_rank(symbol: Symbol) -> tuple:
+    name, moment = name_parts(symbol.name) or NameParts(symbol.name), generic_moment(symbol)
+    group = 4 if moment else 1 if name.base in _RATES else 2 if name.base in GREEK else 3
+    return group, name.base, len(name.sub), name.sub, moment[1] if moment else 0, symbol.name
+
+
+def _size(exponent: Expr) -> float:
+    return float(exponent) if exponent.is_Number else 1000.0
+
+
+def _flattened(expr: Expr, kind: type) -> list[Expr]:
+    if not isinstance(expr, kind):
+        return [expr]
+    return [part for arg in expr.args for part in _flattened(arg, kind)]  # type: ignore[attr-defined]
+
+
+def _is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_extended_negative)
+
+
+def _content(total: Expr) -> tuple[Rational, Expr]:
+    """Write ``2ρ - 2`` as -2 times ``1 - ρ``."""
+    content = S.One
+    if all(term.as_coeff_Mul()[0].is_Integer for term in total.args):
+        content, total = total.primitive()
+    if total.is_Add and _is_backwards(total):
+        return -content, -total
+    return content, total
+
+
+def _has_symbol(term: Expr, bases: tuple[str, ...]) -> bool:
+    symbols = (part.as_base_exp()[0] for part in Mul.make_args(term))
+    names = (name_parts(symbol.name) for symbol in symbols if symbol.is_Symbol)
+    return any(name and name.base in bases for name in names)
+
+
+def _is_backwards(total: Expr) -> bool:
+    """Whether a sum is like ``ρ - 1``, ``λ - μ`` or ``-a - b``."""
+    positive = [term for term in total.args if not _is_negative(term)]
+    negative = [term for term in total.args if _is_negative(term)]
+    if not positive or not negative:
+        return not positive
+    return all(_has_symbol(term, _LOADS) for term in positive) and all(
+        term.is_Number or (_has_symbol(term, ("mu",)) and not _has_symbol(term, _LOADS))
+        for term in negative
+    )
+
+
+def _absorb_minus(factors: list[Factor]) -> bool:
+    """Turn one bracket round, as in -(x - 1) = 1 - x, if that spoils none."""
+    for i, (base, exponent) in enumerate(factors):
+        if base.is_Add and exponent.is_Integer and exponent.is_odd:
+            constant = base.as_coeff_Add()[0]
+            may_turn = constant.is_negative or (constant == 0 and exponent > 0)
+            if may_turn and not _is_backwards(-base):
+                factors[i] = Factor(-base, exponent)
+                return True
+    return False
+
+
+def as_expression(expr: Any) -> Basic:
+    """A SymPy object for anything that stands for one. Text is refused, never evaluated."""
+    try:
+        return sympify(expr, strict=True)
+    except SympifyError:
+        raise QsymError(f"Only a formula can be printed, not {type(expr).__name__}.") from None
+
+
+class AuthorPrinter(Printer):
+    """Prints one formula, ``whole``. A subclass says how each part looks."""
+
+    def __init__(self, whole: Basic, moments: str) -> None:
+        if moments not in MOMENT_STYLES:
+            raise QsymError(f"moments must be 'bar', 'E' or 'm', not {moments!r}.")
+        super().__init__()
+        self.whole, self.moments = whole, moments
+        self.arranger = Arranger(self._print)
+        self._printed: dict[Basic, str] = {}
+
+    def name(self, name: str) -> str:
+        """A symbol's or a function's name."""
+        raise NotImplementedError
+
+    def bracket(self, text: str) -> str:
+        """Text in round brackets."""
+        raise NotImplementedError
+
+    def fraction(self, term: Term) -> str:
+        """A term without its sign."""
+        raise NotImplementedError
+
+    def raised(self, base: str, exponent: Expr) -> str:
+        """A base, already in any brackets that it needs, with an exponent."""
+        raise NotImplementedError
+
+    def root(self, base: Expr, order: int) -> str | None:
+        """A root, if it has a sign of its own."""
+        raise NotImplementedError
+
+    def function(self, name: str, arguments: Sequence[Expr]) -> str:
+        """A function that every reader knows."""
+        raise NotImplementedError
+
+    times = " * "
+
+    def _print(self, expr: Any, **kwargs: Any) -> str:
+        if kwargs or not isinstance(expr, Basic):
+            return super()._print(expr, **kwargs)
+        if expr not in self._printed:
+            self._printed[expr] = self._print_node(expr)
+        return self._printed[expr]
+
+    def _print_node(self, expr: Basic) -> str:
+        if call := call_of(expr):
+            return self.name(call[0]) + self.arguments(call[1])
+        if isinstance(expr, Symbol):
+            return self._symbol(expr)
+        if expr.is_Add or expr.is_Mul or expr.is_Pow or (expr.is_Rational and not expr.is_Integer):
+            return self.signed(self.arranger.terms(expr))
+        if expr.is_Integer:
+            return _digits(expr)
+        if isinstance(expr, exp) or expr is S.Exp1:
+            return self._exponential(expr.args[0] if expr.args else S.One)
+        if name := function_name(expr):
+            return self.function(name, expr.args)
+        return super()._print(expr)
+
+    def signed(self, terms: Sequence[Term]) -> str:
+        """A sum."""
+        text = " ".join(f"{'-' if term.negative else '+'} {self.fraction(term)}" for term in terms)
+        return "-" * terms[0].negative + text[2:]
+
+    def arguments(self, arguments: Iterable[Expr]) -> str:
+        return self.bracket(", ".join(map(self._print, arguments)))
+
+    def product(self, factors: Sequence[Factor], *, is_last: bool = True) -> str:
+        """Factors side by side. Only the last of a term may be an open sum or integral."""
+        text = previous = ""
+        for i, factor in enumerate(factors):
+            piece = self.factor(factor, is_last=is_last and i == len(factors) - 1)
+            text += (self.between(previous, piece) if i else "") + piece
+            previous = piece
+        return text or "1"
+
+    def between(self, left: str, right: str) -> str:
+        """What parts two factors: nothing after a number, a sign where a space would mislead."""
+        looks_like_call = left in ("E", "Γ", r"\Gamma") or left.endswith("*")
+        if right[0].isdigit() or (looks_like_call and right.startswith(("(", r"\left", r"\Bigl"))):
+            return self.times
+        return "" if left.isdigit() else " "
+
+    def factor(self, factor: Factor, *, is_last: bool = False) -> str:
+        base, exponent = factor
+        text = self._print(base)
+        if exponent is S.One:
+            loose = base.is_Add or base.is_Mul or (isinstance(base, OPERATORS) and not is_last)
+            return self.bracket(text) if loose or text.startswith("-") else text
+        if exponent.is_Rational and exponent.p == 1 and (root := self.root(base, exponent.q)):
+            return root
+        if isinstance(base, log) and exponent.is_Integer:
+            head, rest = text.split("ln", 1)
+            return self.raised(f"{head}ln", exponent) + rest
+        return self.raised(text if self._takes_exponent(base) else self.bracket(text), exponent)
+
+    def _takes_exponent(self, base: Expr) -> bool:
+        if call_of(base) or base is S.Pi or (base.is_Integer and base >= 0):
+            return True
+        text = self._print(base)
+        if not base.is_Symbol or text == "e":
+            return False
+        return text.endswith("]") or not any(char in text for char in "^'+-/ ")
+
+    def operand(self, expr: Expr) -> str:
+        """What follows a sum, an integral or a derivative."""
+        text = self._print(expr)
+        return self.bracket(text) if expr.is_Add or text.startswith("-") else text
+
+    @cached_property
+    def _symbols(self) -> set[Symbol]:
+        return self.whole.atoms(Symbol)
+
+    def _exponential(self, exponent: Expr) -> str:
+        if self._has_symbol_e:
+            return self.function("exp", [exponent])
+        return "e" if exponent is S.One else self.raised("e", exponent)
+
+    @cached_property
+    def _has_symbol_e(self) -> bool:
+        return any(symbol.name == "e" for symbol in self._symbols)
+
+    def _symbol(self, symbol: Symbol) -> str:
+        moment = generic_moment(symbol)
+        if moment is None or self.moments == "bar":
+            return self.name(symbol.name)
+        law, order = moment
+        if self.moments == "E":
+            return self.expectation(law, order)
+        head = self.spelled(NameParts("m", str(order)))
+        return head if self._m_is_clear else f"{head}({self.spelled(name_parts(law))})"
+
+    def spelled(self, name: Any) -> str:
+        """A name, from its parts."""
+        raise NotImplementedError
+
+    def expectation(self, law: str, order: int) -> str:
+        name = name_parts(law) or NameParts(law)
+        raised = NameParts(name.base, name.sub, str(order) * (order > 1), name.primes)
+        return f"E[{self.spelled(raised)}]"
+
+    @cached_property
+    def _m_is_clear(self) -> bool:
+        """Whether ``m_2`` can only mean one thing in this formula."""
+        laws = {moment[0] for moment in map(generic_moment, self._symbols) if moment}
+        taken = any(symbol.name.startswith("m_") for symbol in self._symbols)
+        return len(laws) == 1 and "_" not in laws.pop() and not taken
+
+
+def call_of(expr: Basic) -> tuple[str, tuple[Expr, ...]] | None:
+    """The name and the arguments of a node that prints as a call of a named function."""
+    if isinstance(expr, AppliedUndef) and not hasattr(expr, "call"):
+        return expr.func.__name__, expr.args
+    return getattr(expr, "call", None)
+
+
+def function_name(expr: Basic) -> str | None:
+    """The name under which the reader knows one of SymPy's functions."""
+    if not isinstance(expr, Function | Min | Max) or isinstance(expr, Piecewise):
+        return None
+    return PRINTED_NAMES.get(expr.func.__name__, expr.func.__name__)
+
+
+def _digits(number: Expr) -> str:
+    try:
+        return str(number.p)
+    except ValueError:
+        raise QsymError("A number is too long to print exactly. Convert it to a float.") from None
