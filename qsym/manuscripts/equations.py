@@ -4,28 +4,14 @@ import re
 from dataclasses import dataclass, field
 
 from qsym.errors import QsymError
-from qsym.manuscripts.lexing import DISPLAYS, Place, Token, spelled
-from qsym.manuscripts.macros import Macros, Stream
+from qsym.manuscripts.lexing import Place, TexToken, TokenStream, spelled
+from qsym.manuscripts.macros import Macros
 from qsym.manuscripts.scanning import Mathematics
 
-_LAYOUTS = (*DISPLAYS, "split", "aligned", "alignedat", "gathered", "multlined")
+_LAYOUTS = ("split", "aligned", "alignedat", "gathered", "multlined")
 _WITH_ARGUMENT = ("alignat", "alignedat", "IEEEeqnarray")
 _ONE_NUMBER = ("equation", "multline", r"\[", "$$")
-_RELATIONS = (
-    "=",
-    "<",
-    ">",
-    "≈",
-    r"\approx",
-    r"\simeq",
-    r"\equiv",
-    r"\triangleq",
-    r"\coloneqq",
-    r"\le",
-    r"\leq",
-    r"\ge",
-    r"\geq",
-)
+_RELATION = re.compile(r"[=<>≈]|\\(?:approx|simeq|equiv|triangleq|coloneqq|leq?|geq?)")
 _SPACE = r"(?:[\s&~]|\{\}|\\[,;:! ]|\\q?quad|\\(?:hspace\*?|h?phantom)\{[^{}]*\}|\\left\.)*+"
 _OPERATOR = r"(?:[-+−*/=≈]|\\(?:times|cdot|approx)(?![a-z]))"
 _GOES_ON = re.compile(rf"{_SPACE}(?:{_OPERATOR}|\\text\{{\s*(?:where|with|for|if)\b)")
@@ -35,26 +21,26 @@ _MATHS_IN_TEXT = re.compile(r"\\(?:text|mbox)\{([^{}$]*)\$([^$]*)\$([\s.,]*)\}")
 
 
 @dataclass
-class Equation:
+class SourceEquation:
     """One statement, with the marks that stand inside its display."""
 
     place: Place
     text: str = ""
     label: str = ""
-    marks: list[Token] = field(default_factory=list)
+    marks: list[TexToken] = field(default_factory=list)
     error: str | None = None
 
 
 @dataclass
 class _Row:
-    cells: list[list[Token]] = field(default_factory=lambda: [[]])
+    cells: list[list[TexToken]] = field(default_factory=lambda: [[]])
     related: set[int] = field(default_factory=set)  # The cells with a relation outside of brackets.
     labels: list[str] = field(default_factory=list)
-    marks: list[Token] = field(default_factory=list)
+    marks: list[TexToken] = field(default_factory=list)
     is_enclosed: bool = False
 
     @property
-    def tokens(self) -> list[Token]:
+    def tokens(self) -> list[TexToken]:
         return [token for cell in self.cells for token in cell if not token.is_blank]
 
     @property
@@ -72,29 +58,27 @@ class _Row:
         return f"{main} {rest}" if _GOES_ON.match(rest) else rf"{main.rstrip(' ,')}, \quad {rest}"
 
 
-def equations_in(mathematics: Mathematics, macros: Macros) -> list[Equation]:
+def equations_in(mathematics: Mathematics, macros: Macros) -> list[SourceEquation]:
     """The equations of a display. A row starts a new one if it has a left side of its own."""
     try:
         if not mathematics.is_closed:
             raise QsymError(f"The mathematics that {mathematics.opener} opens is never closed.")
-        rows = _rows(mathematics.opener, Stream(macros.expanded(mathematics.tokens)))
+        rows = _rows(mathematics.opener, TokenStream(macros.expanded(mathematics.tokens)))
     except QsymError as error:
-        marks = [token for token in mathematics.tokens if token.kind == "mark"]
-        return [
-            Equation(mathematics.place, spelled(mathematics.tokens[:200]), "", marks, str(error))
-        ]
+        start = spelled(mathematics.tokens[:200])
+        return [SourceEquation(mathematics.place, start, "", mathematics.marks, str(error))]
     kind = mathematics.opener.rstrip("*")
     shared = [label for row in rows for label in row.labels] if kind in _ONE_NUMBER else []
     paired = not kind.endswith("eqnarray")
     return [_equation(group, paired, shared) for group in _grouped(rows, paired)]
 
 
-def _rows(opener: str, stream: Stream) -> list[_Row]:
+def _rows(opener: str, stream: TokenStream) -> list[_Row]:
     rows, depth, nesting = [_Row()], 0, 0
     if opener.rstrip("*") in _WITH_ARGUMENT:
         stream.argument()
     for token in stream:
-        row = rows[-1]
+        row, environment = rows[-1], (token.kind == "begin") - (token.kind == "end")
         if token.kind == "mark":
             row.marks.append(token)
         elif token.is_command(r"\label", r"\tag"):
@@ -102,8 +86,9 @@ def _rows(opener: str, stream: Stream) -> list[_Row]:
             row.labels.insert(
                 0 if token.text == r"\label" else len(row.labels), spelled(stream.argument())
             )
-        elif token.kind in ("begin", "end") and token.text.rstrip("*") in _LAYOUTS:
-            _skip_arguments(token, stream)
+        elif token.is_display or (environment and token.text.rstrip("*") in _LAYOUTS):
+            if token.kind == "begin":
+                _skip_arguments(token, stream)
         elif nesting == 0 and token.is_command("\\\\"):
             stream.take("*", at_once=True)
             if stream.take("[", at_once=True):
@@ -112,24 +97,21 @@ def _rows(opener: str, stream: Stream) -> list[_Row]:
         elif nesting == 0 and token.is_sign("&"):
             row.cells.append([])
         else:
-            nesting += (token.kind == "begin" or token.is_sign("{")) - (
-                token.kind == "end" or token.is_sign("}")
-            )
+            nesting += environment + token.nesting
             depth += token.is_sign("(", "[") - token.is_sign(")", "]")
-            if depth == nesting == 0 and token.kind != "text" and token.text in _RELATIONS:
+            if depth == nesting == 0 and token.kind != "text" and _RELATION.fullmatch(token.text):
                 row.related.add(len(row.cells) - 1)
             row.cells[-1].append(token)
     return rows
 
 
-def _skip_arguments(layout: Token, stream: Stream) -> None:
-    if layout.kind == "begin" and stream.take("[", at_once=True):
+def _skip_arguments(layout: TexToken, stream: TokenStream) -> None:
+    if stream.take("[", at_once=True):
         inside = stream.until("]")
         if spelled(inside) not in ("t", "b", "c"):
-            stream.push(
-                [Token("sign", "[", layout.place), *inside, Token("sign", "]", layout.place)]
-            )
-    if layout.kind == "begin" and layout.text.rstrip("*") in _WITH_ARGUMENT:
+            opener, closer = (TexToken("sign", bracket, layout.place) for bracket in "[]")
+            stream.push([opener, *inside, closer])
+    if layout.text.rstrip("*") in _WITH_ARGUMENT:
         stream.argument()
 
 
@@ -150,10 +132,10 @@ def _grouped(rows: list[_Row], paired: bool) -> list[list[_Row]]:
     return [group for group in groups if any(row.tokens for row in group)]
 
 
-def _equation(rows: list[_Row], paired: bool, shared: list[str]) -> Equation:
+def _equation(rows: list[_Row], paired: bool, shared: list[str]) -> SourceEquation:
     texts = (row.text(paired).strip() for row in rows)
     text = _MATHS_IN_TEXT.sub(r"\\text{\1} \2\3", r" \\ ".join(filter(None, texts)))
     labels = [label for row in rows for label in row.labels] + shared
     place = next(token.place for row in rows for token in row.tokens)
     marks = [mark for row in rows for mark in row.marks]
-    return Equation(place, " ".join(text.split()), labels[0] if labels else "", marks)
+    return SourceEquation(place, " ".join(text.split()), labels[0] if labels else "", marks)

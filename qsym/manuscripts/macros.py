@@ -1,10 +1,9 @@
 """A manuscript's own macros. They are expanded as text, within a budget."""
 
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from qsym.errors import QsymError
-from qsym.manuscripts.lexing import Place, Token, spelled, tex_tokens
+from qsym.manuscripts.lexing import Place, TexToken, TokenStream, spelled, tex_tokens
 
 MAX_EXPANSION = 50_000
 DEFINERS = (
@@ -30,65 +29,12 @@ _DRESSING = r"""
 """
 
 
-class Stream:
-    """Tokens, to whose front more can be pushed."""
-
-    def __init__(self, tokens: Iterable[Token]) -> None:
-        self._stack = list(tokens)[::-1]
-
-    def __iter__(self) -> Iterator[Token]:
-        while self._stack:
-            yield self._stack.pop()
-
-    def push(self, tokens: list[Token]) -> None:
-        self._stack += reversed(tokens)
-
-    def skip_blanks(self) -> None:
-        while self._stack and self._stack[-1].is_blank:
-            self._stack.pop()
-
-    def take(self, sign: str, *, at_once: bool = False) -> bool:
-        """Whether this sign comes next, which is then used up."""
-        if not at_once:
-            self.skip_blanks()
-        return bool(self._stack and self._stack[-1].is_sign(sign) and self._stack.pop())
-
-    def until(self, closer: str) -> list[Token]:
-        """The tokens before a closing sign outside of braces."""
-        tokens: list[Token] = []
-        depth = 0
-        for token in self:
-            if depth == 0 and token.is_sign(closer):
-                return tokens
-            depth += token.is_sign("{") - token.is_sign("}")
-            tokens.append(token)
-        self.push(tokens)
-        raise QsymError(f"A {closer} is missing. Close the bracket.")
-
-    def argument(self) -> list[Token]:
-        """What stands in braces, or else one character or command."""
-        if self.take("{"):
-            return self.until("}")
-        if not self._stack or self._stack[-1].is_sign("}"):
-            raise QsymError("A command lacks its argument. Give it in braces.")
-        token = self._stack.pop()
-        if token.kind != "text":
-            return [token]
-        text = token.text.lstrip()
-        self.push([token._replace(text=text[1:])] if text[1:] else [])
-        return [token._replace(text=text[0])]
-
-    def option(self) -> list[Token] | None:
-        """What stands in square brackets, if they come next."""
-        return self.until("]") if self.take("[") else None
-
-
 class Macro(NamedTuple):
     """``default`` makes the first argument optional. Without a ``body`` it cannot be expanded."""
 
-    body: list[Token] | None
+    body: list[TexToken] | None
     arity: int = 0
-    default: list[Token] | None = None
+    default: list[TexToken] | None = None
     is_delimiter: bool = False
 
 
@@ -96,12 +42,12 @@ class Macros(dict[str, Macro]):
     """The macros that are defined so far, by name."""
 
     def __init__(self) -> None:
-        stream = Stream(tex_tokens(_DRESSING, Place("", 1)))
+        stream = TokenStream(tex_tokens(_DRESSING, Place("", 1)))
         for token in stream:
             if token.is_command(*DEFINERS):
                 self.define(token, stream)
 
-    def define(self, definer: Token, stream: Stream) -> str:
+    def define(self, definer: TexToken, stream: TokenStream) -> str:
         """Read a definition, and give its name."""
         stream.take("*")
         name = spelled(stream.argument())
@@ -110,8 +56,8 @@ class Macros(dict[str, Macro]):
             self[name] = macro
         return name
 
-    def _definition(self, definer: Token, stream: Stream) -> Macro:
-        def tokens(text: str) -> list[Token]:
+    def _definition(self, definer: TexToken, stream: TokenStream) -> Macro:
+        def tokens(text: str) -> list[TexToken]:
             return list(tex_tokens(text, definer.place))
 
         if definer.text == r"\let":
@@ -136,7 +82,7 @@ class Macros(dict[str, Macro]):
         body = stream.argument()
         return Macro(body, int(number), default) if number in list("0123456789") else Macro(None)
 
-    def replacement(self, call: Token, stream: Stream) -> list[Token]:
+    def replacement(self, call: TexToken, stream: TokenStream) -> list[TexToken]:
         """What a macro stands for, with the arguments that follow it in the stream."""
         macro = self[call.text]
         if macro.body is None:
@@ -147,22 +93,19 @@ class Macros(dict[str, Macro]):
         if macro.default is not None:
             arguments.append(macro.default if (given := stream.option()) is None else given)
         arguments += [stream.argument() for _ in range(macro.arity - len(arguments))]
-        result: list[Token] = []
-        body = Stream(token._replace(place=call.place) for token in macro.body)
+        numbered = {str(k): argument for k, argument in enumerate(arguments, 1)}
+        result: list[TexToken] = []
+        body = TokenStream(token._replace(place=call.place) for token in macro.body)
         for token in body:
-            if not token.is_sign("#"):
-                result.append(token)
-            elif (number := spelled(body.argument())) in map(str, range(1, len(arguments) + 1)):
-                result += arguments[int(number) - 1]
-            else:
-                result.append(token)
+            number = spelled(body.argument()) if token.is_sign("#") else ""
+            result += numbered.get(number, [token])
             if len(result) > MAX_EXPANSION:
                 raise runaway(call)
         return result
 
-    def expanded(self, tokens: list[Token]) -> list[Token]:
+    def expanded(self, tokens: list[TexToken]) -> list[TexToken]:
         """The tokens with no macro left in them."""
-        stream, done, budget = Stream(tokens), [], MAX_EXPANSION
+        stream, done, budget = TokenStream(tokens), [], MAX_EXPANSION
         for token in stream:
             if token.kind != "command" or (token.text not in self and token.text not in _FRACTIONS):
                 done.append(token)
@@ -174,14 +117,14 @@ class Macros(dict[str, Macro]):
         return done
 
 
-def _braced(fraction: Token, stream: Stream) -> list[Token]:
+def _braced(fraction: TexToken, stream: TokenStream) -> list[TexToken]:
     r"""In ``\frac\a\b`` each macro is a whole argument."""
-    opener, closer = (Token("sign", brace, fraction.place) for brace in "{}")
+    opener, closer = (TexToken("sign", brace, fraction.place) for brace in "{}")
     parts = [token for _ in range(2) for token in (opener, *stream.argument(), closer)]
     return [fraction._replace(kind="primitive"), *parts]
 
 
-def runaway(call: Token) -> QsymError:
+def runaway(call: TexToken) -> QsymError:
     """The refusal of a macro that does not stop."""
     return QsymError(
         f"Expanding {call.text} is past the limit of {MAX_EXPANSION:,} tokens. "

@@ -16,8 +16,8 @@ from qsym.core.formula import Formula
 from qsym.core.times import RandomTime
 from qsym.deadline import refused_after
 from qsym.errors import QsymError
-from qsym.manuscripts.equations import Equation, equations_in
-from qsym.manuscripts.lexing import NO_COLON, Place, Token, spelled, tex_tokens
+from qsym.manuscripts.equations import SourceEquation, equations_in
+from qsym.manuscripts.lexing import NO_COLON, Place, TexToken, spelled, tex_tokens
 from qsym.manuscripts.scanning import MARKDOWN_SUFFIXES, Fault, Mathematics, Scanner
 from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
 from qsym.query.interpreter import answer, answer_formula
@@ -45,7 +45,7 @@ _RESERVED = {"let", "notation", "erratum", "s", *_CATALOGUE}
 
 def read_manuscript(path: Path) -> Paper:
     """A paper with one claim for each query mark, and one in error for each bad mark."""
-    reader = _Reader(path)
+    reader = _MarkReader(path)
     reader.read()
     if not reader.paper._claims:
         query = "qsym: FCFS(lambda, General(S)).wait().mean"
@@ -114,7 +114,7 @@ def _failing(message: str) -> Callable[[], Formula]:
     return fail
 
 
-class _Reader:
+class _MarkReader:
     """Holds each query's claim back until its equation comes."""
 
     def __init__(self, path: Path) -> None:
@@ -124,7 +124,7 @@ class _Reader:
         self._notations: tuple[dict[str, Any], ...] = ()
         self._waiting: list[Claim] = []
         self._counts: Counter[str] = Counter()
-        self._passed_over: Equation | None = None
+        self._passed_over: SourceEquation | None = None
 
     def read(self) -> None:
         for event in self._scanner:
@@ -141,11 +141,10 @@ class _Reader:
             self._add(replace(claim, subject=_failing("No equation follows this mark.")))
 
     def _mathematics(self, mathematics: Mathematics) -> None:
-        marks = [token for token in mathematics.tokens if token.kind == "mark"]
-        if not self._waiting and not marks:
+        if not self._waiting and not mathematics.marks:
             return
         equations = equations_in(mathematics, self._scanner.macros)
-        for mark in [] if equations else marks:
+        for mark in [] if equations else mathematics.marks:
             self._mark(mark)
         for equation in equations:
             for mark in equation.marks:
@@ -158,7 +157,7 @@ class _Reader:
             else:
                 self._settle(equation)
 
-    def _settle(self, equation: Equation | None) -> None:
+    def _settle(self, equation: SourceEquation | None) -> None:
         if equation is None:
             return
         for claim in self._waiting:
@@ -168,7 +167,7 @@ class _Reader:
             self._add(replace(claim, id=equation.label or place))
         self._waiting, self._passed_over = [], None
 
-    def _mark(self, mark: Token) -> None:
+    def _mark(self, mark: TexToken) -> None:
         if NO_COLON.match(mark.text):
             self._fault(mark.place, mark.text, "A mark needs a colon: write qsym: before it.")
             return
@@ -183,7 +182,7 @@ class _Reader:
         except QsymError as error:
             self._fault(mark.place, mark.text, str(error))
 
-    def _query(self, mark: Token) -> None:
+    def _query(self, mark: TexToken) -> None:
         bindings, place = _Bindings(self._bindings), str(mark.place)
 
         @cache

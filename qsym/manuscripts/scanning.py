@@ -6,13 +6,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qsym.errors import QsymError
-from qsym.manuscripts.lexing import DISPLAYS, Place, Token, markdown_tokens, spelled, tex_tokens
-from qsym.manuscripts.macros import DEFINERS, MAX_EXPANSION, Macros, Stream, runaway
-from qsym.manuscripts.sources import Folder
+from qsym.manuscripts.folders import Folder
+from qsym.manuscripts.lexing import (
+    Place,
+    TexToken,
+    TokenStream,
+    markdown_tokens,
+    spelled,
+    tex_tokens,
+)
+from qsym.manuscripts.macros import DEFINERS, MAX_EXPANSION, Macros, runaway
 
 TEX_SUFFIXES = (".tex", ".ltx", ".latex")
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".qmd", ".rmd")
 _INPUTS = (r"\input", r"\include", r"\subfile")
+_NEED_NO_FI = (r"\iff", r"\ifthenelse")
 _MOST_FAULTS = 10
 _CLOSERS = {r"\[": r"\]", r"\(": r"\)"}
 
@@ -21,9 +29,13 @@ class Mathematics(NamedTuple):
     """What stands between two delimiters. ``opener`` is $, $$, \\(, \\[ or an environment."""
 
     opener: str
-    tokens: list[Token]
+    tokens: list[TexToken]
     place: Place
     is_closed: bool
+
+    @property
+    def marks(self) -> list[TexToken]:
+        return [token for token in self.tokens if token.kind == "mark"]
 
 
 class Fault(NamedTuple):
@@ -40,42 +52,40 @@ class Scanner:
         self.macros = Macros()
         self._folder = Folder(path)
         lexer = markdown_tokens if path.suffix.lower() in MARKDOWN_SUFFIXES else tex_tokens
-        self._stream = Stream(lexer(self._folder.read(path), Place(str(path), 1)))
+        self._stream = TokenStream(lexer(self._folder.read(path), Place(str(path), 1)))
         self._open = [os.path.realpath(path)]
         self._structural: set[str] = set()  # Macros that open or close mathematics, or read a file.
         self._budget = 4 * MAX_EXPANSION
         self._in_preamble = False
         self._faults: list[Fault] = []
 
-    def __iter__(self) -> Iterator[Token | Mathematics | Fault]:
+    def __iter__(self) -> Iterator[TexToken | Mathematics | Fault]:
         for token in self._tokens():
             if token.kind in ("mark", "par"):
                 yield token
             elif token.is_sign("$"):
-                yield self._mathematics(
-                    token, "$$" if self._stream.take("$", at_once=True) else "$"
-                )
-            elif token.is_command(*_CLOSERS) or (token.kind == "begin" and _is_display(token)):
+                is_double = self._stream.take("$", at_once=True)
+                yield self._mathematics(token, "$$" if is_double else "$")
+            elif token.is_command(*_CLOSERS) or (token.kind == "begin" and token.is_display):
                 yield self._mathematics(token, token.text)
         yield from self._faults
 
-    def _mathematics(self, first: Token, opener: str) -> Mathematics:
-        tokens: list[Token] = []
+    def _mathematics(self, first: TexToken, opener: str) -> Mathematics:
+        tokens: list[TexToken] = []
         depth = 0
         for token in self._tokens():
-            depth += token.is_sign("{") - token.is_sign("}")
+            depth += token.nesting
             if token.kind == "par" or depth < 0:
                 break
             if token.is_sign("$") and depth == 0 and opener[0] == "$":
-                return Mathematics(
-                    opener, tokens, first.place, opener == "$" or self._stream.take("$")
-                )
+                is_closed = opener == "$" or self._stream.take("$")
+                return Mathematics(opener, tokens, first.place, is_closed)
             if token.is_command(_CLOSERS.get(opener, "")) or token[:2] == ("end", opener):
                 return Mathematics(opener, tokens, first.place, True)
             tokens.append(token)
         return Mathematics(opener, tokens, first.place, False)
 
-    def _tokens(self) -> Iterator[Token]:
+    def _tokens(self) -> Iterator[TexToken]:
         """The tokens that are left once definitions, files and switched-off text are dealt with."""
         for token in self._stream:
             try:
@@ -86,7 +96,7 @@ class Scanner:
                     raise QsymError(f"{token.place}: {error}") from None
                 self._faults.append(Fault(str(error), token.place))
 
-    def _obeyed(self, token: Token) -> bool:
+    def _obeyed(self, token: TexToken) -> bool:
         if token.kind == "leave":
             self._leave()
         elif token[:2] == ("begin", "document"):
@@ -115,16 +125,15 @@ class Scanner:
             return False
         return True
 
-    def _define(self, definer: Token) -> None:
+    def _define(self, definer: TexToken) -> None:
         name = self.macros.define(definer, self._stream)
         self._structural.discard(name)
         if any(map(self._is_structural, self.macros[name].body or [])):
             self._structural.add(name)
 
-    def _is_structural(self, token: Token) -> bool:
-        if token.kind in ("begin", "end"):
-            return _is_display(token)
-        return token.is_command(r"\[", r"\]", *_INPUTS) or token.text in self._structural
+    def _is_structural(self, token: TexToken) -> bool:
+        is_built_in = token.is_display or token.is_command(r"\[", r"\]", *_INPUTS)
+        return is_built_in or token.text in self._structural
 
     def _file_name(self) -> str:
         if self._stream.take("{"):
@@ -152,7 +161,7 @@ class Scanner:
         if (real := os.path.realpath(path)) in self._open:
             raise QsymError(rf"{path} reads itself. Remove the \input.")
         start = Place(os.path.normpath(path), 1)
-        tokens = [*tex_tokens(self._folder.read(path), start), Token("leave", "", start)]
+        tokens = [*tex_tokens(self._folder.read(path), start), TexToken("leave", "", start)]
         self._stream.push(tokens)
         self._open.append(real)
 
@@ -166,15 +175,8 @@ class Scanner:
             if token.kind == "leave":
                 self._leave()
             elif token.kind == "command":
-                opens = token.text.startswith(r"\if") and token.text not in (
-                    r"\iff",
-                    r"\ifthenelse",
-                )
+                opens = token.text.startswith(r"\if") and token.text not in _NEED_NO_FI
                 depth += opens - (token.text == r"\fi")
                 if depth == 0 or (depth == 1 and token.text == r"\else"):
                     return
         raise QsymError(r"This \iffalse has no \fi, so the rest was not read. Close it.")
-
-
-def _is_display(token: Token) -> bool:
-    return token.text.rstrip("*") in DISPLAYS

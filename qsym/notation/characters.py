@@ -1,45 +1,27 @@
 """Characters in LaTeX: pasted Unicode as mathematics, and plain text made safe for text mode."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence
 
-from qsym.notation.names import SPELLINGS
+from qsym.notation.names import GREEK, SPELLINGS
+
+
+def _pairs(table: str) -> dict[str, str]:
+    """A table written as characters, then the LaTeX for each of them, and so on."""
+    words = table.split()
+    pairs = zip(words[::2], words[1::2], strict=True)
+    return {char: latex for chars, latex in pairs for char in chars}
+
 
 COMBINING = {"bar": "\u0304", "tilde": "\u0303", "hat": "\u0302", "dot": "\u0307"}
-SIGNS = {
-    **dict.fromkeys("−–‐‑", "-"),
-    **dict.fromkeys("·⋅∙×", r"\cdot"),
-    **dict.fromkeys("≤⩽≦", r"\le"),
-    **dict.fromkeys("≥⩾≧", r"\ge"),
-    **dict.fromkeys("⁄∕", "/"),
-    **dict.fromkeys("′’", "'"),
-    **dict.fromkeys("…⋯", r"\dots"),
-    "″": "''",
-    "∗": "*",
-    "∣": "|",
-    "÷": r"\div",
-    "≈": r"\approx",
-    "≠": r"\ne",
-    "≡": r"\equiv",
-    "→": r"\to",
-    "∞": r"\infty",
-    "∑": r"\sum",
-    "∏": r"\prod",
-    "∫": r"\int",
-    "∂": r"\partial",
-    "√": r"\surd",
-    "∧": r"\land",
-    "∨": r"\lor",
-    "⌊": r"\lfloor",
-    "⌋": r"\rfloor",
-    "⌈": r"\lceil",
-    "⌉": r"\rceil",
-    "𝔼": r"\mathbb{E}",
-    "𝕍": r"\mathbb{V}",
-}
+SIGNS = (
+    _pairs(r"−–‐‑ - ·⋅∙× \cdot ⁄∕ / ÷ \div ∗ * ∣ | ′’ ' ″ '' …⋯ \dots")
+    | _pairs(r"≤⩽≦ \le ≥⩾≧ \ge ≈ \approx ≠ \ne ≡ \equiv → \to ∧ \land ∨ \lor")
+    | _pairs(r"∞ \infty ∑ \sum ∏ \prod ∫ \int ∂ \partial √ \surd 𝔼 \mathbb{E} 𝕍 \mathbb{V}")
+    | _pairs(r"⌊ \lfloor ⌋ \rfloor ⌈ \lceil ⌉ \rceil")
+    | {letter: f"\\{name}" for name, letter in GREEK.items()}
+)
 END = "\x1f"  # Ends a command's name, as a space would, without counting as a space.
 _ACCENTS = {mark: accent for accent, mark in COMBINING.items()} | {"\u0305": "bar"}
 _SPECIAL = {char: f"\\{char}" for char in "_%&#${}"} | {
@@ -50,66 +32,28 @@ _SPECIAL = {char: f"\\{char}" for char in "_%&#${}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_TEXT = {
-    **dict(zip("–—‘’“”", ["--", "---", "`", "'", "``", "''"], strict=True)),
-    **dict(
-        zip(
-            "ßøØæÆœŒłŁı§",
-            [rf"\{c}{{}}" for c in ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L", "i", "S"]],
-            strict=True,
-        )
-    ),
-    "…": r"\dots{}",
-    '"': "''",
-    "\u00a0": "~",
-    "\n": "\n",
-}
-_MATH = SIGNS | {
-    **dict.fromkeys("·⋅∙", r"\cdot"),
-    **dict(
-        zip(
-            "×±∈∉⇒⇔←↦∼∝∀∃∅∪∩⊂•✓✗",
-            [
-                r"\times",
-                r"\pm",
-                r"\in",
-                r"\notin",
-                r"\Rightarrow",
-                r"\Leftrightarrow",
-                r"\leftarrow",
-                r"\mapsto",
-                r"\sim",
-                r"\propto",
-                r"\forall",
-                r"\exists",
-                r"\emptyset",
-                r"\cup",
-                r"\cap",
-                r"\subset",
-                r"\bullet",
-                r"\surd",
-                r"\times",
-            ],
-            strict=True,
-        )
-    ),
-    "𝔼": r"\mathrm{E}",
-    "𝕍": r"\mathrm{V}",
-    "°": r"{}^\circ",
-}
-_TEXT_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
+_TEXT = (
+    _SPECIAL
+    | _pairs(r"– -- — --- ‘ ` ’ ' “ `` ” '' … \dots{} § \S{} ß \ss{} ı \i{}")
+    | _pairs(r"ø \o{} Ø \O{} æ \ae{} Æ \AE{} œ \oe{} Œ \OE{} ł \l{} Ł \L{} ℓ l")
+    | {'"': "''", "\u00a0": "~", "\n": "\n"}
 )
-_CLUSTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
+_MATH = (
+    SIGNS
+    | _pairs(r"× \times ± \pm ∈ \in ∉ \notin ⇒ \Rightarrow ⇔ \Leftrightarrow ← \leftarrow")
+    | _pairs(r"↦ \mapsto ∼ \sim ∝ \propto ∀ \forall ∃ \exists ∅ \emptyset ∪ \cup ∩ \cap")
+    | _pairs(r"⊂ \subset • \bullet ✓ \surd ✗ \times 𝔼 \mathrm{E} 𝕍 \mathrm{V} ° {}^\circ")
+)
+_TEXT_ACCENTS = _pairs(
+    "\u0300 ` \u0301 ' \u0302 ^ \u0303 ~ \u0304 = \u0306 u "
+    '\u0307 . \u0308 " \u030a r \u030b H \u030c v \u0327 c'
+)
+CLUSTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
 _ESCAPED = re.compile("|".join(map(re.escape, [*_SPECIAL.values(), '\\"'])))
 _UNESCAPED = {latex: char for char, latex in _SPECIAL.items()} | {'\\"': '"'}
 
 
-def script_mark(char: str) -> str:
+def _script_mark(char: str) -> str:
     """``^`` for a superscript character, ``_`` for a subscript one, else nothing."""
     return {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(char).split(" ")[0], "")
 
@@ -121,7 +65,7 @@ def to_ascii(text: str) -> tuple[str, Sequence[int]]:
     pieces: list[tuple[str, int]] = []
     previous = ""
     for at, char in enumerate(text):
-        mark = "" if char.isascii() else script_mark(char)
+        mark = "" if char.isascii() else _script_mark(char)
         if char in _ACCENTS and pieces and text[at - 1].isalpha() and not previous:
             letter, start = pieces.pop()
             pieces.append((rf"\{_ACCENTS[char]}{{{letter}}}", start))
@@ -142,8 +86,6 @@ def _latex(char: str) -> str:
         return char
     if char in SIGNS:
         return SIGNS[char] + END
-    if char in SPELLINGS:
-        return f"\\{SPELLINGS[char]}{END}"
     if unicodedata.category(char) == "Cf":
         return r"\cdot " if char == "\u2062" else END
     plain = unicodedata.normalize("NFKD", char)
@@ -156,14 +98,14 @@ def _latex(char: str) -> str:
 
 
 def escape(text: str) -> str:
-    r"""Plain text as LaTeX that plain pdflatex sets as it reads.
+    r"""Plain ``text`` as LaTeX that plain pdflatex sets as it reads.
 
     A character that has no such form is shown by its code point.
 
     >>> print(escape("50% of W_q, ρ ≤ 1"))
     50\% of W\_q, \ensuremath{\rho} \ensuremath{\le} 1
     """
-    return "".join(_cluster(match[0]) for match in _CLUSTER.finditer(text))
+    return "".join(map(_cluster, CLUSTER.findall(text)))
 
 
 def unescape(latex: str) -> str:
@@ -173,8 +115,8 @@ def unescape(latex: str) -> str:
 
 def _cluster(text: str) -> str:
     """One character with its combining marks."""
-    if text in _SPECIAL or text in _TEXT:
-        return _SPECIAL.get(text) or _TEXT[text]
+    if text in _TEXT:
+        return _TEXT[text]
     if text.isspace() or unicodedata.category(text[0]) in ("Cc", "Cf"):
         return " " if text.isspace() else ""
     if text.isascii():
@@ -182,20 +124,15 @@ def _cluster(text: str) -> str:
     if text in _MATH:
         return rf"\ensuremath{{{_MATH[text]}}}"
     letter, *marks = list(unicodedata.normalize("NFKD", text))
-    if mark := script_mark(text[0]):
+    if mark := _script_mark(text[0]):
         command = "textsuperscript" if mark == "^" else "textsubscript"
         return rf"\{command}{{{escape(unicodedata.normalize('NFKC', text))}}}"
-    if letter in SPELLINGS and all(mark in _ACCENTS for mark in marks[:1]) and not marks[1:]:
-        greek = f"\\{SPELLINGS[letter]}"
-        return (
-            rf"\ensuremath{{\{_ACCENTS[marks[0]]}{{{greek}}}}}"
-            if marks
-            else rf"\ensuremath{{{greek}}}"
-        )
+    if letter in SPELLINGS and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\ensuremath{{\{_ACCENTS[marks[0]]}{{{SIGNS[letter]}}}}}"
     marks = [mark.replace("\u0305", "\u0304") for mark in marks]
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _TEXT_ACCENTS:
         return rf"\{_TEXT_ACCENTS[marks[0]]}{{{letter}}}"
     plain = "".join(char for char in [letter, *marks] if not "\u0300" <= char <= "\u036f")
-    if plain and plain != text and not any(mark == "\u0338" for mark in marks):
+    if plain and plain != text and "\u0338" not in marks:
         return escape(plain)
     return "".join(f"(U+{ord(char):04X})" for char in text)

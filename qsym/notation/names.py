@@ -28,6 +28,7 @@ _ACCENTED = re.compile(
     rf"\\({'|'.join(ACCENTS)})\{{({_BASE})\}}('*)(?:_({_SCRIPT}))?(?:\^({_SCRIPT}))?"
 )
 _MOMENT = re.compile(rf"\\overline\{{({_BASE})('*)(?:_({_SCRIPT}))?\^({_SCRIPT})\}}")
+_INDICES = re.compile(r"[A-Za-z0-9*,+\-/→()]*")
 _SIMPLE = re.compile(r"([A-Za-z]+|[α-ω](?![0-9]))(?:_?([0-9]+)|_([A-Za-z]+))?")
 
 
@@ -51,6 +52,11 @@ class NameParts:
         return self.base + "'" * self.primes + sub + sup
 
     @property
+    def stem(self) -> NameParts:
+        """The name without the superscript beside it."""
+        return replace(self, sup="")
+
+    @property
     def law(self) -> NameParts:
         """What stands under the bar of a moment, without its exponent."""
         return replace(self, accent="", order="")
@@ -64,8 +70,7 @@ class NameParts:
         base, primes = _word_latex(self.base), "'" * self.primes
         sub, sup = _script("_", self.sub), _script("^", self.sup)
         if self.order:
-            inside = _script("_", self.sub) + _script("^", self.order)
-            return rf"\overline{{{base}{primes}{inside}}}{sup}"
+            return rf"\overline{{{base}{primes}{sub}{_script('^', self.order)}}}{sup}"
         if self.accent:
             base = rf"\{self.accent}{{{base}}}"
         if primes and sup:
@@ -112,9 +117,7 @@ def parts_of(key: str) -> NameParts | None:
         name = NameParts(_plain(base), _plain(sub), "", len(primes), "bar", _plain(order))
     else:
         return None
-    return (
-        name if re.fullmatch(r"[A-Za-z0-9*,+\-/→()]*", name.sub + name.sup + name.order) else None
-    )
+    return name if _INDICES.fullmatch(name.sub + name.sup + name.order) else None
 
 
 def simple_key(text: str) -> str | None:
@@ -127,7 +130,7 @@ def simple_key(text: str) -> str | None:
 
 
 def moment_of(symbol: Symbol) -> tuple[str, int] | None:
-    r"""The law and the order of a moment's symbol; None for any other symbol.
+    r"""The law's name and the order if ``symbol`` is a moment, and else None.
 
     >>> moment_of(Symbol(r"\overline{S_1^{12}}"))
     ('S_1', 12)
@@ -138,3 +141,8 @@ def moment_of(symbol: Symbol) -> tuple[str, int] | None:
     if name.order and not re.fullmatch("[2-9]|[1-9][0-9]{1,8}", name.order):
         return None
     return name.law.key, int(name.order or 1)
+
+
+def generic_moment(symbol: Symbol) -> tuple[str, int] | None:
+    """The law and the order of a moment. An abbreviation with a bar, such as ρ̄, is none."""
+    return None if hasattr(symbol, "definition") else moment_of(symbol)

@@ -1,7 +1,7 @@
 """What a report is made of. Every format is written from the same list of blocks.
 
-A plain string is always text. LaTeX stands only in `Math`, `Formula` and `Equation`, and only
-qsym's own printers make it.
+A plain string is always text. LaTeX stands only in `Math`, `TallMath` and `DisplayMath`, and
+only qsym's own printers make it.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ class Math:
 
 
 @dataclass(frozen=True)
-class Formula:
+class TallMath:
     """A formula at full size, on lines of its own within a table's cell."""
 
     lines: Sequence[str]
@@ -36,7 +36,7 @@ class Code:
     text: str
 
 
-Span = str | Math | Formula | Strong | Code
+Span = str | Math | TallMath | Strong | Code
 Text = Sequence[Span]
 
 
@@ -63,11 +63,16 @@ class Items:
 
 
 @dataclass(frozen=True)
-class Equation:
+class DisplayMath:
     """A displayed equation: rows for an ``aligned`` environment, and its label if it has one."""
 
     rows: Sequence[str]
     tag: str = ""
+
+    @property
+    def label(self) -> str:
+        """The LaTeX that follows the last row."""
+        return rf" \tag{{{self.tag}}}" if self.tag else ""
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Rerun:
     python: str
 
 
-Block = Heading | Paragraph | Items | Equation | Table | Rerun
+Block = Heading | Paragraph | Items | DisplayMath | Table | Rerun
 
 # The page is 160 mm wide, at 10 pt. Widths of formulas count the printer's narrow characters.
 PAGE_WIDTH = 116

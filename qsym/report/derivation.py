@@ -13,7 +13,7 @@ from qsym.core.display import displayed, where_lines
 from qsym.core.formula import Formula, Step
 from qsym.core.links import Linked
 from qsym.core.steps import SOLVE, WORK_OUT
-from qsym.report.blocks import PAGE_WIDTH, Block, Equation, Paragraph, Span, Text, joined
+from qsym.report.blocks import PAGE_WIDTH, Block, DisplayMath, Paragraph, Span, Text, joined
 from qsym.report.formulas import Style
 from qsym.report.outlines import (
     Group,
@@ -197,14 +197,16 @@ class Narrator:
         choices = [sides, [sides[0], sides[-1]], sides[:2]] if len(sides) > 2 else [sides]
         return next((x for x in choices if self.style.rows(x, self.width - _TAG_WIDTH)), [])
 
-    def _equation(self, sides: Sequence[sympy.Basic], name: sympy.Basic | None = None) -> Equation:
+    def _equation(
+        self, sides: Sequence[sympy.Basic], name: sympy.Basic | None = None
+    ) -> DisplayMath:
         self._count += 1
         rows = self.style.rows(sides, self.width - _TAG_WIDTH) if sides else None
         if rows is None:
             left = self.style.rows([name], 20) if name is not None else None
             start = f"{left[0]} = " if left and len(left) == 1 else "&"
             rows = [start + r"\text{(too long to print)}"]
-        return Equation(rows, self._tag)
+        return DisplayMath(rows, self._tag)
 
     def _new_names(self, sides: Sequence[sympy.Basic]) -> list[Span]:
         lines = where_lines(displayed(sympy.Tuple(*sides)))
@@ -244,7 +246,7 @@ def derivation(formula: Formula, style: Style, width: int) -> list[Block]:
     if not blocks:
         rows = style.rows([formula._shown], width) or [r"&\text{(too long to print)}"]
         where: list[Span] = style.where(formula._shown)
-        blocks = [Paragraph(["The result is"]), Equation(rows)]
+        blocks = [Paragraph(["The result is"]), DisplayMath(rows)]
         blocks += [Paragraph(["Here ", *where, "."])] * bool(where)
     return blocks
 

@@ -14,7 +14,6 @@ from qsym.report.blocks import (
     PAGE_WIDTH,
     Block,
     Code,
-    Formula,
     Heading,
     Items,
     Math,
@@ -22,6 +21,7 @@ from qsym.report.blocks import (
     Span,
     Strong,
     Table,
+    TallMath,
     Text,
     joined,
 )
@@ -117,14 +117,14 @@ class Judged:
         # With no steps to cite, say here what the claim was compared with.
         if derived is not None and not self.show_derived and not self.tags.get(claim.id):
             shown = self.style.display(derived._shown, _CLAIM_WIDTH)
-            parts += [["Compared with:", shown]] if isinstance(shown, Formula) else []
+            parts += [["Compared with:", shown]] if isinstance(shown, TallMath) else []
         return joined([part for part in parts if part], " ")
 
     def _derived(self, finding: Finding) -> Text:
         if (derived := derived_for(finding.claim)) is None:
             return []
         shown = self.style.display(derived._shown)
-        where = self.style.where(derived._shown) if isinstance(shown, Formula) else []
+        where = self.style.where(derived._shown) if isinstance(shown, TallMath) else []
         return [shown, *(["where ", *where] if where else [])]
 
     def _assumed(self, claim: Claim, names: list[str]) -> Text:
@@ -313,11 +313,11 @@ def _value(text: str) -> Span:
 
 
 def _inline(span: Span) -> Span:
-    return Math(span.lines[0]) if isinstance(span, Formula) and len(span.lines) == 1 else span
+    return Math(span.lines[0]) if isinstance(span, TallMath) and len(span.lines) == 1 else span
 
 
 def _fits(form: Span, width: int) -> bool:
-    if not isinstance(form, Formula):
+    if not isinstance(form, TallMath):
         return True
     widest = max(map(typeset_width, form.lines))
     return len(form.lines) <= 2 and widest <= 1.05 * width * POINTS_PER_UNIT

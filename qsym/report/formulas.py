@@ -11,7 +11,7 @@ from qsym.core.formula import Formula as Derived
 from qsym.errors import QsymError
 from qsym.export.typesetting import chain_rows
 from qsym.notation.writing.latex import POINTS_PER_UNIT, typeset_width
-from qsym.report.blocks import Code, Formula, Math, Span, joined
+from qsym.report.blocks import Code, Math, Span, TallMath, joined
 from qsym.report.printed import as_printed
 from qsym.verify.claims import Claim
 from qsym.verify.vocabulary import own_names
@@ -59,7 +59,7 @@ class Style:
         """A formula on lines of its own."""
         if (rows := self.rows([expr], width)) is None:
             return "(a formula too long to print)"
-        return Formula([row[1:].removeprefix(r"\quad ") for row in rows])
+        return TallMath([row[1:].removeprefix(r"\quad ") for row in rows])
 
     def where(self, *exprs: Basic) -> list[Span]:
         """The definitions of the abbreviations in some formulas."""
@@ -70,7 +70,7 @@ class Style:
         """A user's formula in its own letters; as bare text if it cannot be read or is too long."""
         lines = as_printed(text, list(names), width)
         if lines and replace(self, most_rows=_MOST_QUOTED_ROWS)._fit(lines, width):
-            return Formula(lines)
+            return TallMath(lines)
         text = " ".join(text.split())
         return Code(text[:_LONGEST_QUOTE] + "…" * (len(text) > _LONGEST_QUOTE))
 

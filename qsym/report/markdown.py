@@ -9,8 +9,7 @@ from qsym.export.typesetting import aligned
 from qsym.report.blocks import (
     Block,
     Code,
-    Equation,
-    Formula,
+    DisplayMath,
     Heading,
     Items,
     Math,
@@ -19,6 +18,7 @@ from qsym.report.blocks import (
     Span,
     Strong,
     Table,
+    TallMath,
     Text,
 )
 
@@ -84,9 +84,8 @@ def _block(block: Block) -> str:
             return _start(_text(text))
         case Items(items):
             return "\n".join(f"- {_start(_text(item))}" for item in items)
-        case Equation(rows, tag):
-            label = rf" \tag{{{tag}}}" if tag else ""
-            return f"$$\n{_math(aligned(rows))}{label}\n$$"
+        case DisplayMath(rows):
+            return f"$$\n{_math(aligned(rows))}{block.label}\n$$"
         case Table(head, rows, shares):
             titles = [[title] for title in head or [""] * len(shares)]
             lines = [_row(titles), "|" + "---|" * len(shares), *map(_row, rows)]
@@ -96,7 +95,7 @@ def _block(block: Block) -> str:
 
 
 def _row(cells: Sequence[Text]) -> str:
-    return f"| {' | '.join(_text(cell, in_table=True) for cell in cells)} |"
+    return f"| {' | '.join(map(_text, cells))} |"
 
 
 def _start(text: str) -> str:
@@ -104,17 +103,17 @@ def _start(text: str) -> str:
     return re.sub(r"^(\d*)([-+=.)])(?=[ =-]|$)", r"\1\\\2", text)
 
 
-def _text(text: Text, in_table: bool = False) -> str:
-    written = "".join(_span(span, in_table) for span in text).strip()
+def _text(text: Text) -> str:
+    written = "".join(map(_span, text)).strip()
     return re.sub(r"^(<br> *)+|( *<br>)+$", "", written).strip()
 
 
-def _span(span: Span, in_table: bool) -> str:
+def _span(span: Span) -> str:
     match span:
         case Math(latex):
             return f"${_math(latex)}$"
-        case Formula(lines):
-            rows = (_span(Math(rf"\displaystyle {line}"), in_table) for line in lines)
+        case TallMath(lines):
+            rows = (_span(Math(rf"\displaystyle {line}")) for line in lines)
             return f"<br> {' <br> '.join(rows)} <br>"
         case Strong(text):
             words = _words(text)

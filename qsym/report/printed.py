@@ -16,7 +16,7 @@ from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK
 from qsym.notation.reading.declarations import Declarations
 from qsym.notation.reading.limits import pointing
-from qsym.notation.reading.shapes import Item, Row, parse, split
+from qsym.notation.reading.shapes import Item, Row, has_infix, infix_fraction, parse, split
 from qsym.notation.reading.tokens import tokenize
 from qsym.notation.writing.latex import POINTS_PER_UNIT, TALL, typeset_width
 
@@ -68,7 +68,7 @@ def _lines(row: Row, limit: float) -> list[str]:
 
 def _cut(row: Row, signs: tuple[str, ...]) -> list[Row]:
     """The parts of a row, each from its sign on."""
-    if row != _without_infix(row):
+    if has_infix(row):
         return [row]
     starts = [
         k for k, item in enumerate(row) if k and item.is_sign(*signs) and row[k - 1].kind != "op"
@@ -78,7 +78,7 @@ def _cut(row: Row, signs: tuple[str, ...]) -> list[Row]:
 
 def _pieces(row: Row, limit: float, signs: tuple[str, ...]) -> list[str]:
     whole = _row(row)
-    if typeset_width(whole) <= limit - _INDENT or row != _without_infix(row):
+    if typeset_width(whole) <= limit - _INDENT or has_infix(row):
         return [" " * row[0].is_sign(*_SIGNS) + whole]
     if signs:
         pieces = [piece for part in _cut(row, signs) for piece in _pieces(part, limit, ())]
@@ -89,8 +89,8 @@ def _pieces(row: Row, limit: float, signs: tuple[str, ...]) -> list[str]:
     for before, item in zip([None, *row], row, strict=False):
         first, *others = _opened(item, limit) or [_item(item, before or item)]
         # A sign stays with what follows it, and a function with its argument.
-        sticks = before and (before.kind in ("op", "big") or item.kind == "bracket")
-        if sticks and before and before.kind in ("op", "big", "word"):
+        sticky = ("op", "big", "word") if item.kind == "bracket" else ("op", "big")
+        if before and before.kind in sticky:
             first = _beside(pieces.pop(), first)
         pieces += [first, *others]
     return pieces
@@ -98,11 +98,8 @@ def _pieces(row: Row, limit: float, signs: tuple[str, ...]) -> list[str]:
 
 def _opened(item: Item, limit: float) -> list[str] | None:
     """A bracket that is too wide for a line, in pieces."""
-    if (
-        item.kind != "bracket"
-        or not item.rows[0]
-        or typeset_width(_item(item)) <= limit - 3 * _INDENT
-    ):
+    is_filled = item.kind == "bracket" and item.rows[0]
+    if not is_filled or typeset_width(_item(item)) <= limit - 3 * _INDENT:
         return None
     left, right = _BRACKETS[item.text]
     pieces = _pieces(item.rows[0], max(limit - 2 * _INDENT, 80), ("+", "-"))
@@ -111,18 +108,13 @@ def _opened(item: Item, limit: float) -> list[str] | None:
     return pieces
 
 
-def _without_infix(row: Row) -> Row:
-    return tuple(item for item in row if not item.is_sign("over", "choose"))
-
-
 def _beside(left: str, right: str) -> str:
     return left + " " * bool(re.search(r"\\[A-Za-z]+$", left) and right[:1].isalnum()) + right
 
 
 def _row(row: Row) -> str:
-    for sign, command in (("over", "frac"), ("choose", "binom")):
-        if len(parts := split(row, sign)) == 2:
-            return rf"\{command}{{{_row(parts[0])}}}{{{_row(parts[1])}}}"
+    if fraction := infix_fraction(row):
+        return _nucleus(fraction)
     text, rest, before = "", list(row), None
     while rest:
         item = rest.pop(0)

@@ -3,18 +3,18 @@
 import re
 import unicodedata
 
+from qsym.notation.characters import SIGNS
 from qsym.notation.names import GREEK
 from qsym.report.blocks import Math, Span
 
-_COMMANDS = {letter: rf"\{name} " for name, letter in GREEK.items()}
-_GREEK = "".join(_COMMANDS)
+_GREEK = "".join(GREEK.values())
 _LETTER = f"[A-Za-z{_GREEK}]"
 _SCRIPTS = r"(?:_[A-Za-z0-9]{1,4})?(?:\^\*|\*|\^[0-9]{1,2}|\^[a-z])?"
 _WORD = rf"(?:[A-Za-z]?[{_GREEK}]+[a-z0-9]?|{_LETTER}){_SCRIPTS}"
 _BARE = rf"(?:E\[{_LETTER}{_SCRIPTS}\](?:\^[0-9])?|{_WORD})"
 _NAME = rf"{_BARE}(?:'{{0,3}}\((?:{_BARE}|[0-9])(?:\|{_BARE})?\))?"  # with its argument: F(t)
 _NUMBER = r"[0-9]+(?:[./][0-9]+)?"
-_SIGNS = {"≤": r"\le ", "≥": r"\ge ", "→": r"\to ", "−": "-", "∞": r"\infty "}
+_COMMANDS = {char: f"{SIGNS[char]} " for char in f"{_GREEK}≤≥→∞"} | {"−": "-"}
 _SIGN = r"\ [-+=<>≤≥→−]\ "
 _END = r"(?![\w'’\u0300-\u036f^]|\.\w)"
 # A name, with any numbers and names that spaced signs join to it. "23 s" is a unit.
@@ -38,12 +38,10 @@ def prose(text: object) -> list[Span]:
     spans: list[Span] = []
     end = 0
     for match in _SYMBOL.finditer(text):
-        if _is_a_word(
-            match[0], text[max(match.start() - 12, 0) : match.start()], text[match.end() :][:3]
-        ):
-            continue
-        spans += [text[end : match.start()], Math(_symbol(match[0]))]
-        end = match.end()
+        start, stop = match.span()
+        if not _is_a_word(match[0], text[max(start - 12, 0) : start], text[stop : stop + 3]):
+            spans += [text[end:start], Math(_symbol(match[0]))]
+            end = stop
     return [span for span in [*spans, text[end:]] if span]
 
 
@@ -60,7 +58,7 @@ def _is_a_word(found: str, before: str, after: str) -> bool:
 def _symbol(text: str) -> str:
     text = re.sub(rf"([{_GREEK}])([0-9])(?![_^])", r"\1_\2", text)
     text = re.sub(r"([_^])([A-Za-z0-9]+)", r"\1{\2}", re.sub(r"\^?\*", "^*", text))
-    return "".join(_COMMANDS.get(char) or _SIGNS.get(char, char) for char in text).strip()
+    return "".join(_COMMANDS.get(char, char) for char in text).strip()
 
 
 def sentence(text: object, stop: str = ".") -> list[Span]:
@@ -76,6 +74,6 @@ def sentence(text: object, stop: str = ".") -> list[Span]:
     return spans if closed or not stop else [*spans, stop]
 
 
-def counted(count: int, one: str, many: str = "") -> str:
+def counted(count: int, noun: str) -> str:
     """A number with its noun."""
-    return f"{count} {one if count == 1 else many or one + 's'}"
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -6,11 +6,11 @@ from itertools import groupby
 
 from qsym import notation
 from qsym.export.typesetting import aligned
+from qsym.notation.characters import CLUSTER
 from qsym.report.blocks import (
     Block,
     Code,
-    Equation,
-    Formula,
+    DisplayMath,
     Heading,
     Items,
     Math,
@@ -19,6 +19,7 @@ from qsym.report.blocks import (
     Span,
     Strong,
     Table,
+    TallMath,
     Text,
 )
 
@@ -51,7 +52,6 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 _SKIPS = r"\setlength{\abovedisplayskip}{5pt plus 1pt}\setlength{\belowdisplayskip}{5pt plus 1pt}"
 _LONGEST_WORD = 14
 _MOST_UNBROKEN_LINES = 24
-_CHARACTER = re.compile(".[\u0300-\u036f]*", re.DOTALL)
 _TYPEWRITER = {char: rf"\symbol{{{ord(char)}}}" for char in '\\_{}^~$<>|"'} | {"-": "{-}"}
 _BREAK = r"\allowbreak{}"
 
@@ -60,7 +60,7 @@ def to_tex(blocks: Sequence[Block]) -> str:
     """A whole document."""
     body, before = "", None
     for kind, run in groupby(blocks, key=type):
-        if kind is Equation:
+        if kind is DisplayMath:
             body += "\n" + _equations(run, r"\fit[5.5em]{%s}")
             continue
         for block in run:
@@ -75,21 +75,20 @@ def to_fragment(blocks: Sequence[Block]) -> str:
     """Paragraphs and equations for another document, which needs only amsmath."""
     parts = []
     for (kind, is_tall), run in groupby(blocks, key=lambda x: (type(x), _needs_breaks(x))):
-        if kind is Equation and not is_tall:
+        if kind is DisplayMath and not is_tall:
             parts.append(_equations(run, "%s"))
         else:
-            parts += [_breakable(x) if isinstance(x, Equation) else _bare(x) for x in run]
+            parts += [_breakable(x) if isinstance(x, DisplayMath) else _bare(x) for x in run]
     return "\n".join(parts)
 
 
 def _needs_breaks(block: Block) -> bool:
-    return isinstance(block, Equation) and len(block.rows) > _MOST_UNBROKEN_LINES // 2
+    return isinstance(block, DisplayMath) and len(block.rows) > _MOST_UNBROKEN_LINES // 2
 
 
-def _breakable(equation: Equation) -> str:
+def _breakable(equation: DisplayMath) -> str:
     rows = " \\displaybreak[0] \\\\\n".join(equation.rows)
-    tag = rf" \tag{{{equation.tag}}}" if equation.tag else ""
-    return f"\\begin{{align*}}\n{rows}{tag}\n\\end{{align*}}"
+    return f"\\begin{{align*}}\n{rows}{equation.label}\n\\end{{align*}}"
 
 
 def _has_lead(block: Block) -> bool:
@@ -98,7 +97,7 @@ def _has_lead(block: Block) -> bool:
 
 def _bare(block: Block) -> str:
     assert isinstance(block, Paragraph)
-    spans = (Math(" ".join(x.lines)) if isinstance(x, Formula) else x for x in block.text)
+    spans = (Math(" ".join(x.lines)) if isinstance(x, TallMath) else x for x in block.text)
     return _text(list(spans))
 
 
@@ -107,11 +106,8 @@ def _block(block: Block, before: Block | None) -> str:
         case Heading(text, 0):
             return f"\\clearpage\n{{\\raggedright\\LARGE {_text(text)}\\par}}\\medskip"
         case Heading(text, level):
-            room = (
-                ""
-                if isinstance(before, Heading)
-                else rf"\room{{{13 if isinstance(text[0], Code) else 12 - 2 * level}}}"
-            )
+            lines_needed = 13 if text and isinstance(text[0], Code) else 12 - 2 * level
+            room = "" if isinstance(before, Heading) else rf"\room{{{lines_needed}}}"
             return rf"{room}\{'sub' * (level - 1)}section*{{\raggedright {_text(text)}}}"
         case Paragraph(text):
             is_result = _has_lead(block) and ")." in text[:30]
@@ -128,9 +124,9 @@ def _block(block: Block, before: Block | None) -> str:
 
 def _equations(blocks: Iterable[Block], frame: str) -> str:
     rows = " \\\\\n".join(
-        frame % aligned(block.rows) + (rf" \tag{{{block.tag}}}" if block.tag else "")
+        frame % aligned(block.rows) + block.label
         for block in blocks
-        if isinstance(block, Equation)
+        if isinstance(block, DisplayMath)
     )
     return f"\\begin{{gather*}}\n{rows}\n\\end{{gather*}}"
 
@@ -142,9 +138,7 @@ def _table(table: Table) -> str:
     rows = (" \\\\ \\addlinespace\n" if spaced else " \\\\\n").join(
         " & ".join(_cell(cell) for cell in row) for row in table.rows
     )
-    if (
-        len(table.rows) <= 2 and _height(table) <= _MOST_UNBROKEN_LINES
-    ):  # A comparison stays on one page.
+    if len(table.rows) <= 2 and _height(table) <= _MOST_UNBROKEN_LINES:  # It stays on one page.
         start = rf"\nopagebreak\noindent\begin{{tabular}}{{{columns}}}"
         return "\n".join([start, rf"\toprule {head}{rows} \\", r"\bottomrule\end{tabular}"])
     start = rf"\begin{{longtable}}{{{columns}}}"
@@ -155,22 +149,21 @@ def _table(table: Table) -> str:
 def _height(table: Table) -> int:
     """Roughly, in lines."""
     spans = [span for row in table.rows for cell in row for span in cell]
-    return sum(2 * len(x.lines) if isinstance(x, Formula) else len(str(x)) // 60 for x in spans)
+    return sum(2 * len(x.lines) if isinstance(x, TallMath) else len(str(x)) // 60 for x in spans)
 
 
 def _is_tall(span: Span) -> bool:
-    return isinstance(span, Formula) or (isinstance(span, Math) and "displaystyle" in span.latex)
+    return isinstance(span, TallMath) or (isinstance(span, Math) and "displaystyle" in span.latex)
 
 
 def _cell(text: Text) -> str:
     """A cell is narrow, so its long words may break. One that starts with [ is no option."""
-    if len(text) == 1 and isinstance(text[0], Formula):
-        return rf"\fit{{{_lines(text[0])}}}"
     if len(text) == 1 and isinstance(text[0], Math):
         return rf"\fit{{{text[0].latex}}}"
-    if text and isinstance(text[0], Formula):
-        return rf"\fit{{{_lines(text[0])}}}\par\vspace{{3pt}}" + _cell(text[1:])
-    if text and isinstance(text[-1], Formula):
+    if text and isinstance(text[0], TallMath):
+        rest = r"\par\vspace{3pt}" + _cell(text[1:]) if text[1:] else ""
+        return rf"\fit{{{_lines(text[0])}}}{rest}"
+    if text and isinstance(text[-1], TallMath):
         return _cell(text[:-1]) + rf"\par\vspace{{3pt}}\fit{{{_lines(text[-1])}}}"
     cell = _text(text, 9 if len(text) == 1 and " " not in str(text[0]) else _LONGEST_WORD).strip()
     return "{}" * cell.startswith(("[", "*")) + cell
@@ -179,7 +172,7 @@ def _cell(text: Text) -> str:
 def _text(text: Text, longest: int = _LONGEST_WORD * 2) -> str:
     # Punctuation after a formula on its own line would start the next one.
     spans = (
-        re.sub(r"^[.,]( |$)", "", x) if isinstance(before, Formula) and isinstance(x, str) else x
+        re.sub(r"^[.,]( |$)", "", x) if isinstance(before, TallMath) and isinstance(x, str) else x
         for before, x in zip([None, *text], text, strict=False)
     )
     return "".join(_span(span, longest) for span in spans)
@@ -189,7 +182,7 @@ def _span(span: Span, longest: int = _LONGEST_WORD) -> str:
     match span:
         case Math(latex):
             return f"${latex}$"
-        case Formula():
+        case TallMath():
             return rf"\formula{{{_lines(span)}}}"
         case Strong(text):
             return rf"\textbf{{{_words(text, longest)}}}"
@@ -198,7 +191,7 @@ def _span(span: Span, longest: int = _LONGEST_WORD) -> str:
     return _words(span, longest)
 
 
-def _lines(formula: Formula) -> str:
+def _lines(formula: TallMath) -> str:
     first, *others = formula.lines
     rows = [f"&{first}", *(rf"&\quad {line}" for line in others)]
     return aligned(rows).replace(r"\begin{aligned}", r"\begin{aligned}[t]")
@@ -206,7 +199,7 @@ def _lines(formula: Formula) -> str:
 
 def _words(text: str, longest: int) -> str:
     def word(match: re.Match[str]) -> str:
-        characters = _CHARACTER.findall(match[0])
+        characters = CLUSTER.findall(match[0])
         is_plain = match[0].strip(".,:;").isalpha() and len(characters) <= max(longest, 20)
         if len(characters) <= longest or is_plain:
             return notation.escape(match[0])
@@ -219,6 +212,6 @@ def _code(text: str) -> str:
     """Letter for letter, with a break after each hyphen and within any long run."""
     parts = []
     for run in re.findall(r"[^-_/ ]+[-_/ ]?|.", re.sub(r"\s+", " ", text)):
-        letters = [_TYPEWRITER.get(c) or notation.escape(c) for c in _CHARACTER.findall(run)]
+        letters = [_TYPEWRITER.get(c) or notation.escape(c) for c in CLUSTER.findall(run)]
         parts.append((_BREAK if len(letters) > _LONGEST_WORD else "").join(letters))
     return _BREAK.join(parts)

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 
 from qsym.manuscripts.loading import bundled
-from qsym.report.blocks import Equation
+from qsym.report.blocks import DisplayMath
 from qsym.report.description import describe, errata_page
 from qsym.report.formulas import Style, names_of
 from qsym.report.markdown import to_markdown, to_notebook
@@ -45,7 +45,7 @@ def test_it_has_each_verdict_reading_and_erratum(name, described, judged):
 def test_equations_are_cited_only_after_they_are_stated(name, described):
     stated = {"(D1)", "(D2)"}  # named where the numbering is explained
     for block in described(name):
-        if isinstance(block, Equation):
+        if isinstance(block, DisplayMath):
             stated.add(f"({block.tag})")
         else:
             assert set(re.findall(r"\(D\d+\)", to_markdown([block]))) <= stated

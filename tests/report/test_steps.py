@@ -11,7 +11,7 @@ from qsym import FCFS, LCFS, Erlang, Exponential, General, Paper, Uniform, avera
 from qsym.algebra.abbreviations import unfold
 from qsym.cli import app
 from qsym.query.interpreter import answer_formula
-from qsym.report.blocks import Equation
+from qsym.report.blocks import DisplayMath
 from qsym.report.derivation import derivation
 from qsym.report.description import describe
 from qsym.report.formulas import Style
@@ -92,7 +92,7 @@ def test_the_command_tells_what_a_report_tells():
     paper = Paper("one")
     paper.identity("mean", answer_formula(query), "1")
     blocks = describe(paper, list(paper._findings()), "one", Style())
-    equations = [block for block in blocks if isinstance(block, Equation)]
+    equations = [block for block in blocks if isinstance(block, DisplayMath)]
     printed = derive(query, "--steps", "--latex")
     assert printed.count(r"\tag") == len(equations) > 6
     for equation in equations:

@@ -1,7 +1,5 @@
 """Read the operators that bind a variable: sums, products, integrals and derivatives."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sympy import Derivative, Dummy, Expr, Integer, Integral, Product, S, Subs, Sum, Symbol
@@ -9,8 +7,7 @@ from sympy import Derivative, Dummy, Expr, Integer, Integral, Product, S, Subs, 
 from qsym.notation.reading.declarations import LITERAL, UnknownName
 from qsym.notation.reading.limits import Mistake, add, multiply
 from qsym.notation.reading.lookup import Scope, call, spellings
-from qsym.notation.reading.shapes import Item, Row, is_sum, split, walk
-from qsym.notation.reading.tokens import COMPARISONS
+from qsym.notation.reading.shapes import Item, Row, compared, is_sum, split, walk
 
 MAX_DERIVATIVE = 100
 
@@ -59,8 +56,7 @@ def series(scope: Scope, row: Row) -> tuple[Expr, int]:
 
 
 def _range(scope: Scope, head: Item, body: Row) -> _Range:
-    parts = split(head.sub, *COMPARISONS)
-    signs = [item.text for item in head.sub if item.is_sign(*COMPARISONS)]
+    parts, signs = compared(head.sub)
     high = scope.value(head.sup, head.at) if head.sup else None
     if not signs and LITERAL.law(head.sub):
         return _Range(_variable(head.sub, head.at), high=high)
@@ -137,9 +133,8 @@ def _unevaluated(scope: Scope, head: Item, body: Row, span: _Range, low: Expr) -
     ends = [end for end in (low, span.high) if end is not None]
     if span.skipped is not None or any(end.is_integer is False and end.is_finite for end in ends):
         raise Mistake("The bounds must be whole numbers.", head.at)
-    index = Symbol(
-        span.index, integer=True, **({"nonnegative": True} if low.is_nonnegative else {})
-    )
+    sign = {"nonnegative": True} if low.is_nonnegative else {}
+    index = Symbol(span.index, integer=True, **sign)
     term = scope.binding(span.index, index).value(body, head.at)
     return (Product if head.text == "prod" else Sum)(term, (index, low, span.high))
 
@@ -205,16 +200,11 @@ def _less_density(scope: Scope, body: Row, key: str) -> Row | None:
     if len(factors) < 2 or is_sum(body) or any(item.is_sign("/") for item in body):
         return None
     *rest, name, bracket = factors
-    plain = (
-        name.is_word("f")
-        and bracket.kind == "bracket"
-        and not (name.has_scripts or bracket.has_scripts)
-    )
-    if not plain or len(bracket.rows[0]) != 1 or bracket.rows[0][0].kind != name.kind:
+    if not name.is_word("f") or name.has_scripts or bracket.has_scripts:
         return None
-    return (
-        (*rest, Item("unit", "1", name.at)) if _variable(bracket.rows[0], name.at) == key else None
-    )
+    inside = bracket.rows[0] if bracket.kind == "bracket" else ()
+    is_density = len(inside) == 1 and inside[0].kind == "word" and _variable(inside, name.at) == key
+    return (*rest, Item("unit", "1", name.at)) if is_density else None
 
 
 def integral(scope: Scope, item: Item) -> Expr:
@@ -232,17 +222,17 @@ def integral(scope: Scope, item: Item) -> Expr:
     aliases = (name for name, value in scope.declared.values.items() if value == variable)
     if any(name.lower() != key.lower() and _mentions((item,), name) for name in aliases):
         variable = Dummy(key, **variable.assumptions0)  # Another name stands for that symbol.
-    if not differential[1:] and (rest := _less_density(scope, body, key)) is not None:
-        integrand = scope.binding(key, variable).value(rest, item.at)
-        measure = scope.declared.functions["dF"]
-        return call(scope, measure, [integrand, variable, low, high], item)
-    integrand = scope.binding(key, variable).value(body, item.at)
+    rest = None if differential[1:] else _less_density(scope, body, key)
+    integrand = scope.binding(key, variable).value(body if rest is None else rest, item.at)
+    arguments = [integrand, variable, low, high]
+    if rest is not None:
+        return call(scope, scope.declared.functions["dF"], arguments, item)
     if not differential[1:]:
         return Integral(integrand, (variable, low, high))
     keys = [f"d{name.key}" for _, name in spellings(scope, differential[0])]
     for name in keys:
         if function := scope.declared.functions.get(name):
-            return call(scope, function, [integrand, variable, low, high], differential[0])
+            return call(scope, function, arguments, differential[0])
     raise UnknownName(keys[-1], differential[0].at, scope.declared)
 
 

@@ -14,7 +14,7 @@ from sympy import Basic, Expr, Lambda, Rational, Symbol, sqrt
 
 from qsym.errors import QsymError
 from qsym.notation.functions import BY_SPELLING
-from qsym.notation.names import NameParts, moment_of, parts_of, simple_key
+from qsym.notation.names import NameParts, generic_moment, parts_of, simple_key
 from qsym.notation.reading.limits import Mistake, pointing, quoted
 from qsym.notation.reading.shapes import Item, Row, parse, walk
 from qsym.notation.reading.tokens import Words, tokenize
@@ -22,6 +22,7 @@ from qsym.notation.reading.tokens import Words, tokenize
 MAX_SCRIPT_ITEMS = 30
 MAX_LABEL_ITEMS = 100
 _FIELD = re.compile(r"[A-Za-z0-9+\-]+")
+_ORDER = re.compile("[1-9][0-9]{0,8}")
 _INDEX_TERM = re.compile(r"([+-]?)([0-9]{0,9})([A-Za-z]*)")
 Names = Mapping[str, Expr | Callable[..., Expr]]
 
@@ -32,6 +33,7 @@ STATISTICS = {
     **dict.fromkeys(["SCV", "scv"], "squared variation"),
     "m": "moment",
 }
+_HIGH_MOMENT = re.compile(r"\^[3-9]|\^\{[0-9]|m_[3-9]")
 _KEYWORDS = "cases matrix otherwise if and or inf oo infinity lim sum prod"
 
 
@@ -123,7 +125,7 @@ def _is_longer(row: Row, items: int) -> bool:
 
 
 def canonical(key: str) -> str:
-    r"""The normal form of a key of ``names``.
+    r"""The normal form of ``key``: a name in any spelling, perhaps with an argument, as in E[S].
 
     >>> canonical(r"\mathbb{E}\left[S_{1}^{2}\right]") == canonical(r"\overline{S^2}_1")
     True
@@ -154,7 +156,7 @@ def _spell(key: str) -> str:
 
 
 def symbol(text: str) -> Symbol:
-    r"""The positive symbol that has this name, in any spelling.
+    r"""The positive symbol whose name is ``text``, in any spelling.
 
     >>> symbol(r"\lambda_{1}"), symbol("λ₁"), symbol("W_{NP}")
     (lambda_1, lambda_1, W_NP)
@@ -171,7 +173,7 @@ def symbol(text: str) -> Symbol:
 
 
 def moment_symbol(law: str, order: int) -> Symbol:
-    r"""The positive symbol for a moment of a generic law.
+    r"""The positive symbol for the moment of this ``order``, from 1, of the law named ``law``.
 
     >>> moment_symbol("x", 1), moment_symbol("S_1", 2), moment_symbol("rho_2", 1)
     (\bar{x}, \overline{S_1^2}, \bar{\rho}_2)
@@ -256,7 +258,7 @@ class Declarations:
         if kind is None or head.accent or head.primes or law.accent or law.sup:
             return None
         if kind == "moment":
-            return self.moment(law, int(head.sub)) if _is_order(head.sub) else None
+            return self.moment(law, int(head.sub)) if _ORDER.fullmatch(head.sub) else None
         if head.sub and law.sub:
             return None
         law = replace(law, sub=law.sub or head.sub)
@@ -277,20 +279,12 @@ class Declarations:
         if name.order == "1":
             return self.values.get(replace(name, order="").key)
         if name.base == "m":
-            moments = map(moment_of, filter(_is_generic, self.values.values()))
+            moments = map(generic_moment, self.values.values())
             laws = {moment[0] for moment in moments if moment}
             law = parts_of(laws.pop()) if len(laws) == 1 else None
             return self.statistic(name, law) if law and not law.sub else None
         law = parts_of(name.sub)
         return self.statistic(replace(name, sub=""), law) if law else None
-
-
-def _is_order(text: str) -> bool:
-    return re.fullmatch("[1-9][0-9]{0,8}", text) is not None
-
-
-def _is_generic(value: Expr) -> bool:
-    return isinstance(value, Symbol) and not hasattr(value, "definition")
 
 
 def _with_e(key: str) -> str:
@@ -316,8 +310,6 @@ class UnknownName(Mistake):
             return f"{start} Did you mean {' or '.join(near)}?"
         if not known:
             return f"{start} No names are declared."
-        known = [
-            name for name in known if not re.search(r"\^[3-9]|\^\{[0-9]|m_[3-9]", name)
-        ] or known
+        known = [name for name in known if not _HIGH_MOMENT.search(name)] or known
         more = f" and {len(known) - 25} more" if len(known) > 25 else ""
         return f"{start} Declare it, or use these: {', '.join(known[:25])}{more}."

@@ -1,7 +1,5 @@
 """The small edits of a formula's text, the likeliest slips first."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -117,9 +115,8 @@ class Editor:
         return f"^({text})" if mark == "^" and not self.is_latex else f"{mark}{{{text}}}"
 
     def _rewritten(self, piece: Segment, text: str, why: str = "") -> Edit:
-        return _edit(
-            f"write {_short(text)} for {self._quote([piece])}{why}", piece.at, piece.end, text
-        )
+        words = f"write {_short(text)} for {self._quote([piece])}{why}"
+        return _edit(words, piece.at, piece.end, text)
 
     def _moments(self) -> Iterator[Edit]:
         for piece in (name for name in self.names if name.rows):
@@ -154,15 +151,13 @@ class Editor:
             for place, piece in enumerate(row[:-1]):
                 if piece.is_sign("+", "-"):
                     new = "-" if piece.text == "+" else "+"
-                    words = (
-                        f"change {piece.text} to {new} before {self._quote(_terms(row[place:])[0])}"
-                    )
+                    term = self._quote(_terms(row[place:])[0])
+                    words = f"change {piece.text} to {new} before {term}"
                     yield _edit(words, piece.at, piece.end, new if place else "")
         for row in self.rows:
             if not row[0].is_sign("+", "-"):
-                yield _edit(
-                    f"put - before {self._quote(_terms(row)[0])}", row[0].at, row[0].at, "-"
-                )
+                words = f"put - before {self._quote(_terms(row)[0])}"
+                yield _edit(words, row[0].at, row[0].at, "-")
 
     def _exponents(self) -> Iterator[Edit]:
         raised = [p for p in self.pieces if p.power and re.fullmatch("-?[0-9]{1,3}", p.power.text)]
@@ -191,12 +186,8 @@ class Editor:
                 for new in [*(self.indices if is_bound else ()), *self._other_indices(script.text)]:
                     what = "exponent" if script is piece.power and not piece.is_name else "index"
                     words = f"change the {what} {script.text} to {new} in {self._quote([piece])}"
-                    yield _edit(
-                        words,
-                        script.at,
-                        script.end,
-                        mark + (new if len(new) == 1 else f"{{{new}}}"),
-                    )
+                    text = mark + (new if len(new) == 1 else f"{{{new}}}")
+                    yield _edit(words, script.at, script.end, text)
         for piece in self.names:
             yield from self._marks(piece)
 

@@ -28,7 +28,8 @@ from qsym.notation.reading.limits import (
     quoted,
 )
 from qsym.notation.reading.lookup import named
-from qsym.notation.reading.shapes import Item, Row, is_sum, split
+from qsym.notation.reading.shapes import Item, Row, has_infix, infix_fraction, is_sum, split
+from qsym.notation.reading.tokens import COMPARISONS
 
 _BRACKET_FUNCTIONS = {"|": "abs", "lfloor": "floor", "lceil": "ceiling"}
 _SignedRow = tuple[int, Row]  # A sign and the items that follow it.
@@ -51,10 +52,10 @@ class Reader:
     def spellers(self) -> list[Speller]:
         """Ways to spell a script: with the indices of sums, then with declared integers too."""
         indices = {key: int(value) for key, value in self.bound.items() if value.is_Integer}
-        declared = {k: n for k, n in self.declared.integers.items() if k not in self.bound}
-        if not indices and not declared:
+        integers = {k: n for k, n in self.declared.integers.items() if k not in self.bound}
+        if not indices and not integers:
             return [Speller({})]
-        return [Speller(indices), Speller(declared | indices), Speller(declared | indices, ",")]
+        return [Speller(indices), Speller(integers | indices), Speller(integers | indices, ",")]
 
     def value(self, row: Row, at: int) -> Expr:
         """The value of a row. ``at`` is where to point if the row is empty."""
@@ -66,9 +67,8 @@ class Reader:
             raise Mistake("A value is missing here.", at)
         if len(row) == 1 and row[0].kind == "number":
             return self.factor(row)[0]
-        for sign, kind in (("over", "frac"), ("choose", "binom")):
-            if len(parts := split(row, sign)) == 2:
-                return self._nucleus(Item("frac", kind, row[0].at, tuple(parts)))
+        if fraction := infix_fraction(row):
+            return self._nucleus(fraction)
         row = enclose_integrals(self, _enclose_bars(row))
         if self.is_latex:
             _refuse_hidden_brackets(row)
@@ -188,9 +188,7 @@ def _refuse_hidden_brackets(row: Row) -> None:
         if item.kind != "group" or not item.rows[0]:
             continue
         inside, before, after = item.rows[0], row[i - 1] if i else None, row[i + 1 : i + 2]
-        if any(inner.is_sign("over", "choose") for inner in inside) or (
-            before and before.is_word("E", *BY_SPELLING)
-        ):
+        if has_infix(inside) or (before and before.is_word("E", *BY_SPELLING)):
             continue
         is_call = len(inside) == 2 and inside[1].kind == "bracket" and _takes_argument(inside[0])
         if item.has_scripts and len(inside) > 1 and not is_call:
@@ -245,13 +243,9 @@ def _check_side_by_side(row: Row, i: int, after_slash: bool) -> None:
     if (signed or cut_short) and not item.gap:
         raise Mistake("Where the exponent ends is ambiguous. Put it in braces.", item.at)
     plain_number = before.kind == "number" and not before.sup
-    if item.kind == "number" and (
-        plain_number
-        or (
-            before.kind in ("word", "accent", "bracket")
-            and not (item.gap and row[i + 1 :] + item.sup)
-        )
-    ):
+    may_be_script = before.kind in ("word", "accent", "bracket")
+    is_a_factor = item.gap and (i + 1 < len(row) or item.sup)
+    if item.kind == "number" and (plain_number or (may_be_script and not is_a_factor)):
         raise Mistake(
             "This number is ambiguous. Write ^ before a power, _ before an index "
             "or * before a factor.",
@@ -266,7 +260,7 @@ def _is_digits(row: Row) -> bool:
 
 
 def _misplaced(item: Item) -> Mistake:
-    if item.text in ("=", "<", ">", "<=", ">=", "~", "!="):
+    if item.text in (*COMPARISONS, "~"):
         return Mistake("Expected one formula, not a relation. Give one side only.", item.at)
     if item.text in ",;.":
         return Mistake(
@@ -288,8 +282,9 @@ def _expand_terms(reader: Reader, terms: list[_SignedRow]) -> list[_SignedRow]:
         at, (last_sign, last) = row[0].at, next(pending, (0, ()))
         run: _Progression | None = None
         while done and done[-1][0] == sign == last_sign:
-            earlier = _Progression.between(reader, done[-1][1], last, at)
-            if earlier is None:
+            try:
+                earlier = _Progression(reader.spellers[-1], done[-1][1], last, at)
+            except _Differs:
                 break
             if run is not None and earlier.steps != run.steps + 1:
                 raise _no_pattern(at)
@@ -328,20 +323,13 @@ class _Differs(Exception):
 class _Progression:
     """The terms from ``first`` to ``last``, which differ only in their scripts."""
 
-    def __init__(self, reader: Reader, first: Row, last: Row, at: int) -> None:
-        self.reader, self.first, self.last, self.at = reader, first, last, at
+    def __init__(self, speller: Speller, first: Row, last: Row, at: int) -> None:
+        self.speller, self.first, self.last, self.at = speller, first, last, at
         self.distances: set[int] = set()
         self.term(0)
         if len(self.distances) != 1:
             raise _Differs
         self.steps = self.distances.pop()
-
-    @classmethod
-    def between(cls, reader: Reader, first: Row, last: Row, at: int) -> _Progression | None:
-        try:
-            return cls(reader, first, last, at)
-        except _Differs:
-            return None
 
     def term(self, step: int) -> Row:
         return self._row(self.first, self.last, step)
@@ -364,7 +352,7 @@ class _Progression:
     def _script(self, first: Row, last: Row, step: int) -> Row:
         if LITERAL.flat(first) == LITERAL.flat(last):
             return first
-        low, high = (self.reader.spellers[-1].script(script) for script in (first, last))
+        low, high = self.speller.script(first), self.speller.script(last)
         if not all(end.isascii() and end.isdigit() and len(end) < 10 for end in (low, high)):
             raise _Differs
         self.distances.add(int(high) - int(low))

@@ -3,8 +3,6 @@
 The arithmetic here refuses, before it starts, what is undefined or would run away.
 """
 
-from __future__ import annotations
-
 import math
 import re
 import time
@@ -41,6 +39,7 @@ class Mistake(Exception):
 
 
 _ESCAPED = re.compile("\frac|\rho|\right|\bar|\begin|\binom|\alpha|\approx|\var|\tau|\times|\text")
+NO_VALUE = "This has no value: it is a division by zero or the like."
 _LOST_BACKSLASH = 'Python has turned a backslash into a control character. Write r"…" for LaTeX.'
 
 
@@ -119,13 +118,19 @@ def _bits(number: Expr) -> int:
     return max(number.p.bit_length(), number.q.bit_length()) - 1 if number.is_Rational else 0
 
 
+def check_depth(opened: int, at: int) -> None:
+    """Refuse too many brackets that are open at once."""
+    if opened > MAX_DEPTH:
+        raise Mistake(f"Brackets are nested more than {MAX_DEPTH} deep, the limit.", at)
+
+
 def _too_large(at: int) -> Mistake:
     return Mistake(f"This would make a number past the limit of {MAX_DIGITS:,} digits.", at)
 
 
 def _defined(value: Expr, at: int) -> Expr:
     if any(part is S.NaN or part is S.ComplexInfinity for part in (value, *value.args)):
-        raise Mistake("This has no value: it is a division by zero or the like.", at)
+        raise Mistake(NO_VALUE, at)
     if any(_bits(term.as_coeff_Mul()[0]) > MAX_BITS for term in Add.make_args(value)):
         raise _too_large(at)
     return value
@@ -168,6 +173,15 @@ def invert(factors: Sequence[Expr], at: int) -> list[Expr]:
     if any(factor == 0 for factor in factors):
         raise Mistake("This divides by zero.", at)
     return [factor**-1 for factor in factors]
+
+
+def operate(operator: str, left: Expr, right: Expr, at: int) -> Expr:
+    """The result of one of ``+ - * / ^``."""
+    if operator == "^":
+        return power(left, right, at)
+    if operator in "+-":
+        return add([left, right if operator == "+" else -right], at)
+    return multiply([left, *([right] if operator == "*" else invert([right], at))], at)
 
 
 def power(base: Expr, exponent: Expr, at: int) -> Expr:

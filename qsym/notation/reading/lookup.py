@@ -7,21 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Protocol
 
-from sympy import And, Basic, Expr, Function, ImmutableMatrix, Or, Piecewise, Rel, S, Symbol
+from sympy import And, Basic, Expr, Function, ImmutableMatrix, Or, Piecewise, Rel, S, Symbol, oo
 
 from qsym.errors import QsymError
 from qsym.notation.functions import BY_LETTER, BY_SPELLING
 from qsym.notation.names import GREEK, NameParts
 from qsym.notation.reading.declarations import LITERAL, Declarations, Speller, UnknownName
-from qsym.notation.reading.limits import Budget, Mistake, apply, invert, multiply, power, quoted
-from qsym.notation.reading.shapes import Item, Row, is_sum, split, walk
-from qsym.notation.reading.tokens import COMPARISONS
+from qsym.notation.reading.limits import Budget, Mistake, apply, multiply, operate, power, quoted
+from qsym.notation.reading.shapes import Item, Row, compared, is_sum, split, walk
 
 Found = tuple[Expr, int] | None  # A value, and the number of items that it used.
 
-_CONSTANTS = {"e": S.Exp1, "pi": S.Pi} | dict.fromkeys(
-    ["infty", "inf", "oo", "infinity"], S.Infinity
-)
+CONSTANTS = {"e": S.Exp1, "pi": S.Pi} | dict.fromkeys(["infty", "inf", "oo", "infinity"], oo)
 MAX_COMPARISONS = 16
 
 
@@ -71,7 +68,7 @@ def _is_declared(scope: Scope, item: Item) -> bool:
     return any(
         key in scope.bound or key in scope.declared.values
         for _, name in spellings(scope, item)
-        for key in (name.key, replace(name, sup="").key)
+        for key in (name.key, name.stem.key)
     )
 
 
@@ -98,7 +95,7 @@ def _label(scope: Scope, row: Row) -> Found:
             return scope.scripted(values[raised], bracket._replace(sup=())), 2
         if key in values and not _uses_bound_symbol(scope, bracket):
             return scope.scripted(values[key], bracket), 2
-        if name.sup and (key := speller.applied(replace(name, sup=""), bracket.rows[0])) in values:
+        if name.sup and (key := speller.applied(name.stem, bracket.rows[0])) in values:
             return scope.scripted(_raise_head(scope, values[key], row[0]), bracket), 2
     return None
 
@@ -124,7 +121,7 @@ def _call(scope: Scope, row: Row) -> Found:
     for _, name in spellings(scope, head):
         if scope.declared.is_open and name.sup == "*" and name.base not in ("lambda", "mu", "rho"):
             return _invoke(scope, Function(name.key), head, bracket), 2
-        for key in (name.key, replace(name, sup="").key):
+        for key in (name.key, name.stem.key):
             if key in functions and key not in scope.bound and _means_call(scope, head, bracket):
                 if key == name.key:
                     return _invoke(scope, functions[key], head, bracket), 2
@@ -193,7 +190,7 @@ def _expectation(scope: Scope, row: Row) -> Found:
         value = scope.declared.values.get(key)
         if value is None and law and not law.accent and (law.sup or "1").isdecimal():
             order = int(law.sup[:9] or 1)
-            value = scope.declared.moment(replace(law, sup=""), order) if order else S.One
+            value = scope.declared.moment(law.stem, order) if order else S.One
         if value is not None:
             value = _raise_head(scope, value, head)
             return (scope.scripted(value, row[1]) if row[1].rows else value), 2
@@ -209,17 +206,14 @@ def _statistic(scope: Scope, row: Row) -> Found:
     head, bracket = row[0], _bracket(row)
     if bracket is None or len(bracket.rows[0]) != 1:
         return None
-    if (
-        scope.declared.is_open
-        and head.text in ("V", "sigma", "c", "C")
-        and not (head.text == "C" and head.sup)
-    ):
+    may_be_value = head.text in ("V", "sigma", "c") or (head.text == "C" and not head.sup)
+    if may_be_value and scope.declared.is_open:
         return None
     if _is_declared(scope, head) and _is_declared(scope, bracket.rows[0][0]):
         return None
     for speller, name in spellings(scope, head):
         law = speller.law(bracket.rows[0])
-        value = scope.declared.statistic(replace(name, sup=""), law) if law else None
+        value = scope.declared.statistic(name.stem, law) if law else None
         if value is not None:
             return scope.scripted(_raise_head(scope, value, head), bracket), 2
     return None
@@ -242,16 +236,13 @@ def _built_in(scope: Scope, row: Row) -> Found:
         if head.style != "command" and scope.declared.is_open:
             return None
         raise Mistake(f"{head.text} needs an argument in brackets.", head.at)
-    if bracket:
-        arguments, used = _arguments(scope, bracket), 2
-    else:
-        arguments, used = _bare_argument(scope, row)
+    arguments, used = (_arguments(scope, bracket), 2) if bracket else _bare_argument(scope, row)
     value = apply(head.text, arguments, head.at)
     if head.sub:
         if head.text != "log":
             raise Mistake(f"{head.text} takes no subscript.", head.at)
         base = apply("log", [scope.value(head.sub, head.at)], head.at)
-        value = multiply([value, *invert([base], head.at)], head.at)
+        value = operate("/", value, base, head.at)
     value = _raise_head(scope, value, head)
     return (scope.scripted(value, bracket) if bracket else value), used
 
@@ -273,7 +264,7 @@ def _value(scope: Scope, row: Row) -> Expr:
     """A name on its own. A superscript is part of the name if so declared, and else a power."""
     item, declared = row[0], scope.declared
     names = [name for _, name in spellings(scope, item)]
-    stems = [replace(name, sup="") for name in names]
+    stems = [name.stem for name in names]
     if stems[0].key in scope.bound and not _is_label(item):
         return scope.raised(scope.bound[stems[0].key], item)
     _refuse_symbolic_index(scope, item, names[0])
@@ -289,8 +280,8 @@ def _value(scope: Scope, row: Row) -> Expr:
     for stem in stems:
         if stem.key in declared.values:
             return scope.raised(declared.values[stem.key], item)
-    if stems[0].key in _CONSTANTS:
-        return scope.raised(_CONSTANTS[stems[0].key], item)
+    if stems[0].key in CONSTANTS:
+        return scope.raised(CONSTANTS[stems[0].key], item)
     if declared.is_open:
         stem = replace(stems[0], order="") if stems[0].order == "1" else stems[0]
         return scope.raised(Symbol(stem.key, positive=True), item)
@@ -302,10 +293,7 @@ def _value(scope: Scope, row: Row) -> Expr:
 
 def _is_label(item: Item) -> bool:
     """Whether a superscript cannot be a power: ``G^*``, or ``W^{(1)}`` in LaTeX."""
-    if len(item.sup) != 1:
-        return False
-    only = item.sup[0]
-    return only.text == "*" or only.style == "label"
+    return len(item.sup) == 1 and (item.sup[0].text == "*" or item.sup[0].style == "label")
 
 
 def _refuse_symbolic_index(scope: Scope, item: Item, name: NameParts) -> None:
@@ -323,7 +311,7 @@ def _unknown(scope: Scope, row: Row, names: list[NameParts], stems: list[NamePar
         return Mistake(f"{names[0].key} is a function. Give its argument in brackets.", item.at)
     speller = scope.spellers[min(1, len(scope.spellers) - 1)]
     name = speller.name(item) or names[0]
-    key = name.key if name.sup and not name.sup.isdigit() else replace(name, sup="").key
+    key = name.key if name.sup and not name.sup.isdigit() else name.stem.key
     if (bracket := _bracket(row)) and speller.law(bracket.rows[0]):
         key = speller.applied(name, bracket.rows[0])
     return UnknownName(item.run if len(item.run) > 2 else key, item.at, declared)
@@ -337,7 +325,7 @@ def _table(scope: Scope, head: Item, body: Item) -> Expr:
         if len({len(row) for row in cells}) != 1:
             raise Mistake("The rows of this matrix must all have the same length.", head.at)
         return ImmutableMatrix(cells)
-    if not rows or sum(item.is_sign(*COMPARISONS) for item in body.rows[0]) > MAX_COMPARISONS:
+    if not rows or len(compared(body.rows[0])[1]) > MAX_COMPARISONS:
         raise Mistake(f"Give between 1 and {MAX_COMPARISONS} cases.", head.at)
     return Piecewise(*(_case(scope, row) for row in rows))
 
@@ -360,10 +348,10 @@ def _condition(scope: Scope, row: Row, at: int) -> Basic:
     for sign, join in (("or", Or), ("and", And)):
         if len(parts := split(row, sign)) > 1:
             return join(*(_condition(scope, part, at) for part in parts))
-    signs = [item.text for item in row if item.is_sign(*COMPARISONS)]
+    parts, signs = compared(row)
     if len(row) == 1 and row[0].kind == "bracket" and not row[0].has_scripts:
         return _condition(scope, row[0].rows[0], at)
     if not signs:
         raise Mistake("This case needs a comparison, or 'otherwise'.", at)
-    sides = [scope.value(side, at) for side in split(row, *COMPARISONS)]
+    sides = [scope.value(side, at) for side in parts]
     return And(*(Rel(*sides[i : i + 2], "==" if op == "=" else op) for i, op in enumerate(signs)))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sympy import Dummy, Expr, Rational, S, Symbol
@@ -11,19 +10,17 @@ from sympy import Dummy, Expr, Rational, S, Symbol
 from qsym.errors import QsymError
 from qsym.notation.reading.declarations import symbol
 from qsym.notation.reading.limits import (
-    MAX_DEPTH,
     Mistake,
-    add,
+    check_depth,
     exact_number,
-    invert,
-    multiply,
+    operate,
     pointing,
-    power,
     quoted,
 )
+from qsym.notation.reading.shapes import grammar
 
 if TYPE_CHECKING:
-    from lark import Lark, Token
+    from lark import Token
 
 MAX_STEPS = 200
 _OPERATORS = {"**": "^", "−": "-", "·": "*", "×": "*"}
@@ -85,6 +82,7 @@ Query = Name | Number | Text | ListOf | Call | Attribute | Operation
 def parse_query(text: str) -> Query:
     """The tree of a query. Nothing is looked up or run.
 
+    ``text`` is a Python expression of names, numbers, quoted texts, lists, calls and attributes.
     Arithmetic that would run away or divide by zero is refused here, as in a formula.
 
     >>> parse_query("Exponential(λ).mean")
@@ -95,7 +93,7 @@ def parse_query(text: str) -> Query:
     with pointing(text):
         if not text.strip():
             raise Mistake("The query is empty. Try FCFS(lambda, Exponential(mu)).wait().mean", 0)
-        parser = _parser().parse_interactive(text)
+        parser = grammar("query.lark", "sum", _QueryBuilder, "basic").parse_interactive(text)
         opened: list[Token] = []
         try:
             for token in parser.iter_parse():
@@ -114,8 +112,7 @@ def _at(token: Token) -> int:
 def _match_brackets(opened: list[Token], token: Token) -> None:
     if token in ("(", "["):
         opened.append(token)
-        if len(opened) > MAX_DEPTH:
-            raise Mistake(f"Brackets are nested more than {MAX_DEPTH} deep, the limit.", _at(token))
+        check_depth(len(opened), _at(token))
     elif token in (")", "]") and not (opened and opened.pop() + token in ("()", "[]")):
         raise Mistake("This bracket closes nothing of its kind.", _at(token))
 
@@ -135,20 +132,6 @@ def _unexpected(text: str, error: Any) -> Mistake:
     return Mistake(f"This {quoted(token)} is out of place.", _at(token))
 
 
-@cache
-def _parser() -> Lark:
-    from lark import Lark
-
-    return Lark.open(
-        "query.lark",
-        __file__,
-        parser="lalr",
-        lexer="basic",
-        start="sum",
-        transformer=_QueryBuilder(),
-    )
-
-
 class _Built(NamedTuple):
     """A node, its depth, and a stand-in for its value on which the limits are checked."""
 
@@ -162,15 +145,6 @@ def _built(node: Query, parts: list[_Built], stand_in: Expr | None = None) -> _B
     if depth > MAX_STEPS:
         raise Mistake(f"More than {MAX_STEPS} steps in a row are past the limit.", node.at)
     return _Built(node, depth, Dummy() if stand_in is None else stand_in)
-
-
-def _checked(operator: str, left: Expr, right: Expr, at: int) -> Expr:
-    if operator == "^":
-        return power(left, right, at)
-    if operator in "+-":
-        return add([left, right if operator == "+" else -right], at)
-    factors = [right] if operator == "*" else invert([right], at)
-    return multiply([left, *factors], at)
 
 
 class _QueryBuilder:
@@ -240,6 +214,5 @@ class _QueryBuilder:
         left, sign, right = children
         operator = _OPERATORS.get(sign, str(sign))
         node = Operation(operator, (left.node, right.node), at=_at(sign))
-        return _built(
-            node, [left, right], _checked(operator, left.stand_in, right.stand_in, node.at)
-        )
+        stand_in = operate(operator, left.stand_in, right.stand_in, node.at)
+        return _built(node, [left, right], stand_in)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from qsym.notation.functions import BY_SPELLING
 from qsym.notation.reading.declarations import STATISTICS, Declarations
+from qsym.notation.reading.shapes import syntax_tree
 from qsym.notation.reading.tokens import Token, cut_range, tokenize, with_size
 
-_ARGUMENTS = {"FRAC": 2, "SQRT": 1, "ACCENT": 1}
 _KINDS = {"OPEN": "bracket", "ROOT": "sqrt"}
 
 
@@ -51,7 +52,8 @@ class Segment:
 
 def segments(text: str, declared: Declarations) -> list[Segment]:
     """The pieces of a text that has been read without a mistake."""
-    return _Segmenter(text, declared).row()
+    tokens, _ = cut_range(tokenize(text, declared.words))
+    return _Segmenter(text, declared).row(syntax_tree(tokens))
 
 
 def segments_in(row: list[Segment]) -> Iterator[Segment]:
@@ -65,18 +67,20 @@ def segments_in(row: list[Segment]) -> Iterator[Segment]:
 class _Segmenter:
     def __init__(self, text: str, declared: Declarations) -> None:
         self.text = text
-        self.tokens: list[Token] = cut_range(tokenize(text, declared.words))[0][::-1]
         applied = [*declared.functions, *(key for key in declared.values if "(" in key)]
-        heads = {"E", *BY_SPELLING, *STATISTICS, *map(_base, applied)}
+        bases = (re.split("[^A-Za-z]", key)[0] for key in applied)
+        heads = {"E", *BY_SPELLING, *STATISTICS, *bases}
         self.heads = heads - {key for key in declared.values if key not in STATISTICS}
 
-    def row(self) -> list[Segment]:
+    def row(self, tree: Any) -> list[Segment]:
         row: list[Segment] = []
-        while self.tokens and self.tokens[-1].kind != "CLOSE":
-            piece = self._scripted(self._nucleus())
-            row.append(
-                self._call(row.pop(), piece) if row and self._takes(row[-1], piece) else piece
-            )
+        for nucleus, *scripts in (item.children for item in tree.children):
+            piece = self._nucleus(nucleus)
+            for mark, *content in (script.children for script in scripts):
+                self._attach(piece, mark.value, list(map(self._nucleus, content)))
+            if row and self._takes(row[-1], piece):
+                piece = self._call(row.pop(), piece)
+            row.append(piece)
         return row
 
     def _takes(self, head: Segment, piece: Segment) -> bool:
@@ -91,43 +95,25 @@ class _Segmenter:
         rows = [[head], *argument.rows]
         return Segment("call", head.text, head.at, argument.end, rows, sup=argument.sup)
 
-    def _nucleus(self) -> Segment:
-        token = self.tokens.pop()
+    def _nucleus(self, tree: Any) -> Segment:
+        token = tree.children[0].value
         kind = "group" if token.text == "{" else _KINDS.get(token.kind, token.kind.lower())
         piece = Segment(kind, token.text, with_size(self.text, token.at), token.end)
-        if token.kind in _KINDS:
-            piece.rows.append(self.row())
-            piece.end = self.tokens.pop().end
-        for _ in range(_ARGUMENTS.get(token.kind, token.kind == "ROOT")):
-            argument = self._nucleus()
+        arguments = tree.children[1:]
+        if token.nesting:
+            inside, closer, *arguments = arguments
+            piece.rows, piece.end = [self.row(inside)], closer.value.end
+        for argument in map(self._nucleus, arguments):
             piece.rows.append(argument.rows[0] if argument.kind == "group" else [argument])
             piece.end = argument.end
         return piece
 
-    def _scripted(self, piece: Segment) -> Segment:
-        while self.tokens and self.tokens[-1].kind in ("PRIME", "UNDER", "CARET"):
-            mark = self.tokens.pop()
-            if mark.kind == "PRIME":
-                piece.end = mark.end
-                continue
-            script = self._script(mark)
-            piece.end = script.end
-            piece.sub, piece.sup = (
-                (script, piece.sup) if mark.kind == "UNDER" else (piece.sub, script)
-            )
-        return piece
-
-    def _script(self, mark: Token) -> Script:
-        row = [self._nucleus()]
-        if row[0].is_sign("+", "-"):
-            row.append(self._nucleus())
-        end = row[-1].end
+    def _attach(self, piece: Segment, mark: Token, row: list[Segment]) -> None:
+        piece.end = end = row[-1].end if row else mark.end
+        if mark.kind == "PRIME":
+            return
         row = row[0].rows[0] if row[0].kind == "group" else row
         text = self.text[row[0].at : row[-1].end]
-        if not self.text[mark.at : end].isascii() and not any(piece.rows for piece in row):
-            text = "".join(piece.text for piece in row)
-        return Script(mark.at, end, text, row)
-
-
-def _base(key: str) -> str:
-    return re.split("[^A-Za-z]", key)[0]
+        if not self.text[mark.at : end].isascii() and not any(inner.rows for inner in row):
+            text = "".join(inner.text for inner in row)
+        setattr(piece, "sub" if mark.kind == "UNDER" else "sup", Script(mark.at, end, text, row))

@@ -7,7 +7,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qsym.notation.reading.limits import Mistake, quoted
-from qsym.notation.reading.tokens import Token
+from qsym.notation.reading.tokens import COMPARISONS, Token
 
 if TYPE_CHECKING:
     from lark import Lark
@@ -49,6 +49,23 @@ def split(row: Row, *signs: str) -> list[Row]:
     return [row[cuts[i] + 1 : cuts[i + 1]] for i in range(len(cuts) - 1)]
 
 
+def compared(row: Row) -> tuple[list[Row], list[str]]:
+    """The sides of a row of comparisons, and the signs between them."""
+    return split(row, *COMPARISONS), [item.text for item in row if item.is_sign(*COMPARISONS)]
+
+
+def infix_fraction(row: Row) -> Item | None:
+    r"""The one item that ``a \over b`` or ``a \choose b`` makes, if the row is such."""
+    for sign, command in (("over", "frac"), ("choose", "binom")):
+        if len(parts := split(row, sign)) == 2:
+            return Item("frac", command, row[0].at, tuple(parts))
+    return None
+
+
+def has_infix(row: Row) -> bool:
+    return any(item.is_sign("over", "choose") for item in row)
+
+
 def is_sum(row: Row) -> bool:
     """Whether the row has a plus or a minus after its start."""
     return any(item.is_sign("+", "-") for item in row[1:])
@@ -64,10 +81,15 @@ def walk(row: Row) -> Iterator[Item]:
 
 def parse(tokens: Sequence[Token]) -> Row:
     """The row that the tokens make."""
+    return syntax_tree(tokens, _ShapeBuilder)
+
+
+def syntax_tree(tokens: Sequence[Token], builder: type | None = None) -> Any:
+    """What a builder makes of the tokens, or else the grammar's own tree."""
     from lark import Token as Terminal
     from lark import UnexpectedToken
 
-    parser = _parser().parse_interactive("")
+    parser = grammar("formula.lark", "row", builder).parse_interactive("")
     try:
         for token in tokens:
             if token.kind == "UNKNOWN":
@@ -90,12 +112,12 @@ def _unknown(text: str) -> str:
 
 
 @cache
-def _parser() -> Lark:
+def grammar(file: str, start: str, builder: type | None, lexer: str = "contextual") -> Lark:
+    """The parser for a grammar. Lark is loaded late, since simple parameters need none."""
     from lark import Lark
 
-    return Lark.open(
-        "formula.lark", __file__, parser="lalr", start="row", transformer=_ShapeBuilder()
-    )
+    made = builder and builder()
+    return Lark.open(file, __file__, parser="lalr", lexer=lexer, start=start, transformer=made)
 
 
 def _item(token: Token, *rows: Row, kind: str = "") -> Item:
@@ -122,13 +144,8 @@ class _ShapeBuilder:
                 row.append(item)
             elif item.has_scripts:
                 last = row.pop() if row else None
-                if (
-                    not last
-                    or last.kind == "op"
-                    or item.primes
-                    or (last.sub and item.sub)
-                    or (last.sup and item.sup)
-                ):
+                is_taken = last and ((last.sub and item.sub) or (last.sup and item.sup))
+                if not last or last.kind == "op" or item.primes or is_taken:
                     raise Mistake("This script has nothing to stand on.", item.at)
                 row.append(last._replace(sub=last.sub or item.sub, sup=last.sup or item.sup))
         return tuple(row)
@@ -173,11 +190,9 @@ def _attach(item: Item, scripts: list[tuple[Token, list[Item]]]) -> Item:
     for index, (mark, content) in enumerate(scripts):
         if mark.kind == "PRIME":
             item = item._replace(primes=item.primes + 1)
+        elif mark.kind == "UNDER" and item.sub:
+            raise Mistake("This is a second subscript. Put both in one pair of braces.", mark.at)
         elif mark.kind == "UNDER":
-            if item.sub:
-                raise Mistake(
-                    "This is a second subscript. Put both in one pair of braces.", mark.at
-                )
             item = item._replace(sub=_argument(content[0]))
         elif item.sup:
             raise Mistake("This is a second superscript. Use brackets.", mark.at)

@@ -1,7 +1,5 @@
 """Read a whole text: a formula or a chain of relations, with the clauses and range after it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise
@@ -12,6 +10,7 @@ from qsym.notation.names import simple_key
 from qsym.notation.reading.declarations import Declarations, Names
 from qsym.notation.reading.expressions import Reader
 from qsym.notation.reading.limits import (
+    NO_VALUE,
     Budget,
     Mistake,
     exact_number,
@@ -20,8 +19,16 @@ from qsym.notation.reading.limits import (
     pointing,
     quoted,
 )
-from qsym.notation.reading.shapes import Row, parse, split
-from qsym.notation.reading.tokens import COMPARISONS, Token, cut_range, tokenize, with_size
+from qsym.notation.reading.lookup import CONSTANTS
+from qsym.notation.reading.shapes import Row, compared, parse, split
+from qsym.notation.reading.tokens import (
+    COMPARISONS,
+    Token,
+    cut_range,
+    drop_punctuation,
+    tokenize,
+    with_size,
+)
 
 _INEQUALITIES = ("<", ">", "<=", ">=")
 _RELATIONS = ("=", "~", *_INEQUALITIES)
@@ -33,13 +40,13 @@ _SECOND_STATEMENT = (
 )
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 _FRACTION = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
-_CONSTANTS = ("e", "pi", "inf", "oo", "infty", "infinity")
 
 
 def read(text: str, names: Names | Declarations | None = None) -> Expr:
     r"""The formula that a text spells. The text is parsed, never evaluated.
 
-    Without ``names`` every name is a positive symbol. With them, only they are known.
+    ``text`` is LaTeX, plain text or Unicode. ``names`` maps names, in any spelling, to values or
+    functions, and then only they are known. Without it every name is a positive symbol.
 
     >>> read("λ/(μ²(1−ρ))") == read(r"\frac{\lambda}{\mu^2 (1 - \rho)}")
     True
@@ -50,11 +57,9 @@ def read(text: str, names: Names | Declarations | None = None) -> Expr:
         if match := _FRACTION.fullmatch(text):
             bottom = invert([exact_number(match[2] or "1", 0)], match.start(2))
             return multiply([exact_number(match[1], 0), *bottom], 0)
-        if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
+        if names is None and (key := simple_key(text)) and key not in CONSTANTS:
             return Symbol(key, positive=True)
-        declared = names if isinstance(names, Declarations) else Declarations(names)
-        tokens, index_range = cut_range(tokenize(text, declared.words))
-        return _read_sides(text, [tokens], index_range, declared)[0]
+        return _read(text, names, is_chain=False)[0][0]
 
 
 def read_chain(
@@ -62,23 +67,19 @@ def read_chain(
 ) -> tuple[list[Expr], list[str]]:
     r"""The sides of a chain of relations, and the relations between them.
 
+    ``text`` and ``names`` are as for ``read``. A relation is =, ~, <, <=, > or >=.
+
     >>> read_chain(r"W = \frac{1}{3} \approx 0.33.")
     ([W, 1/3, 33/100], ['=', '~'])
     """
     with pointing(text):
-        declared = names if isinstance(names, Declarations) else Declarations(names)
-        tokens, index_range = cut_range(tokenize(text, declared.words))
-        sides, relations = _split(tokens)
-        if relations and not sides[0]:
-            raise Mistake("A value is missing before this relation.", relations[0].at)
-        values = _read_sides(text, sides, index_range, declared)
-        return values, [relation.text for relation in relations]
+        return _read(text, names, is_chain=True)
 
 
 def split_chain(text: str) -> tuple[list[str], list[str]]:
     r"""The texts of the sides of a chain, unread, and the relations between them.
 
-    The first side is empty if the text starts with a relation. A closing range of an index, such
+    The first side is empty if ``text`` starts with a relation. A closing range of an index, such
     as ``, 1 \le i \le N``, stays with the last side, where ``read`` checks it.
 
     >>> split_chain(r"E(W|P=p) &= a + b \\ &\le c.")
@@ -95,6 +96,8 @@ def split_chain(text: str) -> tuple[list[str], list[str]]:
 def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
     r"""A statement, the inequalities that follow it, and the names that it defines after "where".
 
+    ``text`` is the whole sentence. Each part comes back as unread text.
+
     >>> split_clauses(r"W = a/b, \quad b > 0, \text{ where } a = 2 c.")
     ('W = a/b', ['b > 0'], [('a', '2 c')])
     """
@@ -107,7 +110,7 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
             while _is_filler(clause[0]):
                 defining |= clause.pop(0).text.strip(", ") in _DEFINING
             sides, relations = _split(clause)
-            _drop_punctuation(sides[-1])
+            drop_punctuation(sides[-1])
             if not sides[0] or not sides[-1]:
                 raise Mistake("A value is missing beside this relation.", relations[0].at)
             if all(relation.text in _INEQUALITIES for relation in relations):
@@ -119,7 +122,7 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
         if not starts:
             return text, [], []
         statement = tokens[: starts[0]]
-        _drop_punctuation(statement)
+        drop_punctuation(statement)
         closing = f", {_text_of(index_range, text)}" if index_range else ""
         return _text_of(statement, text) + closing, conditions, definitions
 
@@ -134,7 +137,7 @@ def _clause_starts(tokens: list[Token]) -> list[int]:
     depth, related = 0, False
     for place in range(len(tokens) - 1, 0, -1):
         before, token = tokens[place - 1], tokens[place]
-        depth += (token.kind == "CLOSE") - (token.kind in ("OPEN", "ROOT"))
+        depth -= token.nesting
         if depth or token.kind == "OP":
             related |= not depth and token.text in _RELATIONS
             continue
@@ -160,11 +163,11 @@ def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
     relations: list[Token] = []
     depth = 0
     for token in tokens:
-        depth += (token.kind in ("OPEN", "ROOT")) - (token.kind == "CLOSE")
+        depth += token.nesting
         if depth or token.kind != "OP" or token.text not in _RELATIONS:
             sides[-1].append(token)
         elif sides[-1] or not relations:
-            _drop_punctuation(sides[-1])
+            drop_punctuation(sides[-1])
             if relations:
                 _refuse_second_statement(sides[-1])
             relations.append(token)
@@ -176,16 +179,11 @@ def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
     return sides, relations
 
 
-def _drop_punctuation(side: list[Token]) -> None:
-    while side and side[-1].kind == "OP" and side[-1].text in ".,;":
-        side.pop()
-
-
 def _refuse_second_statement(side: list[Token]) -> None:
     r"""In ``a = b \quad c < 1`` the middle is no product."""
     depth = 0
     for before, token in pairwise(side):
-        depth += (before.kind in ("OPEN", "ROOT")) - (before.kind == "CLOSE")
+        depth += before.nesting
         parted = before.kind == "OP" and before.text in ",;"
         if not depth and (
             parted or (token.gap == "break" and "OP" not in (before.kind, token.kind))
@@ -193,42 +191,39 @@ def _refuse_second_statement(side: list[Token]) -> None:
             raise Mistake(_SECOND_STATEMENT, token.at)
 
 
-def _read_sides(
-    text: str, sides: list[list[Token]], index_range: list[Token], declared: Declarations
-) -> list[Expr]:
-    rows = [parse(tokens) for tokens in sides]
-    budget = Budget(sum(map(len, sides)))
-    reader = Reader(declared, budget, is_latex="\\" in text)
+def _read(
+    text: str, names: Names | Declarations | None, is_chain: bool
+) -> tuple[list[Expr], list[str]]:
+    declared = names if isinstance(names, Declarations) else Declarations(names)
+    tokens, index_range = cut_range(tokenize(text, declared.words))
+    sides, relations = _split(tokens) if is_chain else ([tokens], [])
+    if relations and not sides[0]:
+        raise Mistake("A value is missing before this relation.", relations[0].at)
+    rows = list(map(parse, sides))
+    reader = Reader(declared, Budget(sum(map(len, sides))), is_latex="\\" in text)
     if index_range:
         _check_range(reader, index_range)
-    values = []
-    for tokens, row in zip(sides, rows, strict=True):
-        if not row:
-            raise Mistake("The formula is empty.", 0)
-        try:
-            value = reader.value(row, tokens[0].at)
-        except (
-            ArithmeticError,
-            AttributeError,
-            NotImplementedError,
-            TypeError,
-            ValueError,
-        ) as error:
-            # SymPy refuses nonsense, such as the minimum of a matrix, in many ways.
-            raise Mistake(
-                f"This has no value: {quoted(str(error).strip())}.", tokens[0].at
-            ) from error
-        if value.has(S.NaN, S.ComplexInfinity):
-            raise Mistake("This has no value: it is a division by zero or the like.", tokens[0].at)
-        values.append(value)
-    return values
+    values = [_value(reader, row, side) for row, side in zip(rows, sides, strict=True)]
+    return values, [relation.text for relation in relations]
+
+
+def _value(reader: Reader, row: Row, tokens: list[Token]) -> Expr:
+    if not row:
+        raise Mistake("The formula is empty.", 0)
+    at = tokens[0].at
+    try:
+        value = reader.value(row, at)
+    except (ArithmeticError, AttributeError, NotImplementedError, TypeError, ValueError) as error:
+        # SymPy refuses nonsense, such as the minimum of a matrix, in many ways.
+        raise Mistake(f"This has no value: {quoted(str(error).strip())}.", at) from error
+    if value.has(S.NaN, S.ComplexInfinity):
+        raise Mistake(NO_VALUE, at)
+    return value
 
 
 def _check_range(reader: Reader, tokens: Sequence[Token]) -> None:
     """Refuse a formula that is stated for other indices than the declared ones."""
-    row, at = parse(tokens), tokens[0].at
-    signs = [item.text for item in row if item.is_sign(*COMPARISONS)]
-    sides = split(row, *COMPARISONS)
+    (sides, signs), at = compared(parse(tokens)), tokens[0].at
     if signs == ["="]:
         holds = _is_listed(reader, _whole(reader, sides[0], at), split(sides[1], ","), at)
     else:

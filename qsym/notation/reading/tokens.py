@@ -1,7 +1,5 @@
 """Cut a formula into tokens, drop its layout and match its brackets."""
 
-from __future__ import annotations
-
 import operator
 import re
 from bisect import bisect_right
@@ -10,7 +8,7 @@ from dataclasses import dataclass
 from qsym.notation.characters import END, to_ascii, unescape
 from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
-from qsym.notation.reading.limits import MAX_DEPTH, MAX_TOKENS, Mistake, quoted
+from qsym.notation.reading.limits import MAX_TOKENS, Mistake, check_depth, quoted
 
 
 @dataclass(slots=True)
@@ -24,6 +22,11 @@ class Token:
     gap: str = ""  # What comes before it: "", "space", or "break" (a new line or a quad).
     style: str = ""  # How a word was set: "" for bare letters, "command", "upright" or "bold".
     run: str = ""  # The run of letters that a word was cut from.
+
+    @property
+    def nesting(self) -> int:
+        """1 if it opens a bracket, -1 if it closes one, and else 0."""
+        return (self.kind in ("OPEN", "ROOT")) - (self.kind == "CLOSE")
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,8 @@ _TOKENS = (
     | _each("WORD", "P", r"\Pr")
     | _each("WORD", "", " ".join(f"\\{name}" for name in [*GREEK, *SPELLINGS] if name.isascii()))
 )
-_CLOSERS = dict(
-    zip(
-        [r"(", r"[", r"{", r"\{", r"|", r"lfloor", r"lceil"],
-        [r")", r"]", r"}", r"\}", r"|", r"rfloor", r"rceil"],
-        strict=True,
-    )
-)
+_CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|"}
+_CLOSERS |= {"lfloor": "rfloor", "lceil": "rceil"}
 COMPARISONS = {
     "=": operator.eq,
     "!=": operator.ne,
@@ -139,6 +137,12 @@ def tokenize(text: str, words: Words | None) -> list[Token]:
     return _Tokenizer(text, words).scan()
 
 
+def drop_punctuation(tokens: list[Token]) -> None:
+    """Remove the stops and commas from the end of some tokens."""
+    while tokens and tokens[-1].kind == "OP" and tokens[-1].text in ".,;":
+        tokens.pop()
+
+
 def with_size(text: str, at: int) -> int:
     r"""The place of a token, or of the ``\left`` or ``\big`` that stands before it."""
     match = _SIZE_BEFORE.search(text, max(0, at - 12), at)
@@ -164,8 +168,7 @@ class _Tokenizer:
             self._take(match)
         if self.open:
             raise Mistake("This bracket is never closed. Close it or remove it.", self.open[-1].at)
-        while self._after("OP", ".", ",", ";"):
-            self.tokens.pop()
+        drop_punctuation(self.tokens)
         return self.tokens
 
     def _take(self, match: re.Match[str]) -> None:
@@ -211,8 +214,7 @@ class _Tokenizer:
             raise Mistake(f"The formula is past the limit of {MAX_TOKENS:,} symbols and signs.", at)
         if kind in ("OPEN", "ROOT"):
             self.open.append(token)
-            if len(self.open) > MAX_DEPTH:
-                raise Mistake(f"Brackets are nested more than {MAX_DEPTH} deep, the limit.", at)
+            check_depth(len(self.open), at)
         elif kind == "CLOSE":
             self._close(token)
         self.tokens.append(token)
@@ -272,15 +274,14 @@ class _Tokenizer:
             self._emit("WORD", "d", "upright")
             word = word[1:]
         if word and word not in (".", ","):
-            self._emit(
-                "WORD", "Var" if bold and word == "V" else word, "bold" if bold else "upright"
-            )
+            style = "bold" if bold else "upright"
+            self._emit("WORD", "Var" if bold and word == "V" else word, style)
 
     def _is_differential(self, run: str) -> bool:
         return self.has_calculus and run[:1] == "d" and (len(run) == 2 or run[1:] in GREEK)
 
     def _number(self, text: str) -> None:
-        after_frac = any(token.kind == "FRAC" for token in self.tokens[-1:]) or (
+        after_frac = self._after("FRAC") or (
             self._after("NUMBER") and len(self.tokens) > 1 and self.tokens[-2].kind == "FRAC"
         )
         if after_frac and text[0].isdigit():

@@ -1,41 +1,21 @@
 """What LaTeX and text share: the order, signs and brackets that an author would choose."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from sympy import (
-    Add,
-    Basic,
-    Derivative,
-    Expr,
-    Integral,
-    Max,
-    Min,
-    Mul,
-    Piecewise,
-    Product,
-    Rational,
-    S,
-    Sum,
-    Symbol,
-    exp,
-    log,
-    sympify,
-)
+import sympy
+from sympy import Add, Basic, Expr, Mul, Rational, S, Symbol, exp, log
 from sympy.core.function import AppliedUndef, Function
-from sympy.core.sympify import SympifyError
 from sympy.printing.printer import Printer
 
 from qsym.errors import QsymError
 from qsym.notation.functions import PRINTED_NAMES
-from qsym.notation.names import GREEK, NameParts, moment_of, parts_of
-from qsym.notation.reading.declarations import canonical
+from qsym.notation.names import GREEK, NameParts, generic_moment, parts_of
+from qsym.notation.reading.declarations import normal_key
 
-OPERATORS = (Sum, Product, Integral, Derivative)
+OPERATORS = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative)
 _RATES = ("lambda", "Lambda", "mu")
 _LOADS = ("rho", "tau", "lambda", "Lambda")
 MOMENT_STYLES = ("bar", "E", "m")
@@ -59,17 +39,8 @@ class Term:
 def name_parts(name: str) -> NameParts | None:
     """The parts of a symbol's name, also if a user spelled it as ``λ`` or ``\\mu_{1}``."""
     parts = parts_of(name)
-    if parts or any(char in name for char in ' %&#$~"'):
-        return parts
-    try:
-        return parts_of(canonical(name))
-    except QsymError:
-        return None
-
-
-def generic_moment(symbol: Expr) -> tuple[str, int] | None:
-    """The law and the order of a moment. An abbreviation with a bar, such as ρ̄, is none."""
-    return None if hasattr(symbol, "definition") else moment_of(symbol)
+    is_words = any(char in name for char in ' %&#$~"')
+    return parts if parts or is_words else parts_of(normal_key(name))
 
 
 class Arranger:
@@ -192,8 +163,7 @@ def _has_symbol(term: Expr, bases: tuple[str, ...]) -> bool:
 
 def _is_backwards(total: Expr) -> bool:
     """Whether a sum is like ``ρ - 1``, ``λ - μ`` or ``-a - b``."""
-    positive = [term for term in total.args if not _is_negative(term)]
-    negative = [term for term in total.args if _is_negative(term)]
+    negative, positive = sympy.sift(total.args, _is_negative, binary=True)
     if not positive or not negative:
         return not positive
     return all(_has_symbol(term, _LOADS) for term in positive) and all(
@@ -217,13 +187,15 @@ def _absorb_minus(factors: list[Factor]) -> bool:
 def as_expression(expr: Any) -> Basic:
     """A SymPy object for anything that stands for one. Text is refused, never evaluated."""
     try:
-        return sympify(expr, strict=True)
-    except SympifyError:
+        return sympy.sympify(expr, strict=True)
+    except sympy.SympifyError:
         raise QsymError(f"Only a formula can be printed, not {type(expr).__name__}.") from None
 
 
 class AuthorPrinter(Printer):
     """Prints one formula, ``whole``. A subclass says how each part looks."""
+
+    times: str
 
     def __init__(self, whole: Basic, moments: str) -> None:
         if moments not in MOMENT_STYLES:
@@ -235,6 +207,10 @@ class AuthorPrinter(Printer):
 
     def name(self, name: str) -> str:
         """A symbol's or a function's name."""
+        raise NotImplementedError
+
+    def spelled(self, name: Any) -> str:
+        """A name, from its parts."""
         raise NotImplementedError
 
     def bracket(self, text: str) -> str:
@@ -256,8 +232,6 @@ class AuthorPrinter(Printer):
     def function(self, name: str, arguments: Sequence[Expr]) -> str:
         """A function that every reader knows."""
         raise NotImplementedError
-
-    times = " * "
 
     def _print(self, expr: Any, **kwargs: Any) -> str:
         if kwargs or not isinstance(expr, Basic):
@@ -354,10 +328,6 @@ class AuthorPrinter(Printer):
         head = self.spelled(NameParts("m", str(order)))
         return head if self._m_is_clear else f"{head}({self.spelled(name_parts(law))})"
 
-    def spelled(self, name: Any) -> str:
-        """A name, from its parts."""
-        raise NotImplementedError
-
     def expectation(self, law: str, order: int) -> str:
         name = name_parts(law) or NameParts(law)
         raised = NameParts(name.base, name.sub, str(order) * (order > 1), name.primes)
@@ -380,7 +350,7 @@ def call_of(expr: Basic) -> tuple[str, tuple[Expr, ...]] | None:
 
 def function_name(expr: Basic) -> str | None:
     """The name under which the reader knows one of SymPy's functions."""
-    if not isinstance(expr, Function | Min | Max) or isinstance(expr, Piecewise):
+    if not isinstance(expr, Function | sympy.Min | sympy.Max) or expr.is_Piecewise:
         return None
     return PRINTED_NAMES.get(expr.func.__name__, expr.func.__name__)
 

@@ -1,7 +1,5 @@
 """Print a formula as the LaTeX that an author would type, on one line or on several."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,7 +44,8 @@ _RELATIONS = {"==": "=", "!=": r"\neq", "<=": r"\leq", ">=": r"\geq"}
 def to_latex(expr: Any, *, moments: str = "bar", rename: Mapping[str, str] | None = None) -> str:
     r"""A formula in LaTeX.
 
-    ``moments`` is "bar", "E" or "m"; ``rename`` maps names, in any spelling, to LaTeX.
+    ``expr`` is a SymPy expression or a number. ``moments`` is "bar" (\overline{S^2}), "E" (E[S^2])
+    or "m" (m_2). ``rename`` maps names, in any spelling, to LaTeX.
 
     >>> from qsym.notation import read
     >>> print(to_latex(read("(2 rho + 1)/((rho - 1)^4 mu^2)")))
@@ -165,6 +164,7 @@ def to_latex_lines(
     r"""A formula in pieces for an ``aligned`` environment, to be joined with ``\\ &\quad``.
 
     ``width`` counts narrow characters: 70 leaves room for a label in a standard article.
+    ``expr``, ``moments`` and ``rename`` are as for ``to_latex``.
 
     >>> from qsym.notation import read
     >>> print(*to_latex_lines(read("(1 + 2x + 3x^2 + 4x^3 + 5x^4)/mu"), width=22), sep="\n")

@@ -1,12 +1,10 @@
 """Print a formula on one line of a terminal."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from sympy import Derivative, Expr, Integral, Piecewise, Product, Rel, S, Subs, Sum
+from sympy import And, Derivative, Expr, Integral, Piecewise, Product, Rel, S, Subs, Sum
 from sympy.printing.str import StrPrinter
 
 from qsym.notation.characters import COMBINING
@@ -14,11 +12,14 @@ from qsym.notation.names import GREEK, NameParts
 from qsym.notation.writing.author import AuthorPrinter, Term, as_expression, name_parts
 
 _RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
+_CONSTANTS = {S.Pi: "π", S.Infinity: "∞", S.NegativeInfinity: "-∞"}
 _ONE_TOKEN = re.compile(r"[0-9]+|[^\W\d_]|∞|\*")
 
 
 def to_text(expr: Any, *, moments: str = "E") -> str:
     """A formula as one line of text.
+
+    ``expr`` is a SymPy expression or a number. ``moments`` is "E", "bar" or "m".
 
     >>> from qsym.notation import read
     >>> to_text(read("lambda E[x^2]/(2 - 2 rho)"))
@@ -40,12 +41,11 @@ class AuthorText(AuthorPrinter, StrPrinter):
     times = "·"
 
     def name(self, name: str) -> str:
-        if parts := name_parts(name):
-            return (
-                self.expectation(parts.law.key, int(parts.order))
-                if parts.order.isdigit() and not parts.sup
-                else self.spelled(parts)
-            )
+        parts = name_parts(name)
+        if parts and parts.order.isdigit() and not parts.sup:
+            return self.expectation(parts.law.key, int(parts.order))
+        if parts:
+            return self.spelled(parts)
         visible = "".join(char if char.isprintable() else " " for char in name)
         return '"' + visible.replace("\\", r"\textbackslash{}").replace('"', '\\"') + '"'
 
@@ -119,10 +119,10 @@ class AuthorText(AuthorPrinter, StrPrinter):
         return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
 
     def _print_And(self, expr: Any) -> str:
-        return " ∧ ".join(f"({self._print(arg)})" for arg in expr.args)
+        sign = " ∧ " if isinstance(expr, And) else " ∨ "
+        return sign.join(f"({self._print(arg)})" for arg in expr.args)
 
-    def _print_Or(self, expr: Any) -> str:
-        return " ∨ ".join(f"({self._print(arg)})" for arg in expr.args)
+    _print_Or = _print_And
 
     def _print_Piecewise(self, expr: Piecewise) -> str:
         cases = (
@@ -139,10 +139,6 @@ class AuthorText(AuthorPrinter, StrPrinter):
         return re.sub(r"\.?0*(?=e|$)", "", str(expr), count=1) or "0"
 
     def _print_Pi(self, expr: Expr) -> str:
-        return "π"
+        return _CONSTANTS[expr]
 
-    def _print_Infinity(self, expr: Expr) -> str:
-        return "∞"
-
-    def _print_NegativeInfinity(self, expr: Expr) -> str:
-        return "-∞"
+    _print_Infinity = _print_NegativeInfinity = _print_Pi
