@@ -12,7 +12,7 @@ from qsym.core.formula import as_formula
 from qsym.core.steps import Step
 from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
-from qsym.notation.lines import POINTS_PER_UNIT, typeset_width
+from qsym.notation.writing.latex import POINTS_PER_UNIT, typeset_width
 
 _RELATION = 4  # characters that " = " takes
 

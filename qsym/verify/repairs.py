@@ -16,7 +16,7 @@ from qsym.core.cases import Case, pruned
 from qsym.core.formula import Formula
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
-from qsym.notation.edits import Edit, Editor, edited
+from qsym.notation.reading.edits import Edit, Editor, edited
 from qsym.numeric.balls import Ball
 from qsym.verify.judging import judge_identity
 from qsym.verify.screening import Screen

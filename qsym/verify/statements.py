@@ -14,7 +14,7 @@ from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.core.questions import Question
 from qsym.errors import QsymError
-from qsym.notation.names import Name, parts_of
+from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.equations import conditions_from
 from qsym.verify.conventions import highest_order, model_names, usual_names
 from qsym.verify.judging import judge_identity, judge_number
@@ -146,7 +146,7 @@ def _is_readable(text: str, *notations: Notation) -> bool:
     return True
 
 
-def _law_of(label: str, question: Question) -> Name | None:
+def _law_of(label: str, question: Question) -> NameParts | None:
     """W, if the label is E[W²] for a second moment, Var(W) for a variance, or W*(s)."""
     if question.statistic == "variance":
         name = parts_of(label[4:-1]) if label.startswith("Var(") else None
@@ -158,7 +158,7 @@ def _law_of(label: str, question: Question) -> Name | None:
         name = parts_of(label)
         is_moment = name and question.order and name == name.law.moment(question.order)
         name = name.law if name and is_moment else None
-    return name if name and name == Name(name.base, name.sub) else None
+    return name if name and name == NameParts(name.base, name.sub) else None
 
 
 def _labelled(label: str, derived: Formula) -> dict[str, Any]:

@@ -1,20 +1,34 @@
-"""Read a formula, or a chain of relations, from LaTeX, plain text or Unicode."""
-
-from __future__ import annotations
+"""Read a whole text: a formula or a chain of relations, with the clauses and range after it."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 from sympy import Expr, S, Symbol
 
-from qsym.notation.arithmetic import invert, multiply
 from qsym.notation.names import simple_key
-from qsym.notation.ranges import check_range, cut_range
-from qsym.notation.reader import Budget, Reader
-from qsym.notation.shapes import parse
-from qsym.notation.source import Mistake, exact_number, pointing, quoted
-from qsym.notation.tokens import Token, tokenize, with_size
-from qsym.notation.vocabulary import Names, Vocabulary
+from qsym.notation.reading.declarations import Declarations, Names
+from qsym.notation.reading.expressions import Reader
+from qsym.notation.reading.limits import (
+    NO_VALUE,
+    Budget,
+    Mistake,
+    exact_number,
+    invert,
+    multiply,
+    pointing,
+    quoted,
+)
+from qsym.notation.reading.lookup import CONSTANTS
+from qsym.notation.reading.shapes import Row, compared, parse, split
+from qsym.notation.reading.tokens import (
+    COMPARISONS,
+    Token,
+    cut_range,
+    drop_punctuation,
+    tokenize,
+    with_size,
+)
 
 _INEQUALITIES = ("<", ">", "<=", ">=")
 _RELATIONS = ("=", "~", *_INEQUALITIES)
@@ -26,13 +40,13 @@ _SECOND_STATEMENT = (
 )
 _NUMBER = r"[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?"
 _FRACTION = re.compile(rf"\s*({_NUMBER})(?:\s*/\s*({_NUMBER}))?\s*")
-_CONSTANTS = ("e", "pi", "inf", "oo", "infty", "infinity")
 
 
-def read(text: str, names: Names | Vocabulary | None = None) -> Expr:
+def read(text: str, names: Names | Declarations | None = None) -> Expr:
     r"""The formula that a text spells. The text is parsed, never evaluated.
 
-    Without ``names`` every name is a positive symbol. With them, only they are known.
+    ``text`` is LaTeX, plain text or Unicode. ``names`` maps names, in any spelling, to values or
+    functions, and then only they are known. Without it every name is a positive symbol.
 
     >>> read("λ/(μ²(1−ρ))") == read(r"\frac{\lambda}{\mu^2 (1 - \rho)}")
     True
@@ -43,33 +57,29 @@ def read(text: str, names: Names | Vocabulary | None = None) -> Expr:
         if match := _FRACTION.fullmatch(text):
             bottom = invert([exact_number(match[2] or "1", 0)], match.start(2))
             return multiply([exact_number(match[1], 0), *bottom], 0)
-        if names is None and (key := simple_key(text)) and key not in _CONSTANTS:
+        if names is None and (key := simple_key(text)) and key not in CONSTANTS:
             return Symbol(key, positive=True)
-        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
-        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
-        return _read_sides(text, [tokens], index_range, vocabulary)[0]
+        return _read(text, names, is_chain=False)[0][0]
 
 
-def read_chain(text: str, names: Names | Vocabulary | None = None) -> tuple[list[Expr], list[str]]:
+def read_chain(
+    text: str, names: Names | Declarations | None = None
+) -> tuple[list[Expr], list[str]]:
     r"""The sides of a chain of relations, and the relations between them.
+
+    ``text`` and ``names`` are as for ``read``. A relation is =, ~, <, <=, > or >=.
 
     >>> read_chain(r"W = \frac{1}{3} \approx 0.33.")
     ([W, 1/3, 33/100], ['=', '~'])
     """
     with pointing(text):
-        vocabulary = names if isinstance(names, Vocabulary) else Vocabulary(names)
-        tokens, index_range = cut_range(tokenize(text, vocabulary.words))
-        sides, relations = _split(tokens)
-        if relations and not sides[0]:
-            raise Mistake("A value is missing before this relation.", relations[0].at)
-        values = _read_sides(text, sides, index_range, vocabulary)
-        return values, [relation.text for relation in relations]
+        return _read(text, names, is_chain=True)
 
 
 def split_chain(text: str) -> tuple[list[str], list[str]]:
     r"""The texts of the sides of a chain, unread, and the relations between them.
 
-    The first side is empty if the text starts with a relation. A closing range of an index, such
+    The first side is empty if ``text`` starts with a relation. A closing range of an index, such
     as ``, 1 \le i \le N``, stays with the last side, where ``read`` checks it.
 
     >>> split_chain(r"E(W|P=p) &= a + b \\ &\le c.")
@@ -86,6 +96,8 @@ def split_chain(text: str) -> tuple[list[str], list[str]]:
 def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
     r"""A statement, the inequalities that follow it, and the names that it defines after "where".
 
+    ``text`` is the whole sentence. Each part comes back as unread text.
+
     >>> split_clauses(r"W = a/b, \quad b > 0, \text{ where } a = 2 c.")
     ('W = a/b', ['b > 0'], [('a', '2 c')])
     """
@@ -98,7 +110,7 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
             while _is_filler(clause[0]):
                 defining |= clause.pop(0).text.strip(", ") in _DEFINING
             sides, relations = _split(clause)
-            _drop_punctuation(sides[-1])
+            drop_punctuation(sides[-1])
             if not sides[0] or not sides[-1]:
                 raise Mistake("A value is missing beside this relation.", relations[0].at)
             if all(relation.text in _INEQUALITIES for relation in relations):
@@ -110,7 +122,7 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
         if not starts:
             return text, [], []
         statement = tokens[: starts[0]]
-        _drop_punctuation(statement)
+        drop_punctuation(statement)
         closing = f", {_text_of(index_range, text)}" if index_range else ""
         return _text_of(statement, text) + closing, conditions, definitions
 
@@ -125,7 +137,7 @@ def _clause_starts(tokens: list[Token]) -> list[int]:
     depth, related = 0, False
     for place in range(len(tokens) - 1, 0, -1):
         before, token = tokens[place - 1], tokens[place]
-        depth += (token.kind == "CLOSE") - (token.kind in ("OPEN", "ROOT"))
+        depth -= token.nesting
         if depth or token.kind == "OP":
             related |= not depth and token.text in _RELATIONS
             continue
@@ -151,11 +163,11 @@ def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
     relations: list[Token] = []
     depth = 0
     for token in tokens:
-        depth += (token.kind in ("OPEN", "ROOT")) - (token.kind == "CLOSE")
+        depth += token.nesting
         if depth or token.kind != "OP" or token.text not in _RELATIONS:
             sides[-1].append(token)
         elif sides[-1] or not relations:
-            _drop_punctuation(sides[-1])
+            drop_punctuation(sides[-1])
             if relations:
                 _refuse_second_statement(sides[-1])
             relations.append(token)
@@ -167,16 +179,11 @@ def _split(tokens: list[Token]) -> tuple[list[list[Token]], list[Token]]:
     return sides, relations
 
 
-def _drop_punctuation(side: list[Token]) -> None:
-    while side and side[-1].kind == "OP" and side[-1].text in ".,;":
-        side.pop()
-
-
 def _refuse_second_statement(side: list[Token]) -> None:
     r"""In ``a = b \quad c < 1`` the middle is no product."""
     depth = 0
     for before, token in pairwise(side):
-        depth += (before.kind in ("OPEN", "ROOT")) - (before.kind == "CLOSE")
+        depth += before.nesting
         parted = before.kind == "OP" and before.text in ",;"
         if not depth and (
             parted or (token.gap == "break" and "OP" not in (before.kind, token.kind))
@@ -184,32 +191,59 @@ def _refuse_second_statement(side: list[Token]) -> None:
             raise Mistake(_SECOND_STATEMENT, token.at)
 
 
-def _read_sides(
-    text: str, sides: list[list[Token]], index_range: list[Token], vocabulary: Vocabulary
-) -> list[Expr]:
-    rows = [parse(tokens) for tokens in sides]
-    budget = Budget(sum(map(len, sides)))
-    reader = Reader(vocabulary, budget, is_latex="\\" in text)
+def _read(
+    text: str, names: Names | Declarations | None, is_chain: bool
+) -> tuple[list[Expr], list[str]]:
+    declared = names if isinstance(names, Declarations) else Declarations(names)
+    tokens, index_range = cut_range(tokenize(text, declared.words))
+    sides, relations = _split(tokens) if is_chain else ([tokens], [])
+    if relations and not sides[0]:
+        raise Mistake("A value is missing before this relation.", relations[0].at)
+    rows = list(map(parse, sides))
+    reader = Reader(declared, Budget(sum(map(len, sides))), is_latex="\\" in text)
     if index_range:
-        check_range(reader, index_range)
-    values = []
-    for tokens, row in zip(sides, rows, strict=True):
-        if not row:
-            raise Mistake("The formula is empty.", 0)
-        try:
-            value = reader.value(row, tokens[0].at)
-        except (
-            ArithmeticError,
-            AttributeError,
-            NotImplementedError,
-            TypeError,
-            ValueError,
-        ) as error:
-            # SymPy refuses nonsense, such as the minimum of a matrix, in many ways.
-            raise Mistake(
-                f"This has no value: {quoted(str(error).strip())}.", tokens[0].at
-            ) from error
-        if value.has(S.NaN, S.ComplexInfinity):
-            raise Mistake("This has no value: it is a division by zero or the like.", tokens[0].at)
-        values.append(value)
-    return values
+        _check_range(reader, index_range)
+    values = [_value(reader, row, side) for row, side in zip(rows, sides, strict=True)]
+    return values, [relation.text for relation in relations]
+
+
+def _value(reader: Reader, row: Row, tokens: list[Token]) -> Expr:
+    if not row:
+        raise Mistake("The formula is empty.", 0)
+    at = tokens[0].at
+    try:
+        value = reader.value(row, at)
+    except (ArithmeticError, AttributeError, NotImplementedError, TypeError, ValueError) as error:
+        # SymPy refuses nonsense, such as the minimum of a matrix, in many ways.
+        raise Mistake(f"This has no value: {quoted(str(error).strip())}.", at) from error
+    if value.has(S.NaN, S.ComplexInfinity):
+        raise Mistake(NO_VALUE, at)
+    return value
+
+
+def _check_range(reader: Reader, tokens: Sequence[Token]) -> None:
+    """Refuse a formula that is stated for other indices than the declared ones."""
+    (sides, signs), at = compared(parse(tokens)), tokens[0].at
+    if signs == ["="]:
+        holds = _is_listed(reader, _whole(reader, sides[0], at), split(sides[1], ","), at)
+    else:
+        values = [_whole(reader, side, at) for side in sides]
+        holds = all(COMPARISONS[sign](*values[i : i + 2]) for i, sign in enumerate(signs))
+    if not holds:
+        raise Mistake("The declared indices are outside this range. Choose others.", at)
+
+
+def _is_listed(reader: Reader, index: int, entries: list[Row], at: int) -> bool:
+    if len(entries) < 3 or not (len(entries[-2]) == 1 and entries[-2][0].is_sign("...")):
+        return index in [_whole(reader, entry, at) for entry in entries]
+    *first, last = (_whole(reader, entry, at) for entry in (*entries[:-2], entries[-1]))
+    step = first[1] - first[0] if first[1:] else 1
+    return step > 0 and index in range(first[0], last + 1, step)
+
+
+def _whole(reader: Reader, row: Row, at: int) -> int:
+    value = reader.value(row, at)
+    if not value.is_Integer:
+        message = "This condition cannot be checked. Declare its indices as numbers, or remove it."
+        raise Mistake(message, row[0].at)
+    return int(value)

@@ -1,15 +1,14 @@
 """Cut a formula into tokens, drop its layout and match its brackets."""
 
-from __future__ import annotations
-
+import operator
 import re
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from qsym.notation.characters import END, to_ascii
-from qsym.notation.escaping import unescape
+from qsym.notation.characters import END, to_ascii, unescape
+from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
-from qsym.notation.source import MAX_DEPTH, MAX_TOKENS, Mistake, quoted
+from qsym.notation.reading.limits import MAX_TOKENS, Mistake, check_depth, quoted
 
 
 @dataclass(slots=True)
@@ -23,6 +22,11 @@ class Token:
     gap: str = ""  # What comes before it: "", "space", or "break" (a new line or a quad).
     style: str = ""  # How a word was set: "" for bare letters, "command", "upright" or "bold".
     run: str = ""  # The run of letters that a word was cut from.
+
+    @property
+    def nesting(self) -> int:
+        """1 if it opens a bracket, -1 if it closes one, and else 0."""
+        return (self.kind in ("OPEN", "ROOT")) - (self.kind == "CLOSE")
 
 
 @dataclass(frozen=True)
@@ -75,19 +79,24 @@ _TOKENS = (
     | _each("ACCENT", "tilde", r"\widetilde")
     | _each("ACCENT", "hat", r"\widehat")
     | _each("BIG", "", r"\sum \prod \int")
-    | _each("WORD", "", r"\exp \ln \log \min \max \sin \cos \tan \sinh \cosh \tanh \arctan \Var")
-    | _each("WORD", "", r"\infty \partial \Re")
+    | _each(
+        "WORD", "", " ".join(f"\\{name}" for name in [*COMMANDS, "Var", "infty", "partial", "Re"])
+    )
     | _each("WORD", "sqrt", r"\surd")
     | _each("WORD", "P", r"\Pr")
     | _each("WORD", "", " ".join(f"\\{name}" for name in [*GREEK, *SPELLINGS] if name.isascii()))
 )
-_CLOSERS = dict(
-    zip(
-        [r"(", r"[", r"{", r"\{", r"|", r"lfloor", r"lceil"],
-        [r")", r"]", r"}", r"\}", r"|", r"rfloor", r"rceil"],
-        strict=True,
-    )
-)
+_CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|"}
+_CLOSERS |= {"lfloor": "rfloor", "lceil": "rceil"}
+COMPARISONS = {
+    "=": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+}
+_RANGE_FILLERS = (r"\forall", "∀", "for")
 _BRACED = r"\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 _SIZE = r"\\(?:left|right|middle|[bB]igg?[lrm]?)(?![A-Za-z])"
 _PATTERN = re.compile(
@@ -125,7 +134,13 @@ _ALWAYS_WHOLE = frozenset([*GREEK, *SPELLINGS])
 
 def tokenize(text: str, words: Words | None) -> list[Token]:
     """The tokens of a formula. Without ``words``, every run of letters is one name."""
-    return _Scanner(text, words).scan()
+    return _Tokenizer(text, words).scan()
+
+
+def drop_punctuation(tokens: list[Token]) -> None:
+    """Remove the stops and commas from the end of some tokens."""
+    while tokens and tokens[-1].kind == "OP" and tokens[-1].text in ".,;":
+        tokens.pop()
 
 
 def with_size(text: str, at: int) -> int:
@@ -134,7 +149,7 @@ def with_size(text: str, at: int) -> int:
     return match.start() if match else at
 
 
-class _Scanner:
+class _Tokenizer:
     def __init__(self, text: str, words: Words | None) -> None:
         source, self.origins = to_ascii(text)
         self.source = _EQUATION_NUMBER.sub("", source)
@@ -153,8 +168,7 @@ class _Scanner:
             self._take(match)
         if self.open:
             raise Mistake("This bracket is never closed. Close it or remove it.", self.open[-1].at)
-        while self._after("OP", ".", ",", ";"):
-            self.tokens.pop()
+        drop_punctuation(self.tokens)
         return self.tokens
 
     def _take(self, match: re.Match[str]) -> None:
@@ -200,8 +214,7 @@ class _Scanner:
             raise Mistake(f"The formula is past the limit of {MAX_TOKENS:,} symbols and signs.", at)
         if kind in ("OPEN", "ROOT"):
             self.open.append(token)
-            if len(self.open) > MAX_DEPTH:
-                raise Mistake(f"Brackets are nested more than {MAX_DEPTH} deep, the limit.", at)
+            check_depth(len(self.open), at)
         elif kind == "CLOSE":
             self._close(token)
         self.tokens.append(token)
@@ -261,15 +274,14 @@ class _Scanner:
             self._emit("WORD", "d", "upright")
             word = word[1:]
         if word and word not in (".", ","):
-            self._emit(
-                "WORD", "Var" if bold and word == "V" else word, "bold" if bold else "upright"
-            )
+            style = "bold" if bold else "upright"
+            self._emit("WORD", "Var" if bold and word == "V" else word, style)
 
     def _is_differential(self, run: str) -> bool:
         return self.has_calculus and run[:1] == "d" and (len(run) == 2 or run[1:] in GREEK)
 
     def _number(self, text: str) -> None:
-        after_frac = any(token.kind == "FRAC" for token in self.tokens[-1:]) or (
+        after_frac = self._after("FRAC") or (
             self._after("NUMBER") and len(self.tokens) > 1 and self.tokens[-2].kind == "FRAC"
         )
         if after_frac and text[0].isdigit():
@@ -309,3 +321,22 @@ class _Scanner:
             pieces.append(next(known, run[start]))
             start += len(pieces[-1])
         return pieces
+
+
+def cut_range(tokens: list[Token]) -> tuple[list[Token], list[Token]]:
+    """The tokens of the formula, and those after its comma if they look like a range."""
+    start = len(tokens)
+    while start and _fits_a_range(tokens[start - 1]):
+        start -= 1
+    comma = next((i for i in range(start, len(tokens)) if tokens[i].text == ","), None)
+    if not comma or not any(token.text in COMPARISONS for token in tokens[comma:]):
+        return tokens, []
+    return tokens[:comma], [
+        token for token in tokens[comma + 1 :] if token.text not in _RANGE_FILLERS
+    ]
+
+
+def _fits_a_range(token: Token) -> bool:
+    if token.kind == "OP":
+        return token.text in (*COMPARISONS, ",", "...", "+", "-")
+    return token.kind == "NUMBER" or token.text in (*_RANGE_FILLERS, *"ijklmnrKN")
