@@ -16,7 +16,7 @@ from sympy import Expr, Rational, Symbol
 
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
-from qsym.export.functions import precise
+from qsym.export.functions import elementary, implicit, precise  # noqa: F401
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Node, Program, Routine
 from qsym.export.functions.rewriting import steadied

@@ -25,6 +25,7 @@ from qsym.algebra.abbreviations import (
 from qsym.algebra.tidy import expanded_terms, size, tidy
 from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
+from qsym.export.functions import elementary, implicit  # noqa: F401
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
 from qsym.export.functions.remainders import Exprel, ExpRemainder, LogRemainder, Remainder
