@@ -192,7 +192,8 @@ class Expansion:
     def _origin(self, node: Transform) -> Series:
         key, order = node.at(s), node.order
         if key not in self._origins:
-            self._origins[key] = self.regular(key.origin(self))
+            series = self._solved(key)[key.place] if isinstance(key, Solution) else key.origin(self)
+            self._origins[key] = self.regular(series)
         origin = self._origins[key]
         if order == 0:
             return origin
@@ -218,7 +219,7 @@ class Expansion:
 
         return self._compose(self.from_coefficients(coefficient), argument)
 
-    def solved(self, node: Solution) -> list[Series]:
+    def _solved(self, node: Solution) -> list[Series]:
         """The series of all unknowns of a system."""
         if (key := node.args[3:]) not in self._systems:
             if any(Condition(unfold(load), sympy.S.One).decide() is False for load in node.loads):

@@ -1,4 +1,4 @@
-"""Solve functional equations for their power series, one order at a time.
+"""Solve functional equations for their power series, one order at a time, or in closed form.
 
 Each unknown is 1 at s = 0. Differentiating n times at 0 gives equations that are linear in the
 n-th derivatives, with the lower ones known.
@@ -10,9 +10,13 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from qsym.algebra.conditions import Condition
 from qsym.algebra.linear import determinant, solve_polys
-from qsym.algebra.ring import Poly, Ring
+from qsym.algebra.ring import Poly, Ring, in_ring
 from qsym.algebra.series import Series, dependents
+from qsym.algebra.signs import Signs
+from qsym.algebra.tidy import is_small
+from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 
 
@@ -98,3 +102,48 @@ class _System:
                 "at s = 0. An equation may be missing or repeated, or the load may be exactly 1."
             )
         return solve_polys(ring, matrix, right)
+
+
+def solved_explicitly(expr: Expr, signs: Signs) -> Expr:
+    """The closed form, if the expression is the solution of one such equation; else itself."""
+    if not isinstance(expr, Solution) or len(expr.unknowns) > 1 or expr.z != s or expr.order:
+        return expr
+    coefficients = _polynomial(expr)
+    if len(coefficients) == 2:
+        return -coefficients[0] / coefficients[1]
+    if len(coefficients) != 3:
+        return expr
+    c, b, a = coefficients
+    if signs.weak(a) == -1:
+        a, b, c = -a, -b, -c
+    if expr.is_least:
+        branch = -1 if signs.weak(a) == 1 else None
+    else:
+        stable = Signs([*signs.conditions, *(Condition(load, sympy.S.One) for load in expr.loads)])
+        slope = (2 * a + b).xreplace({s: sympy.S.Zero})
+        branch = None if slope.has(sympy.nan, sympy.zoo) else stable.weak(slope)
+    if branch is None:
+        return expr
+    return sympy.Mul(-b + branch * sympy.sqrt(b**2 - 4 * a * c), 1 / (2 * a))
+
+
+def _polynomial(solution: Solution) -> list[Expr]:
+    """The coefficients of the equation as a polynomial in the unknown, or none if it is not one."""
+    try:
+        (unknown,), (residual,) = solution.pointwise()
+    except QsymError:
+        return []
+    if not residual.is_rational_function(unknown) or not is_small(residual):
+        return []
+
+    return numerator_coefficients(residual, unknown)
+
+
+def numerator_coefficients(expr: Expr, x: sympy.Symbol) -> list[Expr]:
+    """The coefficients of a rational function's numerator in x, from the constant one up."""
+
+    def work(ring: Ring) -> list[Expr]:
+        above = ring.fraction(ring.convert(expr))[0]
+        return [ring.to_sympy(c) for c in ring.coefficients(above, ring.index(x))]
+
+    return in_ring(Ring, work)

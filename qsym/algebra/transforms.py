@@ -1,20 +1,17 @@
 """SymPy nodes for transforms that have no closed form, and the solution of a system."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 from sympy import Basic, Expr
 from sympy.core.symbol import Str
 
 from qsym.algebra.linear import solve
+from qsym.algebra.series import Series
 from qsym.errors import QsymError
 from qsym.numeric.balls import Ball, Enclosed, Evaluator
 from qsym.numeric.roots import continued_root, least_root
-
-if TYPE_CHECKING:
-    from qsym.algebra.expansion import Expansion
-    from qsym.algebra.series import Series
 
 s = sympy.Symbol("s", positive=True)
 
@@ -63,8 +60,8 @@ class Transform(Enclosed):
         """The same transform at another point, or another derivative of it."""
         return self.func(z, sympy.Integer(order), *self.args[2:])
 
-    def origin(self, expansion: "Expansion") -> "Series":
-        """The Taylor series of f at 0."""
+    def origin(self, expansion: Any) -> Series:
+        """The Taylor series of f at 0, in an `Expansion`. That solves a `Solution` itself."""
         raise NotImplementedError
 
     def _eval_derivative(self, symbol: Expr) -> Expr | None:
@@ -166,9 +163,6 @@ class Solution(Transform):
         values, residuals = self.pointwise()
         here = {s: self.z, **dict(zip(values, self.siblings(), strict=True))}
         return [residual.xreplace(here) for residual in residuals]
-
-    def origin(self, expansion: "Expansion") -> "Series":
-        return expansion.solved(self)[self.place]
 
     def opened(self) -> Expr | None:
         """A derivative in terms of values, by implicit differentiation."""

@@ -1,4 +1,4 @@
-"""The command line: one file a command."""
+"""The command line: one file a command, and `output` for what they share."""
 
 import gc
 import signal

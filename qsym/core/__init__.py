@@ -1,1 +1,11 @@
-"""Formulas, random times, laws, and the ways to combine them."""
+"""What every model speaks in: formulas, random variables, questions and queues.
+
+parameters, domain        what users pass, and the conditions on it
+cases, substitution       a formula's regions with their values, and putting numbers in
+formula, steps            a Formula, and the steps that derived it
+questions, queues         what can be asked, and the description of a queue
+moments, sizes            from a transform to moments and their cases; atoms and densities
+definitions, telling      the engine's side of a random variable, and its derivation in words
+variables                 times and counts, as users meet them
+distributions/            their distribution functions and quantiles
+"""

@@ -14,7 +14,7 @@ from sympy import Expr
 from qsym.algebra.abbreviations import Unknown
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
-from qsym.algebra.explicit import solved_explicitly
+from qsym.algebra.fixed_points import solved_explicitly
 from qsym.algebra.series import Series
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy_if_small

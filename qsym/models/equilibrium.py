@@ -5,7 +5,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import unfold
-from qsym.algebra.explicit import numerator_coefficients
+from qsym.algebra.fixed_points import numerator_coefficients
 from qsym.algebra.tidy import tidy
 from qsym.core.domain import Domain, nonnegative, positive
 from qsym.core.formula import Formula

@@ -1,4 +1,11 @@
-"""Reports: one description of a paper, written as LaTeX, Markdown or a notebook."""
+"""Reports: one description of a paper, written as LaTeX, Markdown or a notebook.
+
+description, findings, glossary   a paper, its verdicts and its names, as blocks
+derivation, outlines              its derivations, each step told once
+formulas, printed, prose          derived formulas, printed ones and sentences, typeset
+blocks, tex, markdown             what a report is made of, and its two writers
+display                           `show`, for notebooks
+"""
 
 from qsym.report.display import show
 

@@ -9,7 +9,7 @@ from qsym.core.parameters import Parameter, exact
 from qsym.errors import QsymError
 from qsym.interface import Public
 from qsym.verify.claims import Claim, Erratum, Finding, Kind
-from qsym.verify.limits import limit_of
+from qsym.verify.operations import limit_of
 from qsym.verify.verdicts import Verdict
 from qsym.verify.vocabulary import Notation
 

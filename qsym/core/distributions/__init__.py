@@ -1,1 +1,8 @@
-"""Distribution functions, densities and quantiles of random times."""
+"""Distribution functions, densities and quantiles of random variables.
+
+api                      reads the argument, chooses a method, and reports its error
+symbolic, closed         as a formula; and in numbers, for a law with a closed form
+inverted, transforms     in numbers from the transform, which is written out for that
+atoms, jumps             the part of a transform that belongs to atoms, and their probabilities
+quantiles                the search for a quantile
+"""

@@ -1,1 +1,1 @@
-"""Guide."""
+"""Plots: `curves` has the numbers, `captions` the labels, and `drawing` puts them on axes."""
