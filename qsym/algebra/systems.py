@@ -1,5 +1,7 @@
 """A linear system that is too large to write out, as a SymPy node."""
 
+from typing import Any
+
 import flint
 from sympy import Expr
 
@@ -34,3 +36,18 @@ class LinearSolution(Enclosed):
         matrix = flint.arb_mat([[evaluate(entry) for entry in row] for row in rows])
         column = flint.arb_mat([[evaluate(entry)] for entry in right])
         return matrix.solve(column, nonstop=True)[int(place), 0]
+
+    def lowered(self, lower: Any) -> Any:
+        from qsym.numeric.kernels import linear_solution
+
+        place, rows, right = self.args
+        entries = lower.with_errors([*(entry for row in rows for entry in row), *right])
+        both = lower.do(linear_solution, *entries)
+        value, error = (lower.do.item(lower.do.item(both, k), int(place)) for k in range(2))
+        return lower.inexact(value, {error: 1})
+
+    def as_code(self, printer: Any) -> str:
+        place, rows, right = self.args
+        entries = (entry for row, last in zip(rows, right, strict=True) for entry in (*row, last))
+        table = printer.form("list", *entries)
+        return printer.form("linear_solution", place + 1, str(len(right)), table)

@@ -1,6 +1,7 @@
 """SymPy nodes for transforms that have no closed form, and the solution of a system."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy
@@ -178,6 +179,28 @@ class Solution(Transform):
         find = least_root if self.is_least else continued_root
         return find(residuals, values, s, z, evaluate)[self.place]
 
+    def on_arrays(self, at: Any) -> Any:
+        if self.order:
+            return at.opened(self)
+        return at.root(*_pointwise(id(self), self), s, self.z, self.args[6].name)[self.place]
+
+    def lowered(self, lower: Any) -> Any:
+        if self.order:
+            return lower.opened(self)
+        return lower.root(*self.pointwise(), s, self.z, self.is_least, self.place)
+
+    def as_code(self, printer: Any) -> str:
+        if self.order:
+            return printer.opened(self)
+        if not self.is_least or len(self.unknowns) > 1:
+            raise printer.refusal("the implicit root of a system of transforms")
+        ((unknown,), (residual,)), u = self.pointwise(), sympy.Dummy("u", positive=True)
+        residual = residual.xreplace({unknown: u})
+        parts = [f.xreplace({s: self.z}) for f in (residual, residual.diff(u))]
+        return printer.of_closures(
+            "least_root", "the implicit root of a transform's equation", u, parts
+        )
+
     def _bound(self) -> set[Basic]:
         return {s, *self.unknowns}
 
@@ -196,6 +219,11 @@ class Solution(Transform):
 
     def _eval_subs(self, old: Basic, new: Basic) -> Any:
         return self.at(self.z.subs(old, new), self.order) if old in self._bound() else None
+
+
+@lru_cache(maxsize=256)
+def _pointwise(identity: int, solution: Solution) -> tuple[list[Expr], list[Expr]]:
+    return solution.pointwise()
 
 
 def uses(expr: Basic, unknowns: Sequence[Expr]) -> bool:

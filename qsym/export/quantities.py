@@ -24,9 +24,11 @@ from qsym.errors import QsymError
 from qsym.laws.base import LawTransform
 from qsym.laws.general import PartialMoment
 from qsym.notation.names import SPELLINGS
-from qsym.numeric.balls import RULES, Enclosed
+from qsym.numeric.balls import Enclosed
+from qsym.numeric.functions import FUNCTIONS
 
-_HAVE_VALUES = (*RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, sympy.Integral)
+_OPERATIONS = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, sympy.Integral)
+_HAVE_VALUES = (*FUNCTIONS, *_OPERATIONS, Enclosed, AppliedUndef)
 
 
 @dataclass(frozen=True)

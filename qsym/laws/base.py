@@ -28,6 +28,8 @@ class Law(RandomTime):
     """A named family of laws. ``_fields`` are its constructor's arguments, kept as attributes."""
 
     _fields: ClassVar[tuple[str, ...]]
+    # A method (z, value of a parameter) for complex arrays, where quadrature would be too slow.
+    _transform_on_arrays: ClassVar[Any] = None
 
     def __init_subclass__(cls) -> None:
         _FAMILIES[cls.__name__] = cls
@@ -133,3 +135,30 @@ class LawTransform(Transform):
         if (opened := self.opened()) is None:
             raise QsymError(f"The transform of {self.law!r} has no value. Give a concrete law.")
         return evaluate(opened)
+
+    def on_arrays(self, at: Any) -> Any:
+        if self.order or sympy.Tuple(*self.args[3:]).free_symbols:
+            return at.opened(self)
+        if self.law._transform_on_arrays is None:
+            return at(_opened(self))
+        at.in_doubles()
+        at.meter.charge(4000 * at.size)
+        return self.law._transform_on_arrays(at.column(self.z).astype(complex), at)
+
+    def lowered(self, lower: Any) -> Any:
+        return lower(self._as_integral())
+
+    def as_code(self, printer: Any) -> str:
+        return f"({printer(self._as_integral())})"
+
+    def _as_integral(self) -> Expr:
+        """Over a bounded density it stays one integral, and not two tails that would cancel."""
+        if not (opened := _opened(self)).has(sympy.expint):
+            return opened
+        x = sympy.Dummy("x", positive=True)
+        return self.law._sizes.integral_form((-x) ** self.order * sympy.exp(-self.z * x), x)
+
+
+@lru_cache(maxsize=256)
+def _opened(node: LawTransform) -> Expr:
+    return node.opened()

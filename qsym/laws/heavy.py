@@ -1,6 +1,7 @@
 """Laws with long tails, whose transforms are not elementary."""
 
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -14,7 +15,7 @@ from qsym.core.parameters import Parameter, parameter
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law
-from qsym.numeric.balls import lowergamma
+from qsym.numeric.functions import lowergamma
 
 _ZERO = sympy.S.Zero
 _MAX_SHAPE = 1000
@@ -131,6 +132,20 @@ class LogNormal(Law):
     def _moment(self, n: int) -> Expr:
         return sympy.exp(n * self.mu + (n * self.sigma) ** 2 / 2)
 
+    def _transform_on_arrays(self, z: Any, value: Any) -> Any:
+        """Over the normal variable, on a path off the real line that turns z towards that line."""
+        import numpy as np
+
+        from qsym.numeric.special import trapezoid
+
+        def integrand(z: Any, y: Any) -> Any:
+            shift = 1j * np.clip(np.angle(z) / sigma, -1.5, 1.5)
+            return np.exp(-((y - shift) ** 2) / 2 - z * np.exp(-sigma * shift) * np.exp(sigma * y))
+
+        sigma = value(self.sigma)
+        grid = np.arange(-9, 9, 0.2 / max(1, sigma))
+        return trapezoid(integrand, z * np.exp(value(self.mu)), grid) / np.sqrt(2 * np.pi)
+
     @cached_property
     def _sizes(self) -> Sizes:
         def score(x: Expr) -> Expr:
@@ -161,6 +176,21 @@ class Weibull(Law):
     def _moment(self, n: int) -> Expr:
         argument = 1 + n / self.shape
         return self.scale**n * sympy.gamma(argument, evaluate=not (argument - 500).is_positive)
+
+    def _transform_on_arrays(self, z: Any, value: Any) -> Any:
+        """Over the logarithm of the hazard, on a path that turns z towards the real line."""
+        import numpy as np
+
+        from qsym.numeric.special import trapezoid
+
+        def integrand(z: Any, y: Any) -> Any:
+            shift = 1j * turn * np.angle(z)
+            hazard, size = np.exp(-shift) * np.exp(y), np.exp(-shift / shape) * np.exp(y / shape)
+            return hazard * np.exp(-hazard - z * size)
+
+        shape = value(self.shape)
+        turn = min(shape, 0.5)
+        return trapezoid(integrand, z * value(self.scale), np.arange(-38, 4.2, turn / 4))
 
     @cached_property
     def _sizes(self) -> Sizes:

@@ -15,7 +15,7 @@ from qsym.core.parameters import Parameter, parameter, parameters, same_length
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law, distribution
-from qsym.numeric.balls import lowergamma
+from qsym.numeric.functions import lowergamma
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 

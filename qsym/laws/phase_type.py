@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import flint
 import sympy
@@ -127,6 +128,25 @@ class Decay(Enclosed):
         t, initial, generator, vector = self.args
         rows = flint.arb_mat([[evaluate(entry) for entry in row] for row in generator])
         left = flint.arb_mat([[evaluate(p) for p in initial]])
-        return (left * (rows * evaluate(t)).exp() * flint.arb_mat([[evaluate(v)] for v in vector]))[
-            0, 0
-        ]
+        right = flint.arb_mat([[evaluate(v)] for v in vector])
+        return (left * (rows * evaluate(t)).exp() * right)[0, 0]
+
+    @property
+    def _entries(self) -> list[Expr]:
+        _, initial, generator, vector = self.args
+        return [*initial, *vector, *(entry for row in generator for entry in row)]
+
+    def on_arrays(self, at: Any) -> Any:
+        from qsym.numeric.kernels import decay
+
+        if any(entry.free_symbols for entry in self._entries):
+            raise QsymError("A phase-type law's rates must be numbers here. Give them values.")
+        return at.kernel(decay, self.args[0], self._entries)
+
+    def lowered(self, lower: Any) -> Any:
+        from qsym.numeric.kernels import decay
+
+        return lower.call(decay, *lower.with_errors([self.args[0], *self._entries]))
+
+    def as_code(self, printer: Any) -> str:
+        raise printer.refusal("the matrix exponential of a phase-type law")

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
-import flint
 import sympy
 from sympy import Basic, Expr, Rational, Symbol
 
@@ -18,7 +17,9 @@ from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General, PartialMoment
 from qsym.laws.light import Deterministic, Discrete, Erlang, Exponential, Hyperexponential, Uniform
-from qsym.numeric.balls import Evaluator, free_symbols, is_slow
+from qsym.numeric.balls import Evaluator, is_slow
+from qsym.numeric.precision import at_precision
+from qsym.numeric.walk import free_symbols
 
 _SIMPLE = [
     Rational(x)
@@ -88,8 +89,8 @@ class Point:
         if condition.whole and self.put(condition.high).is_integer is False:
             return False
         try:
-            with flint.ctx.workprec(64):
-                slack = self._evaluator(condition.low, condition.high)(condition.slack)
+            sides = condition.low, condition.high
+            slack = at_precision(64, lambda: self._evaluator(*sides)(condition.slack))
             if slack > 0 or slack < 0 or slack.is_zero():
                 return bool(slack > 0) or (slack.is_zero() and not condition.strict)
         except QsymError:

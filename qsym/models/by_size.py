@@ -21,7 +21,7 @@ from qsym.core.moments import Moment, hold, is_blocked
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown
 from qsym.models.parts import unless_overloaded
-from qsym.numeric.balls import Crossing
+from qsym.numeric.nodes import Crossing
 from qsym.solvers.classes import named
 from qsym.solvers.streams import Stream
 

@@ -13,7 +13,7 @@ from qsym.core.formula import Formula, Step
 from qsym.core.parameters import Parameter, parameter
 from qsym.errors import QsymError
 from qsym.models.base import SingleClass
-from qsym.numeric.balls import Crossing
+from qsym.numeric.nodes import Crossing
 
 
 def joining_probability(model: SingleClass, reward: Parameter, cost: Parameter = 1) -> Formula:

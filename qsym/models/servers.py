@@ -19,7 +19,7 @@ from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError
 from qsym.laws.light import Exponential, Gamma
 from qsym.models.parts import sojourn_behind, unless_overloaded
-from qsym.numeric.erlang import ErlangC
+from qsym.numeric.nodes import ErlangC
 from qsym.solvers.classes import Classes
 from qsym.solvers.streams import Stream
 

@@ -1,73 +1,129 @@
-"""Many integrals at once, in doubles.
+"""Many integrals at once, by one tanh-sinh rule (Takahasi and Mori, 1974).
 
-An integrand takes flat arrays of nodes, and of the integrals that they belong to. Each rule gives
-the integrals, and the largest error that it had to leave.
+`integral` is the kernel of exported functions, which is real and keeps count of its roundings.
+The others serve complex transforms. Their integrand takes flat arrays of nodes, and of the
+integrals that they belong to, and they give the integrals and the largest error that is left.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from qsym.numeric.arithmetic import Array
+from qsym.numeric.kernels import Array, Result, Routine, at, flattened, quiet, roundoff
 
 Integrand = Callable[[Array, Array], Array]
 
-_BLOCK = 2**15
-_REACH = 4.5  # of the tanh-sinh rule: its outermost nodes are 1e-61 from the ends
-_STEPS = [2.0**-level for level in range(2, 13)]
-_TOLERANCE = 1e-13
+_BLOCK = 2**14  # the elements in one pass over an integrand, so that they stay in the cache
 _GAUSS = [np.polynomial.legendre.leggauss(n) for n in (6, 9)]
 
 
-def tanh_sinh(integrand: Integrand, low: Array, high: Array | None) -> tuple[Array, float]:
-    """Integrals over (low, high), or up to infinity. The step is halved until a value settles.
+def _tanh_sinh(
+    dtype: Any, integrand: Routine, size: int, reach: float, levels: int, is_open: Routine
+) -> tuple[Array, ...]:
+    """∫ du over (0, 1) of ``integrand(u, 1 - u, points)``, which gives values and their errors.
 
-    >>> tanh_sinh(lambda x, k: x**-0.5, np.zeros(2), np.array([1.0, 4.0]))[0].round(12)
+    The nodes come within exp(-3 sinh(reach)) of the ends. The step is halved for as long as
+    ``is_open(change, change before, total, noise)``. The results are the totals, their noise from
+    the integrand, their last change, and the terms at the ends of the range that was used.
+    """
+
+    def weighted(t: Array, points: Array) -> Iterator[tuple[Array, Array, Array]]:
+        u, rest, weight = _nodes(dtype, t)
+        step = max(_BLOCK // len(t), 1)
+        for batch in (points[k : k + step] for k in range(0, len(points), step)):
+            parts = integrand(u, rest, batch)
+            yield batch, *(np.broadcast_to(v * weight, (len(batch), len(t))) for v in parts)
+
+    total, noise, change, cut, low, high = np.zeros((6, size), dtype)
+    t = np.arange(-4 * reach, 4 * reach + 1) / 4
+    for batch, terms, errors in weighted(t, np.arange(size)):
+        low[batch], high[batch], cut[batch] = _extent(t, terms, errors, roundoff(dtype))
+        inside = (low[batch, None] <= t) & (t <= high[batch, None])
+        total = total.astype(np.result_type(total, terms), copy=False)
+        total[batch], noise[batch] = (np.sum(x, 1, where=inside) / 4 for x in (terms, errors))
+    points, before = np.flatnonzero(np.isfinite(total + noise)), np.inf
+    for h in 0.5 ** np.arange(3, levels + 1):
+        if not len(points):
+            break
+        t = np.arange(float(low[points].min()) + h, float(high[points].max()), 2 * h)
+        for batch, terms, errors in weighted(t, points):
+            inside = (low[batch, None] <= t) & (t <= high[batch, None])
+            finer = total[batch] / 2 + h * np.where(inside, terms, 0).sum(1)
+            noise[batch] = noise[batch] / 2 + h * np.sum(errors, 1, where=inside)
+            change[batch], total[batch] = abs(finer - total[batch]), finer
+        points = points[is_open(change[points], before, total[points], noise[points])]
+        before = change[points]
+    return total, noise, change, cut
+
+
+def _nodes(dtype: Any, t: Array) -> tuple[Array, Array, Array]:
+    """The points u in (0, 1), 1 - u, and du/dt, for u = 1/(1 + exp(-3 sinh t))."""
+    t = t.astype(dtype)
+    odds = np.exp(3 * np.sinh(t))
+    u, rest = odds / (1 + odds), 1 / (1 + odds)
+    return u, rest, 3 * np.cosh(t) * u * rest
+
+
+def _extent(t: Array, terms: Array, errors: Array, eps: float) -> tuple[Array, Array, Array]:
+    """The range of t whose terms count, and the size of the terms at its two ends."""
+    known = np.isfinite(terms + errors)
+    sizes = np.where(known, abs(terms), 0)
+    telling = (sizes > eps / 16 * sizes.max(1, keepdims=True)) & (sizes > eps * errors)
+    telling[:, len(t) // 2] = True
+    rows = np.arange(len(terms))
+    first, last = telling.argmax(1), len(t) - 1 - telling[:, ::-1].argmax(1)
+    before, after = np.maximum(first - 1, 0), np.minimum(last + 1, len(t) - 1)
+    first = np.where(known[rows, before], before, first)
+    last = np.where(known[rows, after], after, last)
+    # What underflows is not known to be 0.
+    return t[first], t[last], sizes[rows, first] + sizes[rows, last] + np.finfo(terms.dtype).tiny
+
+
+@quiet
+def integral(dtype: Any, routine: Routine, *parameters: Array) -> Result:
+    """∫ routine(u, 1 - u) du over (0, 1), and its error in roundings."""
+
+    def integrand(u: Array, rest: Array, points: Array) -> tuple[Array, ...]:
+        return routine(u, rest, *at(flat, (points, None)))
+
+    def is_open(change: Array, before: Array, total: Array, noise: Array) -> Array:
+        # The change is the error of the coarser sum, and halving the step about squares it.
+        return change > eps * (noise + 200 * abs(total))
+
+    (shape, flat), eps = flattened(parameters), roundoff(dtype)
+    total, noise, change, cut = _tanh_sinh(dtype, integrand, int(np.prod(shape)), 6, 9, is_open)
+    error = noise + 8 * abs(total) + (change + cut) / eps
+    return total.reshape(shape)[()], error.reshape(shape)[()]
+
+
+def between(integrand: Integrand, low: Array, high: Array | None) -> tuple[Array, float]:
+    """Integrals over (low, high), or up to infinity.
+
+    >>> between(lambda x, k: x**-0.5, np.zeros(2), np.array([1.0, 4.0]))[0].round(12)
     array([2., 4.])
     """
-    active, step = np.arange(len(low)), _STEPS[0]
-    grid = np.arange(-_REACH, _REACH + step / 2, step)
-    total, heights = _sum(integrand, low, high, grid, active)
-    total, before = step * total, np.full(len(low), np.inf)
-    # Nodes beyond the first and last that matter are left out of the finer grids.
-    matter = grid[~(heights < 1e-17)] if not (heights < 1e-17).all() else grid
-    start, end = max(matter[0] - step, -_REACH), min(matter[-1] + step, _REACH)
-    for step in _STEPS[1:]:
-        sums, _ = _sum(integrand, low, high, np.arange(start + step, end, 2 * step), active)
-        change = step * sums - total[active] / 2
-        total[active] += change
-        change = np.abs(change) / np.maximum(np.abs(total[active]), 1e-2)
-        # Once the rule converges, each halving doubles the digits.
-        open_ = (change > _TOLERANCE) & ((change > 1e-10) | (change > 1e-4 * before))
-        if not open_.any():
-            return total, 0.0
-        active, before = active[open_], change[open_]
-    return total, float((before * np.maximum(np.abs(total[active]), 1e-2)).max())
 
-
-def _sum(
-    integrand: Integrand, low: Array, high: Array | None, grid: Array, active: Array
-) -> tuple[Array, Array]:
-    """The sum of each integral's terms, and the largest term at each point of the grid."""
-    ratio = np.exp(np.pi * np.sinh(grid))
-    slope = np.pi * np.cosh(grid) * ratio
-    sums, heights = [], np.zeros(len(grid))
-    for chosen in np.array_split(active, min(active.size, 1 + active.size * grid.size // _BLOCK)):
-        start = low[chosen, None]
+    def mapped(u: Array, rest: Array, points: Array) -> Result:
+        start = low[points, None]
         if high is None:
             unit = np.where(start == 0, 1, np.abs(start))
-            nodes, weights = start + unit * ratio, unit * slope
+            nodes, slope = start + unit * (u / rest), unit / rest**2
         else:
-            end = high[chosen, None]
-            width = end - start
-            nodes = np.where(grid < 0, start + width / (1 + 1 / ratio), end - width / (1 + ratio))
-            weights = width * slope / (1 + ratio) ** 2
-        terms = weights * integrand(nodes.ravel(), chosen.repeat(grid.size)).reshape(nodes.shape)
-        # Next to an end the integrand may be 0/0 or 0·∞ in doubles, where its weight is nil.
-        terms[~np.isfinite(terms) & ((np.abs(grid) > 3) | (weights == 0))] = 0
-        sums.append(terms.sum(axis=1))
-        heights = np.maximum(heights, np.abs(terms).max(axis=0))
-    return np.concatenate(sums), heights
+            end = high[points, None]
+            slope = end - start
+            nodes = np.where(u < rest, start + slope * u, end - slope * rest)
+        values = integrand(nodes.ravel(), points.repeat(u.size)).reshape(nodes.shape)
+        return np.where(slope == 0, 0, slope * values), 0.0
+
+    def is_open(change: Array, before: Array, total: Array, noise: Array) -> Array:
+        # Once the rule converges, each halving doubles the digits.
+        size = np.maximum(abs(total), 1e-2)
+        return (change > 1e-13 * size) & ((change > 1e-10 * size) | (change > 1e-4 * before))
+
+    total, _, change, cut = _tanh_sinh(np.float64, mapped, len(low), 4.5, 12, is_open)
+    left = change + cut
+    return total, float(left.max(initial=0, where=left > 1e-10 * np.maximum(abs(total), 1e-2)))
 
 
 def gauss(integrand: Integrand, low: Array, high: Array) -> tuple[Array, float]:
@@ -98,7 +154,7 @@ def gauss(integrand: Integrand, low: Array, high: Array) -> tuple[Array, float]:
 def running(
     integrand: Integrand, low: Array, high: Array, keys: list[Array]
 ) -> tuple[Array, float]:
-    """Like `tanh_sinh`, but integrals that differ only in their upper limit share their work.
+    """Like `between`, but integrals that differ only in their upper limit share their work.
 
     Two have the same integrand if they agree in all ``keys``.
     """
@@ -106,9 +162,9 @@ def running(
     order = np.lexsort([high, *columns])
     first = np.append(True, np.diff(columns[:, order]).any(axis=0))
     if 4 * first.sum() > len(order):
-        return tanh_sinh(integrand, low, high)
+        return between(integrand, low, high)
     heads, rest, before = order[first], order[~first], order[np.flatnonzero(~first) - 1]
-    starts, doubt = tanh_sinh(lambda x, k: integrand(x, heads[k]), low[heads], high[heads])
+    starts, doubt = between(lambda x, k: integrand(x, heads[k]), low[heads], high[heads])
     steps, more = gauss(lambda x, k: integrand(x, rest[k]), high[before], high[rest])
     total = np.empty(len(order), np.result_type(starts, steps))
     total[heads], total[rest] = starts, steps

@@ -3,40 +3,41 @@
 Integrals are the one exception. Their radius is an estimate, see `quadrature`.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache, reduce
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import flint
 import sympy
-from sympy import Basic, Expr
+from sympy import Basic, Expr, Symbol
 
 from qsym.errors import QsymError
+from qsym.numeric.functions import Builtin
+from qsym.numeric.precision import DOUBLE_BITS, at_precision, ladder
 from qsym.numeric.quadrature import Antiderivative, integral
-from qsym.numeric.roots import crossing
+from qsym.numeric.walk import OwnNode, Walk, free_symbols
 
 Ball = Any  # flint.arb
 _PRECISIONS = (96, 192, 512, 2048, 8192)
 _SLOW_PRECISIONS = (80, 144)
+_CONSTANTS = {
+    sympy.pi: flint.arb.pi,
+    sympy.E: flint.arb.const_e,
+    sympy.EulerGamma: flint.arb.const_euler,
+    sympy.oo: flint.arb.pos_inf,
+    -sympy.oo: flint.arb.neg_inf,
+    **dict.fromkeys([sympy.nan, sympy.zoo, sympy.I], flint.arb.nan),
+}
 
 
-class Enclosed(sympy.Function):
-    """A function of our own, which knows its value as a ball and its printed form."""
-
-    is_commutative = True
+class Enclosed(OwnNode):
+    """A node that formulas may hold: it has a printed form, and SymPy gets its value from balls."""
 
     @property
     def call(self) -> tuple[str, tuple[Expr, ...]]:
         """The name and the arguments to print."""
         raise NotImplementedError
-
-    def enclose(self, evaluate: "Evaluator") -> Ball:
-        """A ball that holds the value."""
-        raise NotImplementedError
-
-    def opened(self) -> Expr | None:
-        """The node in more elementary terms, if it has them."""
-        return None
 
     @property
     def needs_quadrature(self) -> bool:
@@ -79,14 +80,6 @@ class Integral(sympy.Integral):
         return _as_float(self, prec)
 
 
-class lowergamma(sympy.lowergamma):
-    """γ(a, x), which SymPy would multiply out at each substitution if a is whole."""
-
-    @classmethod
-    def eval(cls, a: Expr, x: Expr) -> Expr | None:
-        return x if x is sympy.S.Zero else None
-
-
 def _as_float(expr: Expr, prec: int) -> Expr | None:
     try:
         return (
@@ -98,45 +91,11 @@ def _as_float(expr: Expr, prec: int) -> Expr | None:
         return None
 
 
-class Crossing(Enclosed):
-    """Where a function that rises in a variable passes 0 within [0, 1], or else the nearer end."""
-
-    @property
-    def call(self) -> tuple[str, tuple[Expr, ...]]:
-        return "root", self.args
-
-    @property
-    def free_symbols(self) -> set[Basic]:
-        return self.args[0].free_symbols - {self.args[1]}
-
-    @property
-    def needs_quadrature(self) -> bool:
-        return True
-
-    def enclose(self, evaluate: "Evaluator") -> Ball:
-        function, variable = self.args
-        ends = evaluate(sympy.S.Zero), evaluate(sympy.S.One)
-        return crossing(lambda x: evaluate.where({variable: x})(function), *ends)
-
-
-def free_symbols(expr: Basic) -> frozenset[Basic]:
-    """The free symbols, with each shared subtree visited once."""
-    return _free_symbols(id(expr), expr)
-
-
-@lru_cache(maxsize=20_000)
-def _free_symbols(identity: int, expr: Basic) -> frozenset[Basic]:
-    """Remembered by identity, since comparing equal trees takes as long as walking them."""
-    if expr.is_Add or expr.is_Mul or expr.is_Pow:
-        return frozenset().union(*map(free_symbols, expr.args))
-    return frozenset(expr.free_symbols)
-
-
-class Evaluator:
+class Evaluator(Walk[Ball]):
     """Evaluates expressions at the working precision, with symbols bound to balls."""
 
     def __init__(self, values: Mapping[Expr, Ball] | None = None, outer: "Evaluator | None" = None):
-        self._known = dict(values or {})
+        super().__init__(values or {})
         self._own, self._outer = frozenset(self._known), outer
         self._antiderivatives: dict[Expr, Antiderivative] = {}
 
@@ -153,32 +112,38 @@ class Evaluator:
     def _is_outer(self, expr: Expr) -> bool:
         return self._outer is not None and self._own.isdisjoint(free_symbols(expr))
 
-    def _evaluate(self, expr: Expr) -> Ball:
+    def atom(self, expr: Expr) -> Ball:
         if expr.is_Rational:
             return flint.arb(flint.fmpq(expr.p, expr.q))
-        if isinstance(expr, Enclosed):
-            return expr.enclose(self)
-        if expr.is_Pow:
-            base = self(expr.base)
-            return (
-                _whole_power(base, int(expr.exp)) if expr.exp.is_Integer else base ** self(expr.exp)
-            )
-        if isinstance(expr, sympy.Integral):
-            return self._integral(expr)
-        if isinstance(expr, sympy.Piecewise):
-            return self._piecewise(expr)
-        if expr.func in RULES:
-            return RULES[expr.func](*map(self, expr.args))
         if expr.is_Float:
             return self(sympy.Rational(expr))
-        raise QsymError(f"{expr} has no numeric value. Give a number for it, or a concrete law.")
+        return _CONSTANTS[expr]() if expr in _CONSTANTS else self.unknown(expr)
 
-    def _integral(self, expr: sympy.Integral) -> Ball:
-        *inner, (variable, low, high) = expr.limits
-        body = sympy.Integral(expr.function, *inner) if inner else expr.function
+    def sum(self, expr: Expr) -> Ball:
+        return reduce(operator.add, map(self, expr.args))
+
+    def product(self, expr: Expr) -> Ball:
+        return reduce(operator.mul, map(self, expr.args))
+
+    def power(self, expr: Expr) -> Ball:
+        base = self(expr.base)
+        if not expr.exp.is_Integer:
+            return base ** self(expr.exp)
+        if (n := int(expr.exp)) < 0 or not base.contains(0):
+            return base**n
+        # flint's power of a ball that holds 0 is nan.
+        return reduce(operator.mul, [base] * n, flint.arb(1))
+
+    def function(self, entry: Builtin, args: tuple[Expr, ...]) -> Ball:
+        return entry.applied(entry.ball, map(self, args))
+
+    def own(self, node: OwnNode) -> Ball:
+        return node.enclose(self)
+
+    def integral(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> Ball:
         if not self(high).is_finite():
-            return integral(lambda x: self.where({variable: x})(body), self(low), self(high))
-        return self._antiderivative(sympy.Lambda(variable, body), low)(self(high))
+            return integral(lambda value: self.where({x: value})(body), self(low), self(high))
+        return self._antiderivative(sympy.Lambda(x, body), low)(self(high))
 
     def _antiderivative(self, function: sympy.Lambda, low: Expr) -> Antiderivative:
         """Kept by the outermost evaluator that can, so that an outer integral reuses it."""
@@ -192,7 +157,7 @@ class Evaluator:
             )
         return self._antiderivatives[key]
 
-    def _piecewise(self, expr: sympy.Piecewise) -> Ball:
+    def cases(self, expr: sympy.Piecewise) -> Ball:
         possible = []
         for value, condition in expr.args:
             holds = self.holds(condition)
@@ -202,75 +167,19 @@ class Evaluator:
                 return reduce(flint.arb.union, possible)
         return flint.arb.nan()
 
-    def holds(self, condition: Basic) -> bool | None:
-        """Whether a condition holds, or None if the balls overlap."""
-        if isinstance(condition, sympy.ITE | sympy.Not):
-            condition = condition.to_nnf()
-        if condition in (sympy.true, sympy.false):
-            return bool(condition)
-        if isinstance(condition, sympy.And | sympy.Or):
-            decisive = isinstance(condition, sympy.Or)
-            parts = [self.holds(part) for part in condition.args]
-            return decisive if decisive in parts else None if None in parts else not decisive
+    def boolean(self, value: bool) -> bool:
+        return value
+
+    def junction(self, is_and: bool, parts: Sequence[Basic]) -> bool | None:
+        truths, decisive = [self.holds(part) for part in parts], not is_and
+        return decisive if decisive in truths else None if None in truths else is_and
+
+    def relation(self, condition: Basic) -> bool | None:
+        """Whether it holds, or None if the balls overlap."""
         left, right = self(condition.lhs), self(condition.rhs)
         if left < right or left > right or left == right:
             return bool(condition.func(int(left > right) - int(left < right), 0))
         return None
-
-
-def _whole_power(base: Ball, exponent: int) -> Ball:
-    """flint's power of a ball that holds 0 is nan, so multiply out."""
-    if exponent < 0 or not base.contains(0):
-        return base**exponent
-    return reduce(lambda a, b: a * b, [base] * exponent, flint.arb(1))
-
-
-def _lower_gamma(a: Ball, x: Ball) -> Ball:
-    """flint's series can blow up a radius, so take the midpoint, and bound the slope."""
-    if not x > 0:
-        return x.gamma_lower(a)
-    for extra in (0, 4 * flint.ctx.prec, 32 * flint.ctx.prec):
-        with flint.ctx.workprec(flint.ctx.prec + extra):
-            value = x.mid().gamma_lower(a)
-        if value.rel_accuracy_bits() > flint.ctx.prec - 16:
-            break
-    return value + flint.arb(0, x.rad()) * ((a - 1) * x.log() - x).exp()
-
-
-RULES: dict[type, Callable[..., Ball]] = {
-    sympy.Add: lambda *terms: sum(terms[1:], terms[0]),
-    sympy.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
-    sympy.Min: lambda *values: reduce(flint.arb.min, values),
-    sympy.Max: lambda *values: reduce(flint.arb.max, values),
-    sympy.Abs: abs,
-    sympy.exp: flint.arb.exp,
-    sympy.log: flint.arb.log,
-    sympy.sin: flint.arb.sin,
-    sympy.cos: flint.arb.cos,
-    sympy.atan: flint.arb.atan,
-    sympy.sinh: flint.arb.sinh,
-    sympy.cosh: flint.arb.cosh,
-    sympy.tanh: flint.arb.tanh,
-    sympy.erf: flint.arb.erf,
-    sympy.erfc: flint.arb.erfc,
-    sympy.Ei: flint.arb.ei,
-    sympy.gamma: flint.arb.gamma,
-    sympy.factorial: lambda n: (n + 1).gamma(),
-    sympy.binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
-    sympy.lowergamma: _lower_gamma,
-    lowergamma: _lower_gamma,
-    sympy.uppergamma: lambda a, x: x.gamma_upper(a),
-    sympy.expint: lambda order, x: x.expint(order),
-    sympy.LambertW: lambda x: x.lambertw(),
-    type(sympy.pi): flint.arb.pi,
-    type(sympy.E): flint.arb.const_e,
-    type(sympy.EulerGamma): flint.arb.const_euler,
-    type(sympy.oo): flint.arb.pos_inf,
-    type(-sympy.oo): flint.arb.neg_inf,
-    type(sympy.nan): flint.arb.nan,
-    type(sympy.zoo): flint.arb.nan,
-    type(sympy.I): flint.arb.nan,
-}
 
 
 def is_slow(expr: Expr) -> bool:
@@ -278,13 +187,29 @@ def is_slow(expr: Expr) -> bool:
     return expr.has(sympy.Integral) or any(f.needs_quadrature for f in expr.atoms(Enclosed))
 
 
-def sharpening(expr: Expr, bits: int = 0) -> Iterator[Ball]:
-    """Balls that hold the value of a constant expression, at rising precision."""
-    precisions = _PRECISIONS[: 3 if expr.has(Enclosed) else None]
-    for precision in _SLOW_PRECISIONS if is_slow(expr) else precisions:
-        with flint.ctx.workprec(precision + max(bits - 60, 0)):
-            ball = Evaluator()(expr)
-        yield ball
+def sharpening(
+    expr: Expr, point: Mapping[Symbol, Expr] | None = None, precisions: Sequence[int] = ()
+) -> Iterator[Ball]:
+    """Balls that hold an expression's value at a point, at rising precision."""
+
+    def ball() -> Ball:
+        return Evaluator({x: Evaluator()(value) for x, value in (point or {}).items()})(expr)
+
+    return ladder(precisions or _precisions(expr), ball)
+
+
+def _precisions(expr: Expr) -> Sequence[int]:
+    return _SLOW_PRECISIONS if is_slow(expr) else _PRECISIONS[: 3 if expr.has(Enclosed) else None]
+
+
+def is_near(ball: Ball, other: Ball, tolerance: float) -> bool:
+    """Whether a ball is surely within a relative distance of another."""
+    return at_precision(DOUBLE_BITS, lambda: bool(abs(ball - other) <= tolerance * abs(other)))
+
+
+def is_negligible(ball: Ball) -> bool:
+    """Whether all of the ball rounds to the double 0."""
+    return bool(abs(ball) < flint.arb((1, -1100)))
 
 
 def enclose(expr: Expr, bits: int = 60) -> Ball:
@@ -295,10 +220,10 @@ def enclose(expr: Expr, bits: int = 60) -> Ball:
     """
     # A quadrature's error estimate is that of the level before its last.
     enough = bits - 16 if is_slow(expr) else bits
-    for ball in sharpening(expr, bits):
+    for ball in sharpening(expr, None, [p + max(bits - 60, 0) for p in _precisions(expr)]):
         if ball.is_finite() and ball.rel_accuracy_bits() >= enough:
             return ball
-    if ball.is_finite() and (ball.rel_accuracy_bits() >= 36 or abs(ball) < flint.arb(2) ** -1100):
+    if ball.is_finite() and (ball.rel_accuracy_bits() >= 36 or is_negligible(ball)):
         return ball
     raise QsymError(
         "The value is not a finite real number, or could not be computed to ten digits. "

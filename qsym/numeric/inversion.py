@@ -18,15 +18,14 @@ kink, the sums of several lengths are extrapolated to N = ∞ (Richardson).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import flint
 import numpy as np
 
-from qsym.numeric.arithmetic import Array, Balls, Doubles, NeedsDoubles
-from qsym.numeric.arrays import Meter, TooMuchWork
-from qsym.numeric.fourier import fourier_sums, taper
+from qsym.numeric.arrays import Array, Balls, Doubles, Meter, NeedsDoubles, TooMuchWork
+from qsym.numeric.precision import DOUBLE_BITS, at_precision, ladder
 
 Tolerance = Callable[[Array, Array], Array]  # from values, and their places in the request
 
@@ -45,7 +44,7 @@ _RICHARDSON = np.array(
 )
 
 
-class Estimate(NamedTuple):
+class Approximation(NamedTuple):
     """Values, the errors from cutting the series off, and those from rounding and aliasing."""
 
     value: Array
@@ -58,22 +57,22 @@ class Estimate(NamedTuple):
         return self.truncation + self.rounding
 
     @classmethod
-    def exact(cls, value: Array) -> "Estimate":
+    def exact(cls, value: Array) -> "Approximation":
         """Values with no error."""
         return cls(np.array(value, float), np.zeros(len(value)), np.zeros(len(value)))
 
-    def put(self, places: Array, other: "Estimate") -> None:
+    def put(self, places: Array, other: "Approximation") -> None:
         """Replace some entries."""
         for mine, theirs in zip(self, other, strict=True):
             mine[places] = theirs
 
-    def pick(self, places: Array) -> "Estimate":
+    def pick(self, places: Array) -> "Approximation":
         """Some entries."""
-        return Estimate(*(part[places] for part in self))
+        return Approximation(*(part[places] for part in self))
 
-    def plus(self, other: "Estimate") -> "Estimate":
+    def plus(self, other: "Approximation") -> "Approximation":
         """The sum, whose errors add."""
-        return Estimate(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Approximation(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
 @dataclass
@@ -97,17 +96,18 @@ class Inverse:
     span: float = np.inf
     _series: dict[tuple[int, float], "_Series"] = field(default_factory=dict, repr=False)
 
-    def __call__(self, t: Array, tolerance: Tolerance) -> Estimate:
-        result = Estimate.exact(np.zeros(len(t)))
+    def __call__(self, t: Array, tolerance: Tolerance) -> Approximation:
+        result = Approximation.exact(np.zeros(len(t)))
         octaves = np.ceil(np.log2(np.maximum(t, 1) if self.kind == "sequence" else t)).astype(int)
         with np.errstate(all="ignore"):
             for octave in np.unique(octaves):
                 places = np.flatnonzero(octaves == octave)
-                self._fill(result, int(octave), t, places, tolerance)
+                # Its lock also guards the series that are kept.
+                at_precision(DOUBLE_BITS, self._fill, result, int(octave), t, places, tolerance)
         return result
 
     def _fill(
-        self, result: Estimate, octave: int, t: Array, places: Array, tolerance: Tolerance
+        self, result: Approximation, octave: int, t: Array, places: Array, tolerance: Tolerance
     ) -> None:
         result.rounding[places] = np.inf
         for damping in _DAMPINGS:
@@ -128,7 +128,7 @@ class _Series:
     def __init__(self, inverse: Inverse, period: float, damping: float) -> None:
         self._inverse, self._period, self._damping = inverse, period, damping
         self._precise = damping != _DAMPINGS[0]
-        self._bits = int(2 * damping) + 64 if self._precise else 53
+        self._bits = int(2 * damping) + 64 if self._precise else DOUBLE_BITS
         self._most = _MOST_PRECISE_TERMS if self._precise else _MOST_TERMS
         self._meter = Meter(limit=_PRECISE_WORK if self._precise else _WORK)
         self._terms: Array = np.zeros(0, object if self._precise else complex)
@@ -137,21 +137,20 @@ class _Series:
         # So many terms give a sequence exactly, as a discrete Fourier transform.
         self._complete = period / 2 if inverse.kind == "sequence" else np.inf
 
-    def summed(self, t: Array, places: Array, tolerance: Tolerance) -> Estimate:
+    def summed(self, t: Array, places: Array, tolerance: Tolerance) -> Approximation:
         """The values, each from as many terms as it needs and the limits on work allow."""
-        result = Estimate(np.zeros(len(t)), np.zeros(len(t)), np.full(len(t), np.inf))
+        result = Approximation(np.zeros(len(t)), np.zeros(len(t)), np.full(len(t), np.inf))
         if not np.isfinite(self._noise).all():
             return result
         active, n = np.arange(len(t)), int(min(self._fewest, self._complete))
-        with flint.ctx.workprec(self._bits):
-            while active.size and self._extend(n):
-                found = self._estimate(t[active], n)
-                result.put(active, found)
-                # Where terms are dear or very many, two digits more are not worth their price.
-                dear = n >= 2**15 or self._cost > 1e5
-                wanted = tolerance(found.value, places[active]) * (50 if dear else 1)
-                active = active[found.truncation > np.maximum(wanted, found.rounding)]
-                n += n if n >= 256 else 32
+        while active.size and at_precision(self._bits, self._extend, n):
+            found = at_precision(self._bits, self._estimate, t[active], n)
+            result.put(active, found)
+            # Where terms are dear or very many, two digits more are not worth their price.
+            dear = n >= 2**15 or self._cost > 1e5
+            wanted = tolerance(found.value, places[active]) * (50 if dear else 1)
+            active = active[found.truncation > np.maximum(wanted, found.rounding)]
+            n += n if n >= 256 else 32
         return result
 
     @property
@@ -186,14 +185,15 @@ class _Series:
 
     def _ball_radii(self) -> Array:
         """Also raises the precision until cancellation leaves enough of it."""
-        while True:
-            with flint.ctx.workprec(self._bits):
-                values = self._at(np.array([0.0, min(32, self._complete)]))
-            radii = 100 * np.array([float(value.rad()) for value in values])
-            enough = radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling
-            if enough or 2 * self._bits > _MOST_BITS:
-                return radii
-            self._bits *= 2
+        nodes, start = np.array([0.0, min(32, self._complete)]), self._bits
+        precisions = [start << k for k in range((_MOST_BITS // start).bit_length())]
+        for bits, values in zip(
+            precisions, ladder(precisions, lambda: self._at(nodes)), strict=True
+        ):
+            self._bits, radii = bits, 100 * np.array([float(value.rad()) for value in values])
+            if radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling:
+                break
+        return radii
 
     @property
     def _ceiling(self) -> float:
@@ -221,7 +221,7 @@ class _Series:
             self._terms = np.concatenate([self._terms, fresh])
         return n < len(self._terms)
 
-    def _estimate(self, t: Array, n: int) -> Estimate:
+    def _estimate(self, t: Array, n: int) -> Approximation:
         if n == self._complete:
             value, truncation = self._sums(t, [self._filtered(n)])[0].real, np.zeros(len(t))
         else:
@@ -229,7 +229,7 @@ class _Series:
         rounding = self._rounding(t, n) + 2**-51 * np.abs(value)
         broken = ~np.isfinite(value + truncation)
         value[broken], truncation[broken], rounding[broken] = 0, 0, np.inf
-        return Estimate(value, truncation, rounding)
+        return Approximation(value, truncation, rounding)
 
     def _rounding(self, t: Array, n: int) -> Array:
         """The terms' own errors as the sum magnifies them, and aliasing."""
@@ -262,7 +262,7 @@ class _Series:
         if n == self._complete:
             weights = np.append(np.ones(n), 0.5)
         else:
-            weights = taper(n, self._damping, self._bits)
+            weights = _taper(n, self._damping, self._bits)
         weights[0] /= 2
         return self._terms[: n + 1] * weights
 
@@ -276,7 +276,7 @@ class _Series:
         """2 Σ row[k] exp(sₖt), for each row."""
         arithmetic, x = self._arithmetic, t / self._period
         growth = 2 * np.exp(arithmetic.array(x) * self._damping)
-        return arithmetic.doubles(fourier_sums(rows, x, arithmetic) * growth)
+        return arithmetic.doubles(_fourier_sums(rows, x, arithmetic) * growth)
 
     def _ripple(self, t: Array, n: int) -> Array:
         """The size of the ripples that are too fast for n terms to show."""
@@ -296,7 +296,7 @@ class _Series:
         """The terms around the k-th, tapered; or None, if they cost too much."""
         if k not in self._bands:
             half = _BAND * (int(self._damping) // 32)
-            edge = taper(half, self._damping, self._bits)
+            edge = _taper(half, self._damping, self._bits)
             try:
                 terms = self._at(
                     np.arange(k - half, k + half + 1.0), Meter(limit=self._meter.limit / 4)
@@ -305,3 +305,51 @@ class _Series:
             except TooMuchWork:
                 self._bands[k] = None
         return self._bands[k]
+
+
+def _fourier_sums(rows: list[Array], x: Array, arithmetic: Doubles) -> Array:
+    """Σ row[k] exp(2πikx), for each row and each x. The first row is the longest.
+
+    Writing k = width·q + r makes it a matrix product, with few exponentials.
+
+    >>> _fourier_sums([np.ones(4, complex)], np.array([0, 0.25]), Doubles()).real.round(12) + 0
+    array([[4., 0.]])
+    """
+    width = int(len(rows[0]) ** 0.5) + 1
+    table = np.zeros((len(rows), width**2), rows[0].dtype)
+    for target, row in zip(table, rows, strict=True):
+        target[: len(row)] = row
+    sums, counts = [], np.arange(width)
+    for block in np.array_split(x, 1 + len(x) * width // 2**17):
+        inner = _product(table.reshape(-1, width), arithmetic.turns(counts, block))
+        outer = inner.reshape(len(rows), width, -1) * arithmetic.turns(counts * width, block)
+        sums.append(outer.sum(axis=1))
+    return np.concatenate(sums, axis=1)
+
+
+def _product(left: Array, right: Array) -> Array:
+    if left.dtype == object:
+        product = flint.acb_mat(left.tolist()) * flint.acb_mat(right.tolist())
+        return np.array(product.tolist(), object)
+    # Waking BLAS's threads costs more than a small product.
+    small = left.size * right.shape[1] < 2**22
+    return np.einsum("ij,jk->ik", left, right) if small else left @ right
+
+
+def _taper(n: int, damping: float, bits: int) -> Array:
+    """n + 1 weights that fall from 1 to 0 as an error function, to well within exp(-damping).
+
+    A short one is gentler, or the jump at t = 0 would leak into the sum.
+    """
+    steepness = min(5 * damping, n * np.pi / 4) ** 0.5
+    if bits > DOUBLE_BITS:
+        return at_precision(bits, _precise_taper, n, steepness, bits).copy()
+    from scipy.special import erfc
+
+    return erfc(steepness * (np.arange(n + 1) / n - 0.5)) / 2
+
+
+@lru_cache(maxsize=48)
+def _precise_taper(n: int, steepness: float, bits: int) -> Array:
+    points = (flint.arb(2 * k - n) * steepness / (2 * n) for k in range(n + 1))
+    return np.array([x.erfc() / 2 for x in points])

@@ -33,8 +33,8 @@ def integral(function: Function, low: Ball, high: Ball) -> Ball:
 
     The function must be smooth inside the range. An infinite range takes ``low`` as its scale.
 
-    >>> with flint.ctx.workprec(96):
-    ...     float(integral(lambda x: x ** flint.arb(-1.125), flint.arb(1), flint.arb.pos_inf()))
+    >>> from qsym.numeric.precision import at_precision
+    >>> float(at_precision(96, integral, lambda x: x**-1.125, flint.arb(1), flint.arb.pos_inf()))
     8.0
     """
     if not high.is_finite():

@@ -2,17 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import flint
 from sympy import Expr, Symbol
 
 from qsym.errors import QsymError
-
-if TYPE_CHECKING:
-    from qsym.numeric.balls import Evaluator
-
-Ball = Any  # flint.arb
+from qsym.numeric.balls import Ball, Evaluator
 
 
 @lru_cache(maxsize=256)
@@ -23,7 +19,7 @@ def _jacobian(residuals: tuple[Expr, ...], unknowns: tuple[Symbol, ...]) -> list
 class _Equations:
     """Residuals in some unknowns, with every other symbol given a value."""
 
-    def __init__(self, residuals: Sequence[Expr], unknowns: Sequence[Symbol], at: "Evaluator"):
+    def __init__(self, residuals: Sequence[Expr], unknowns: Sequence[Symbol], at: Evaluator):
         self._residuals, self._unknowns, self._at = residuals, unknowns, at
         self._slopes = _jacobian(tuple(residuals), tuple(unknowns))
 
@@ -69,7 +65,7 @@ def _ulp(x: Ball) -> Ball:
 
 
 def least_root(
-    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: "Evaluator"
+    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: Evaluator
 ) -> list[Ball]:
     """The least solution of u = F(u) at s = z, for F rising and convex, as a transform's is.
 
@@ -83,7 +79,7 @@ def least_root(
 
 
 def continued_root(
-    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: "Evaluator"
+    residuals: Sequence[Expr], unknowns: Sequence[Symbol], s: Symbol, z: Ball, at: Evaluator
 ) -> list[Ball]:
     """The solution at s = z on the branch that is 1 at s = 0, followed in doubling steps."""
     point, orientation = [flint.arb(1)] * len(unknowns), None

@@ -1,30 +1,16 @@
-"""Special functions on arrays, for complex arguments in the right half-plane."""
+"""Special functions on arrays: in the right half-plane, and in extended precision."""
 
 from collections.abc import Callable
-from functools import reduce
-from typing import Any
+from functools import partial
 
-import flint
 import numpy as np
-import sympy
-from sympy.codegen.cfunctions import log1p
 
-from qsym.numeric.balls import lowergamma
+from qsym.numeric.kernels import Array, Result, at, flattened, quiet
 
-Array = Any  # numpy.ndarray
 _BLOCK = 2**18
 
 
-def _scipy(name: str) -> Callable[..., Array]:
-    def call(*args: Array) -> Array:
-        import scipy.special
-
-        return getattr(scipy.special, name)(*args)
-
-    return call
-
-
-def _trapezoid(integrand: Callable[[Array, Array], Array], z: Array, grid: Array) -> Array:
+def trapezoid(integrand: Callable[[Array, Array], Array], z: Array, grid: Array) -> Array:
     """∫ integrand(z, y) dy on an even grid, for each z.
 
     The error falls as exp(-2πw/step) if the integrand is analytic in a strip of half-width w.
@@ -41,13 +27,12 @@ def expint(order: Array, z: Array) -> Array:
     >>> np.allclose(expint(0, z), np.exp(-z) / z, rtol=1e-14)
     True
     """
-    z, p = np.atleast_1d(z), float(np.ravel(order)[0])
+    z, p = np.atleast_1d(z) + 0.0, float(np.ravel(order)[0].real)
+    z = np.where(order == p, z, np.nan)
     result = np.full(z.shape, np.nan, np.result_type(z, float))
     size = np.abs(z)
     result[size == 0] = 1 / (p - 1) if p > 1 else np.inf
-    for low, high in ((1, 8), (8, 128), (128, np.inf)):
-        chosen = (low <= size) & (size < high)
-        result[chosen] = _expint_fraction(p, z[chosen], depth=8 + 180 // low)
+    result[size >= 1] = np.exp(-z[size >= 1]) * _fraction(1 - p, z[size >= 1])
     if (small := (size > 0) & (size < 1)).any():
         result[small] = np.exp(-z[small]) * _expint_integral(p, z[small])
     return result
@@ -60,103 +45,74 @@ def _expint_integral(p: float, z: Array) -> Array:
         beyond = np.exp(y) / np.sqrt(z * np.abs(z))
         return beyond * np.exp(-z * beyond - p * np.log(1 + beyond))
 
-    return _trapezoid(integrand, z, np.arange(np.log(np.abs(z).min()) - 40, 5, 0.12))
+    return trapezoid(integrand, z, np.arange(np.log(np.abs(z).min()) - 40, 5, 0.12))
 
 
-def _expint_fraction(p: float, z: Array, depth: int) -> Array:
-    """The even part of the continued fraction 8.19.17 of the DLMF."""
-    rest = np.zeros_like(z)
-    for k in range(depth if z.size else 0, 0, -1):
-        rest = k * (p + k - 1) / (z + (p + 2 * k) - rest)
-    return np.exp(-z) / (z + p - rest)
-
-
-def lognormal_transform(z: Array, sigma: float) -> Array:
-    """E[exp(-z exp(σN))] for a standard normal N.
-
-    The path is moved off the real line, which turns z towards the real axis.
-    """
-
-    def integrand(z: Array, y: Array) -> Array:
-        shift = 1j * np.clip(np.angle(z) / sigma, -1.5, 1.5)
-        return np.exp(-((y - shift) ** 2) / 2 - z * np.exp(-sigma * shift) * np.exp(sigma * y))
-
-    step = 0.2 / max(1, sigma)
-    return _trapezoid(integrand, z, np.arange(-9, 9, step)) / np.sqrt(2 * np.pi)
-
-
-def weibull_transform(z: Array, shape: float) -> Array:
-    """E[exp(-z E^(1/shape))] for a standard exponential E, by the same move in y = log E."""
-    turn = min(shape, 0.5)
-
-    def integrand(z: Array, y: Array) -> Array:
-        shift = 1j * turn * np.angle(z)
-        hazard, size = np.exp(-shift) * np.exp(y), np.exp(-shift / shape) * np.exp(y / shape)
-        return hazard * np.exp(-hazard - z * size)
-
-    return _trapezoid(integrand, z, np.arange(-38, 4.2, turn / 4))
-
-
-def _lowergamma(a: Array, z: Array) -> Array:
-    if not np.iscomplexobj(z):
-        return _scipy("gammainc")(a, z) * _scipy("gamma")(a)
-    shape = float(np.ravel(a)[0])
-    result, near = np.empty_like(z), np.abs(z) < max(4, shape)
-    series = np.ones_like(z[near])
-    for k in range(40 + int(9 * shape**0.5), 0, -1):
-        series = 1 + series * z[near] / (shape + k)
-    result[near] = z[near] ** shape * np.exp(-z[near]) * series / shape
-    result[~near] = _scipy("gamma")(shape) - _uppergamma(shape, z[~near])
+def _fraction(a: Array, z: Array) -> Array:
+    """exp(z) z⁻ᵃ Γ(a, z) by Legendre's continued fraction (DLMF 8.9.2), for |z| ≥ max(1, a)."""
+    result, size = np.full(z.shape, np.nan, z.dtype), np.abs(z)
+    digits = np.finfo(z.dtype).nmant / 52
+    for low, high in ((0, 8), (8, 128), (128, np.inf)):
+        if (band := (low <= size) & (size < high)).any():
+            (b, x), rest = at([a, z], band), 0
+            depth = 8 + (180 if np.iscomplexobj(z) else 90) / size[band].min() + 6 * _reach(b)
+            for n in range(int(depth * digits**2), 0, -1):
+                rest = n * (b - n) / (x + (2 * n + 1 - b) + rest)
+            result[band] = 1 / (x + 1 - b + rest)
     return result
 
 
-def _uppergamma(a: Array, z: Array) -> Array:
-    return z**a * expint(1 - a, z)
+def _reach(a: Array) -> float:
+    return np.sqrt(np.max(a, initial=0, where=a == a))
 
 
-ON_DOUBLES: dict[type, Callable[..., Array]] = {
-    sympy.exp: np.exp,
-    sympy.log: np.log,
-    log1p: _scipy("log1p"),
-    sympy.Abs: np.abs,
-    sympy.Min: lambda *values: reduce(np.minimum, values),
-    sympy.Max: lambda *values: reduce(np.maximum, values),
-    sympy.erf: _scipy("erf"),
-    sympy.erfc: _scipy("erfc"),
-    sympy.gamma: _scipy("gamma"),
-    sympy.LambertW: _scipy("lambertw"),
-    sympy.expint: expint,
-    sympy.lowergamma: _lowergamma,
-    lowergamma: _lowergamma,
-    sympy.uppergamma: _uppergamma,
-}
-
-ON_BALLS: dict[type, Callable[..., Any]] = {
-    sympy.exp: flint.acb.exp,
-    sympy.log: flint.acb.log,
-    log1p: flint.acb.log1p,
-    sympy.sin: flint.acb.sin,
-    sympy.cos: flint.acb.cos,
-    sympy.atan: flint.acb.atan,
-    sympy.sinh: flint.acb.sinh,
-    sympy.cosh: flint.acb.cosh,
-    sympy.tanh: flint.acb.tanh,
-    sympy.erf: flint.acb.erf,
-    sympy.erfc: flint.acb.erfc,
-    sympy.gamma: flint.acb.gamma,
-    sympy.LambertW: flint.acb.lambertw,
-    sympy.expint: lambda order, z: z.expint(order),
-    sympy.lowergamma: lambda a, z: z.gamma_lower(a),
-    lowergamma: lambda a, z: z.gamma_lower(a),
-    sympy.uppergamma: lambda a, z: z.gamma_upper(a),
-}
+def _gamma_part(a: Array, z: Array, small: Array) -> Array:
+    """γ(a, z) by its series where z is small, and Γ(a, z) elsewhere."""
+    shape, (a, z, small) = flattened([a, np.atleast_1d(z), small])
+    z, small = z.astype(np.result_type(a, z, float)), np.broadcast_to(small, z.shape)
+    part = np.where(abs(z) < 700, z**a * np.exp(-z), np.exp(a * np.log(z) - z))
+    (b, x), series = at([a, z], small), 1
+    for n in range(int(32 + 10 * _reach(b)) if x.size else 0, 0, -1):
+        series = 1 + series * x / (b + n)
+    part[small] *= series / b
+    part[~small] *= _fraction(*at([a, z], ~small))
+    return part.reshape(shape)
 
 
-def through_balls(kind: type) -> Callable[..., Array] | None:
-    """A rare function on doubles, one element at a time."""
-    if kind not in ON_BALLS:
-        return None
-    return np.vectorize(
-        lambda *args: complex(ON_BALLS[kind](*(flint.acb(complex(x)) for x in args))),
-        otypes=[complex],
-    )
+def _incomplete_gamma(upper: bool, a: Array, z: Array) -> tuple[Array, Array, Array]:
+    """γ(a, z), or Γ(a, z) if ``upper``; and the part and the whole Γ(a) that it was taken from."""
+    a = np.where((a > 0) & (a < 1000), a, np.nan)[()]
+    split = np.maximum(a, 4) if np.iscomplexobj(z) else a + 2
+    whole = sum(_gamma_part(a, a + 2, small).reshape(np.shape(a)) for small in (True, False))
+    small = abs(z) < split
+    part = _gamma_part(a, z, small).reshape(np.shape(small))
+    return np.where(small != upper, part, whole - part), part, np.where(small != upper, 0, whole)
+
+
+@np.errstate(all="ignore")
+def lowergamma(a: Array, z: Array) -> Array:
+    """γ(a, z), for a > 0."""
+    from scipy.special import gamma, gammainc
+
+    return _incomplete_gamma(False, a, z)[0] if np.iscomplexobj(z) else gammainc(a, z) * gamma(a)
+
+
+@np.errstate(all="ignore")
+def uppergamma(a: Array, z: Array) -> Array:
+    """Γ(a, z), for a > 0 or else for one a."""
+    return _incomplete_gamma(True, a, z)[0] if np.all(a > 0) else z**a * expint(1 - a, z)
+
+
+@quiet
+def _with_error(upper: bool, a: Array, x: Array, a_error: Array, x_error: Array) -> Result:
+    """The kernel for real a and x with relative errors. SciPy has no bound on its own error."""
+    x = np.where(x < 0, np.nan, np.minimum(x, 1e300))
+    value, part, whole = _incomplete_gamma(upper, a, x)
+    # The derivative in log x is xᵃexp(-x). That in log a is near a·log x, or a·log a for Γ(a).
+    error = part * ((1 + a * (1 + abs(np.log(np.maximum(x, 1e-300))))) * a_error + 12 + a)
+    error = error + whole * ((1 + a * abs(np.log(a))) * a_error + 12 + a)
+    return value[()], error + np.exp(a * np.log(x) - x) * x_error
+
+
+lowergamma_with_error = partial(_with_error, False)
+uppergamma_with_error = partial(_with_error, True)

@@ -109,7 +109,9 @@ def _not_one_at_zero(printed: Expr, derived: Formula, domain: Domain) -> str | N
         return None
     near = screen.moved({origin.arguments[0]: _NEAR_ZERO})
     value, true = near.value(printed), near.value(derived._folded)
-    if value is None or true is None or not abs(true - 1) < 1e-6 or not abs(value - 1) > 1e-3:
+    if value is None or true is None or not 1 - 1e-6 < true < 1 + 1e-6:
+        return None
+    if not (value < 1 - 1e-3 or value > 1 + 1e-3):
         return None
     return f"It is not 1 at {notation.to_text(origin.arguments[0])} = 0, as a transform must be."
 

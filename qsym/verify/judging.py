@@ -25,7 +25,8 @@ from qsym.core.domain import Domain, moment_conditions
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
 from qsym.laws.points import Point, edge_points, points
-from qsym.numeric.balls import is_slow, sharpening, sign_of
+from qsym.numeric.balls import Ball, is_slow, sharpening, sign_of
+from qsym.numeric.precision import DOUBLE_BITS, at_precision
 from qsym.verify.verdicts import Counterexample, Verdict, value_text
 
 P = ParamSpec("P")
@@ -123,6 +124,10 @@ def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None
         return None
     if not gap.is_finite():
         return None
+    return at_precision(DOUBLE_BITS, _digits, gap, scale)
+
+
+def _digits(gap: Ball, scale: Ball) -> float:
     ratio = gap.abs_upper() / (1 if scale.contains(0) else scale.abs_lower())
     return math.inf if ratio.is_zero() else max(-float(ratio.log().upper()) / math.log(10), 0)
 

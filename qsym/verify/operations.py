@@ -13,6 +13,7 @@ from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.notation.arithmetic import MAX_BITS
 from qsym.numeric.balls import Evaluator
+from qsym.numeric.precision import DOUBLE_BITS, at_precision
 
 MAX_PARTS, MAX_DERIVATIVE = 20_000, 10
 _TYPICAL, _LARGEST, _HIGH_POWER = 7, 100_000, 10
@@ -20,7 +21,7 @@ _TYPICAL, _LARGEST, _HIGH_POWER = 7, 100_000, 10
 
 def with_values(expr: Expr, values: dict[sympy.Dummy, Expr]) -> Expr:
     """The expression with values for its stand-ins, and with its derivatives taken."""
-    _refuse_runaway(expr, values)
+    at_precision(DOUBLE_BITS, _refuse_runaway, expr, values)
     if not expr.has(*_RULES):
         return replaced(expr, values)
     for node in expr.atoms(sympy.Derivative, sympy.Subs):

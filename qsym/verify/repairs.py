@@ -16,7 +16,7 @@ from qsym.core.formula import Formula
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
 from qsym.notation.edits import Edit, Editor, edited
-from qsym.numeric.balls import Ball
+from qsym.numeric.balls import Ball, is_near
 from qsym.verify.judging import judge_identity
 from qsym.verify.screening import Screen
 from qsym.verify.statements import Side, Statement, printed_number
@@ -87,7 +87,7 @@ class _Search:
             value = self._value(text)
             if value is None or (self.printed is not None and value.overlaps(self.printed)):
                 continue
-            if abs(value - self.true) <= _TOLERANCE * abs(self.true) or value.overlaps(self.true):
+            if is_near(value, self.true, _TOLERANCE) or value.overlaps(self.true):
                 yield edits, text
             elif len(edits) == 1 and 0 < abs(float(value)) < math.inf:
                 self.effects.append((float(value), edits[0]))

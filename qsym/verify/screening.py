@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import flint
 import sympy
 from sympy import Expr, Symbol
 
@@ -14,6 +13,7 @@ from qsym.core.domain import Domain, moment_conditions
 from qsym.errors import QsymError
 from qsym.laws.points import Point, points
 from qsym.numeric.balls import Ball, Enclosed, Evaluator, is_slow
+from qsym.numeric.precision import at_precision
 
 _BITS, _BITS_OF_QUADRATURE = 192, 48
 _LEAST_BITS = 20
@@ -47,8 +47,7 @@ class Screen(Evaluator):
     def value(self, expr: Expr) -> Ball | None:
         """A ball around the value; None where there is no finite one."""
         try:
-            with flint.ctx.workprec(self._bits):
-                ball = self(expr)
+            ball = at_precision(self._bits, self, expr)
         except (QsymError, KeyError, ZeroDivisionError):
             return None
         is_sharp = ball.rel_accuracy_bits() >= _LEAST_BITS or abs(ball) < 2.0**-_LEAST_BITS

@@ -6,6 +6,7 @@ import pytest
 import sympy
 from numpy.testing import assert_allclose
 
+from qsym import PhaseType, Weibull
 from qsym.numeric import special
 from qsym.numeric.arrays import Points
 
@@ -22,17 +23,17 @@ def test_expint(order):
 def test_lowergamma(shape):
     with mpmath.workdps(30):
         expected = [complex(mpmath.gammainc(shape, 0, z)) for z in Z[:-4]]
-    assert_allclose(special.ON_DOUBLES[sympy.lowergamma](shape, Z[:-4]), expected, rtol=1e-12)
+    assert_allclose(special.lowergamma(shape, Z[:-4]), expected, rtol=1e-12)
 
 
 def test_weibull_transforms_with_closed_forms():
-    assert_allclose(special.weibull_transform(Z, 1), 1 / (1 + Z), rtol=0, atol=2e-15)
+    assert_allclose(Weibull(1, 1)._transform_on_arrays(Z, float), 1 / (1 + Z), rtol=0, atol=2e-15)
     with mpmath.workdps(40):
         roots = (1 / (2 * mpmath.sqrt(z)) for z in Z)
         half = [
             complex(mpmath.sqrt(mpmath.pi) * r * mpmath.exp(r**2) * mpmath.erfc(r)) for r in roots
         ]
-    assert_allclose(special.weibull_transform(Z, 0.5), half, rtol=0, atol=2e-15)
+    assert_allclose(Weibull("1/2", 1)._transform_on_arrays(Z, float), half, rtol=0, atol=2e-15)
 
 
 def test_nested_integrals_with_a_running_limit():
@@ -42,3 +43,24 @@ def test_nested_integrals_with_a_running_limit():
     points = np.array([1e-3, 2 + 30j, 50 - 400j])
     with np.errstate(all="ignore"):
         assert_allclose(Points({z: points})(nested), 1 / (1 + points), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
+@pytest.mark.parametrize("shape", [2**-10, 0.5, 3, 10.5, 40, 150])
+def test_the_incomplete_gammas_are_within_their_errors(shape, dtype):
+    x = np.array([2**-20, 1, shape + 1.875, shape + 2, shape + 9, 2 * shape + 130], dtype)
+    for kernel, ends in (
+        (special.lowergamma_with_error, lambda x: (0, x)),
+        (special.uppergamma_with_error, lambda x: (x, mpmath.inf)),
+    ):
+        for point in x[: 2 if shape > 100 and dtype is np.float64 else None]:
+            value, error = kernel(dtype(shape), point, 0, 0)
+            with mpmath.workdps(40):
+                true = mpmath.gammainc(shape, *ends(mpmath.mpf(float(point))))
+                miss = abs(mpmath.fdiv(*value.as_integer_ratio()) - true)
+                assert miss <= float(error) * float(np.finfo(dtype).eps) / 2
+
+
+def test_a_stiff_phase_type_law():
+    law = PhaseType([1, 0], [[-1, 1], [1e8, -1e8 - 1]])
+    assert law.sf(1e8) == pytest.approx(0.3678794485290311, rel=1e-12)

@@ -28,7 +28,7 @@ from qsym import (
     RandomPriority,
     to_function,
 )
-from qsym.export.functions import kernels
+from qsym.numeric import kernels
 
 pytestmark = pytest.mark.filterwarnings("error")
 

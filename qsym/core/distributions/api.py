@@ -27,8 +27,8 @@ from qsym.core.parameters import exact
 from qsym.core.sizes import Sizes
 from qsym.core.times import RandomTime
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric.arithmetic import Array, double
-from qsym.numeric.inversion import Estimate
+from qsym.numeric.arrays import Array, double
+from qsym.numeric.inversion import Approximation
 
 AIM = 1e-10
 SMOOTH_TARGET, KINK_TARGET = 1e-8, 1e-6
@@ -95,13 +95,13 @@ def distribution_of(time: RandomTime) -> Distribution:
     return _distributions[time]
 
 
-def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Estimate, Array]:
+def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Approximation, Array]:
     """A statistic at a flat array of times, and where it misses its target. Nothing is reported."""
     distribution = distribution_of(time)
     if statistic == "pdf" and not distribution.has_density:
         raise QsymError("The time takes only separate values, so it has no density. Ask for cdf.")
     at_infinity = {"cdf": 0.0, "sf": 1.0, "pdf": 0.0}[statistic]
-    result = Estimate.exact(np.full(len(t), at_infinity))
+    result = Approximation.exact(np.full(len(t), at_infinity))
     if statistic != "pdf" and (t == np.inf).any():
         result.value[t == np.inf] = abs(at_infinity - distribution.mass)
     inside = (t >= 0) & (t < np.inf)
@@ -132,7 +132,7 @@ def estimate(time: RandomTime, t: Array, statistic: str) -> tuple[Estimate, Arra
     return result, missed
 
 
-def _impossible(found: Estimate, statistic: str) -> Array:
+def _impossible(found: Approximation, statistic: str) -> Array:
     slack = 1e-6 + 10 * found.error
     return (
         np.zeros(len(slack), bool) if statistic == "pdf" else abs(found.value - 0.5) > 0.5 + slack

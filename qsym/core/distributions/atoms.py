@@ -19,7 +19,8 @@ from sympy.core.symbol import Str
 from qsym.algebra.transforms import Solution, s
 from qsym.errors import NotKnown
 from qsym.laws.base import LawTransform
-from qsym.numeric.balls import enclose, free_symbols, midpoint
+from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.walk import free_symbols
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
 

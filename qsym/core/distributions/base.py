@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from qsym.numeric.arithmetic import Array
-from qsym.numeric.inversion import Estimate, Tolerance
+from qsym.numeric.arrays import Array
+from qsym.numeric.inversion import Approximation, Tolerance
 
 
 class Distribution(Protocol):
@@ -23,8 +23,8 @@ class Distribution(Protocol):
     def has_density(self) -> bool:
         """Whether some of the probability lies outside atoms."""
 
-    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
+    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
         """P(X > t) or P(X ≤ t), for finite t ≥ 0."""
 
-    def density(self, t: Array, tolerance: Tolerance) -> Estimate:
+    def density(self, t: Array, tolerance: Tolerance) -> Approximation:
         """The density of the part outside atoms, for finite t ≥ 0."""

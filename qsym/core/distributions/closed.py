@@ -1,19 +1,16 @@
 """The distribution of a law whose atoms and densities are known in closed form."""
 
-import flint
 import numpy as np
 import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import unfold
 from qsym.core.distributions.jumps import Listed
-from qsym.core.distributions.transforms import RULES
 from qsym.core.sizes import Sizes
 from qsym.errors import QsymError
-from qsym.numeric.arithmetic import Array, double
-from qsym.numeric.arrays import Points
-from qsym.numeric.balls import Evaluator
-from qsym.numeric.inversion import Estimate, Tolerance
+from qsym.numeric.arrays import Array, Meter, Points, double
+from qsym.numeric.balls import is_negligible, sharpening
+from qsym.numeric.inversion import Approximation, Tolerance
 
 _T = sympy.Symbol("t", positive=True)
 _ROUNDING = 1e-13  # of one term, relative to it
@@ -42,7 +39,7 @@ class ClosedForm:
         self.ends = min(marks), max(marks)
         self.scale = min((x for x in marks if 0 < x < np.inf), default=1.0)
 
-    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
+    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
         terms = np.array([_in_doubles(x, t) for x in sympy.Add.make_args(self._smooth[above])])
         smooth, error = terms.sum(axis=0), _ROUNDING * np.abs(terms).sum(axis=0)
         start = min((low for low, _, _ in self._pieces), default=np.inf)
@@ -51,9 +48,11 @@ class ClosedForm:
         atoms, inside = self._atoms.probability(t, above), (start < t) & (t < end)
         rough = inside & ~(error <= tolerance(atoms.value + smooth, np.arange(len(t))))
         smooth[rough] = [_in_balls(self._smooth[above], x) for x in t[rough]]
-        return atoms.plus(Estimate(smooth, 0 * t, np.where(inside & ~rough, error, 4e-16 * smooth)))
+        return atoms.plus(
+            Approximation(smooth, 0 * t, np.where(inside & ~rough, error, 4e-16 * smooth))
+        )
 
-    def density(self, t: Array, tolerance: Tolerance) -> Estimate:
+    def density(self, t: Array, tolerance: Tolerance) -> Approximation:
         total = np.zeros(len(t))
         for low, high, density in self._pieces:
             inside = (low <= t) & (t <= high)
@@ -62,21 +61,21 @@ class ClosedForm:
                 x = t[inside][k]
                 values[k] = _in_balls(density, x) if x else _at_zero(density)
             total[inside] += values
-        return Estimate.exact(total)
+        return Approximation.exact(total)
 
 
 def _in_doubles(expr: Expr, t: Array) -> Array:
     with np.errstate(all="ignore"):
-        values = np.array(Points({_T: t}, rules=RULES).column(expr).real)
+        values = np.array(
+            Points({_T: t}, meter=Meter(relative=1e-11, absolute=0)).column(expr).real
+        )
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def _in_balls(expr: Expr, t: float) -> float:
-    for bits in (128, 512, 2048):
-        with flint.ctx.workprec(bits):
-            ball = Evaluator({_T: flint.arb(t)})(expr)
-            if ball.rel_accuracy_bits() >= 53 or abs(ball) < flint.arb(2) ** -1100:
-                return float(ball)
+    for ball in sharpening(expr, {_T: sympy.Rational(t)}, (128, 512, 2048)):
+        if ball.rel_accuracy_bits() >= 53 or is_negligible(ball):
+            return float(ball)
     raise QsymError(f"The distribution could not be computed at {t:g}. Choose a less extreme time.")
 
 

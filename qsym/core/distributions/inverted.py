@@ -17,10 +17,9 @@ from qsym.core.distributions.jumps import common_span, jumps_of, share
 from qsym.core.distributions.transforms import longest, sources, split_delay, values_at, written_out
 from qsym.core.times import RandomTime
 from qsym.errors import QsymError
-from qsym.numeric.arithmetic import Array, Doubles, double
-from qsym.numeric.arrays import Meter
-from qsym.numeric.balls import free_symbols
-from qsym.numeric.inversion import Estimate, Inverse, Tolerance
+from qsym.numeric.arrays import Array, Doubles, Meter, double
+from qsym.numeric.inversion import Approximation, Inverse, Tolerance
+from qsym.numeric.walk import free_symbols
 
 _MOST_PERIODS = 8
 _SHARP = 1 / 8  # a law with a lower squared coefficient of variation can make ripples
@@ -54,12 +53,12 @@ class Inverted:
         far = self.probability(np.array([self.scale * 2.0**60]), False, lambda *_: np.array(1e-12))
         return float(far.value[0]) if far.error[0] < 1e-8 else math.nan
 
-    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
-        result = Estimate.exact(np.where(t < self._delay, above, not above))
+    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
+        result = Approximation.exact(np.where(t < self._delay, above, not above))
         inside = np.flatnonzero((self._delay <= t) & (t < self._end))
         t = t[inside]
 
-        def beside(other: Estimate) -> Tolerance:
+        def beside(other: Approximation) -> Tolerance:
             return lambda value, k: tolerance(value + other.value[k], inside[k])
 
         rough = self._jumps.probability(t, above, lambda *_: np.array(np.inf))
@@ -67,8 +66,8 @@ class Inverted:
         result.put(inside, smooth.plus(self._jumps.probability(t, above, beside(smooth))))
         return result
 
-    def density(self, t: Array, tolerance: Tolerance) -> Estimate:
-        result = Estimate.exact(np.zeros(len(t)))
+    def density(self, t: Array, tolerance: Tolerance) -> Approximation:
+        result = Approximation.exact(np.zeros(len(t)))
         inverse = self._inverse("pdf")
         inside = np.flatnonzero((self._delay < t) & (t <= self._end))
         result.put(inside, inverse(t[inside] - self._delay, lambda f, k: tolerance(f, inside[k])))
@@ -76,13 +75,13 @@ class Inverted:
             result.put(first, self._first_density(inverse))
         return result
 
-    def _first_density(self, inverse: Inverse) -> Estimate:
+    def _first_density(self, inverse: Inverse) -> Approximation:
         """The limit from the right, of a density that starts as a power of t."""
         if (jumps := self._atoms.jumps_of_density) is not None:
             shortest = min(map(double, self._atoms.delays), default=self.scale)
             with np.errstate(all="ignore"):
                 first = values_at(jumps, np.array([800 / shortest], complex), Doubles(), Meter())
-            return Estimate.exact(first.real)
+            return Approximation.exact(first.real)
         ladders = (self.scale * 2.0 ** (power - np.array([0, 4, 8])) for power in (-110, -24, -12))
         limits = (_limit(inverse(t, lambda *_: 1e-10 / self.scale)) for t in ladders)
         return min(limits, key=lambda limit: limit.error[0])
@@ -103,8 +102,8 @@ class Inverted:
             self._inverses[statistic] = Inverse(transform, kind, self._periods, span)
         return self._inverses[statistic]
 
-    def _outside_atoms(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
-        result = Estimate.exact(np.full(len(t), above * (1 - self._share)))
+    def _outside_atoms(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
+        result = Approximation.exact(np.full(len(t), above * (1 - self._share)))
         if self.has_density:
             later, inverse = (
                 np.flatnonzero(t > self._delay),
@@ -114,14 +113,14 @@ class Inverted:
         return result
 
 
-def _limit(found: Estimate) -> Estimate:
+def _limit(found: Approximation) -> Approximation:
     """Where three values at ever smaller times are heading."""
     (far, middle, near), error = found.value, found.error.max(keepdims=True)
     if abs(near - middle) <= max(abs(middle - far) / 8, 2 * error[0]):
-        return Estimate(np.array([near]), np.abs([near - middle]), error)
+        return Approximation(np.array([near]), np.abs([near - middle]), error)
     if error[0] < found.value.min() / 100 and np.isclose(near / middle, middle / far, 1e-2):
-        return Estimate.exact([np.inf if near > middle else 0])
-    return Estimate(np.array([near]), np.array([np.inf]), error)
+        return Approximation.exact([np.inf if near > middle else 0])
+    return Approximation(np.array([near]), np.array([np.inf]), error)
 
 
 def _means_and_spreads(time: RandomTime) -> list[tuple[float, float]]:

@@ -16,10 +16,9 @@ from sympy import Expr
 from qsym.algebra.transforms import s
 from qsym.core.distributions.atoms import Atoms
 from qsym.core.distributions.transforms import values_at
-from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles, double
-from qsym.numeric.arrays import Meter
-from qsym.numeric.balls import free_symbols
-from qsym.numeric.inversion import Estimate, Inverse, Tolerance
+from qsym.numeric.arrays import Array, Doubles, Meter, NeedsDoubles, double
+from qsym.numeric.inversion import Approximation, Inverse, Tolerance
+from qsym.numeric.walk import free_symbols
 
 _MOST_LISTED = 20_000
 _MOST_STEPS = 2**17  # of a lattice that is much finer than the delays
@@ -37,11 +36,13 @@ class Listed:
         self._below = np.cumsum([0, *masses]).astype(float)
         self._above = np.cumsum([0, *masses[::-1]])[::-1].astype(float)
 
-    def probability(self, t: Array, above: bool, tolerance: Tolerance | None = None) -> Estimate:
+    def probability(
+        self, t: Array, above: bool, tolerance: Tolerance | None = None
+    ) -> Approximation:
         """The probability of the atoms beyond t, or of those up to it."""
         table = self._above if above else self._below
         value = table[np.searchsorted(self.places, t, side="right")]
-        return Estimate(value, 0 * value, 4e-16 * value)
+        return Approximation(value, 0 * value, 4e-16 * value)
 
 
 class Lattice:
@@ -52,9 +53,13 @@ class Lattice:
         self._span, self._rounded = common_span(atoms.delays)
         self._inverses: dict[tuple[str, bool], Inverse] = {}
 
-    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Estimate:
+    def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
         """The probability of the atoms beyond t, or of those up to it."""
-        result, span, later = Estimate.exact(0 * t), double(self._span), t - double(self._delay)
+        result, span, later = (
+            Approximation.exact(0 * t),
+            double(self._span),
+            t - double(self._delay),
+        )
         coarse = double(self._atoms.delays[-1]) <= _COARSE * span
         on_lattice = later <= span * (2.0**52 if coarse else _MOST_STEPS)
         near, far = np.flatnonzero(on_lattice), np.flatnonzero(~on_lattice)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qsym.core.distributions.base import Distribution
-from qsym.numeric.arithmetic import Array
+from qsym.numeric.arrays import Array
+from qsym.numeric.kernels import bisection
 
 _PRECISION = 1e-6  # a quantile is sure if P(X ≤ t) is seen to pass p within this relative distance
 
@@ -40,15 +41,10 @@ def quantiles(distribution: Distribution, level: Array, above: bool) -> Quantile
         return lost | (over >= -np.minimum(error, 1e-10 * level[chosen])), lost
 
     everywhere = np.arange(len(level))
-    low, high = np.zeros(len(level)), np.zeros(len(level))
-    sought = everywhere[~reached(low, everywhere)[0]]
-    high[sought], active, t, factor = np.inf, sought, np.full(len(sought), distribution.scale), 2.0
-    while active.size:
-        passed, lost = reached(t, active)
-        high[active[passed]], low[active[~passed]] = t[passed], t[~passed]
-        t = _between(low[active], high[active], factor)
-        going = (low[active] < t) & (t < high[active]) & ~lost
-        active, t, factor = active[going], t[going], min(factor**1.2, 1e10)
+    high = np.zeros(len(level))
+    sought = everywhere[~reached(high, everywhere)[0]]
+    low, far, start = (np.full(len(sought), x) for x in (0.0, np.inf, float(distribution.scale)))
+    high[sought] = bisection(lambda t, k: reached(t, sought[k]), low, far, start)
 
     error = np.zeros(len(level))
     unsure = sought[np.isfinite(high[sought]) & (high[sought] > 1e-300)]
@@ -60,10 +56,3 @@ def quantiles(distribution: Distribution, level: Array, above: bool) -> Quantile
             )
             unsure = unsure[~((before + e1 < 0) & (after - before > e1 + e2))]
     return Quantiles(high, error)
-
-
-def _between(low: Array, high: Array, factor: float) -> Array:
-    """The next point to try: outwards while one end is open, then a middle."""
-    with np.errstate(all="ignore"):
-        middle = np.where(high > 4 * low, np.sqrt(low) * np.sqrt(high), low + (high - low) / 2)
-        return np.where(high == np.inf, low * factor, np.where(low == 0, high / factor, middle))

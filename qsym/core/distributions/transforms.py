@@ -1,29 +1,23 @@
 """A time's transform as one tree with numbers in it, and its values at complex points."""
 
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
 import sympy
-from sympy import Basic, Expr
+from sympy import Expr
 from sympy.codegen.cfunctions import log1p
 
 from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
-from qsym.algebra.transforms import Solution, s
+from qsym.algebra.transforms import s
 from qsym.core.times import Call, HeldLaw, RandomTime
-from qsym.errors import NotKnown, QsymError
+from qsym.errors import NotKnown
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.combinators import Average
-from qsym.laws.heavy import BoundedPareto, LogNormal, Weibull
+from qsym.laws.heavy import BoundedPareto
 from qsym.laws.light import Gamma
-from qsym.laws.phase_type import Decay
-from qsym.numeric import special
-from qsym.numeric.arithmetic import Array, Doubles, NeedsDoubles
-from qsym.numeric.arrays import Meter, Points, Rule
-from qsym.numeric.balls import free_symbols, lowergamma
-from qsym.numeric.complex_roots import newton, root_in_disc
+from qsym.numeric.arrays import Array, Doubles, Meter, Points
+from qsym.numeric.functions import lowergamma
+from qsym.numeric.walk import free_symbols
 
 _written: WeakKeyDictionary[RandomTime, Expr] = WeakKeyDictionary()
 
@@ -90,7 +84,7 @@ def _averaged(time: Average, given: Expr) -> Expr:
 
 def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter) -> Array:
     """The transform at an array of points with Re s > 0."""
-    return Points({s: points}, arithmetic, RULES, meter).column(transform)
+    return Points({s: points}, arithmetic, meter).column(transform)
 
 
 def sources(time: RandomTime) -> Iterator[RandomTime]:
@@ -142,71 +136,3 @@ def longest(transform: Expr) -> Expr:
     if isinstance(transform, LawTransform) and isinstance(transform.law, BoundedPareto):
         return transform.law.high if transform.z == s else sympy.oo
     return sympy.oo
-
-
-@lru_cache(maxsize=256)
-def _system(identity: int, solution: Solution) -> tuple[list[Expr], list[Expr]]:
-    return solution.pointwise()
-
-
-def _solution(at: Points, node: Solution) -> Array:
-    if node.order:
-        return at(node.opened())
-    unknowns, residuals = _system(id(node), node)
-    z = at.column(node.z)
-
-    def misses(u: Array, chosen: Array, z: Array = z) -> Any:
-        here = at.where({s: z[chosen], **dict(zip(unknowns, u, strict=True))}, chosen)
-        return [here.column(residual) for residual in residuals]
-
-    if node.is_least and len(unknowns) == 1:
-        at.meter.charge(100 * at.size)
-        return root_in_disc(lambda u, chosen: misses([u], chosen)[0], at.size, at.arithmetic)
-    if at.arithmetic.precise:
-        raise NeedsDoubles
-    shape = (len(unknowns), at.size)
-    if node.args[6].name != "continued":
-        return newton(lambda u, k: np.array(misses(u, k)), np.zeros(shape, complex))[node.place]
-    # Follow the branch that is 1 at 0 along the real axis, and then up to the point.
-    u = np.ones(shape, complex)
-    path = [z.real / 4**k + 0j for k in range(12, -1, -1)]
-    path += [z.real + 1j * z.imag / 8**k for k in range(4, -1, -1)]
-    for point in path:
-        u = newton(lambda u, k, point=point: np.array(misses(u, k, point)), u)  # type: ignore[misc]
-    return np.where((np.abs(u) <= 1 + 1e-9).all(axis=0), u[node.place], np.nan)
-
-
-def _law(at: Points, node: LawTransform) -> Array:
-    law = node.law
-    if node.order or free_symbols(sympy.Tuple(*node.args[3:])):
-        return at(node.opened())
-    if not isinstance(law, LogNormal | Weibull):
-        return at(_opened(node))
-    if at.arithmetic.precise:
-        raise NeedsDoubles
-    z = at.column(node.z).astype(complex)
-    at.meter.charge(4000 * at.size)
-    if isinstance(law, LogNormal):
-        return special.lognormal_transform(z * np.exp(at(law.mu)), at(law.sigma))
-    return special.weibull_transform(z * at(law.scale), at(law.shape))
-
-
-@lru_cache(maxsize=256)
-def _opened(node: LawTransform) -> Expr:
-    return node.opened()
-
-
-def _decay(at: Points, node: Decay) -> Array:
-    from scipy.linalg import expm
-
-    t, *matrices = node.args
-    if at.arithmetic.precise:
-        raise NeedsDoubles
-    if free_symbols(sympy.Tuple(*matrices)):
-        raise QsymError("A phase-type law's rates must be numbers here. Give them values.")
-    initial, generator, vector = (np.array(matrix, float) for matrix in matrices)
-    blocks = np.array_split(at.column(t), 1 + at.size * generator.size // 2**20)
-    return np.concatenate([initial @ expm(b[:, None, None] * generator) @ vector for b in blocks])
-
-
-RULES: dict[type[Basic], Rule] = {Solution: _solution, LawTransform: _law, Decay: _decay}

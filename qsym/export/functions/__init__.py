@@ -1,1 +1,10 @@
-"""Guide."""
+"""Formulas as Python functions on arrays, which vouch for their digits.
+
+api         `to_function`: arguments in, results out
+evaluation  the attempts at a point, from the quickest to the surest
+lowering    an expression as a program that gives its value and its rounding error
+rounding    the arithmetic of values with errors, which the lowering is built on
+program     straight-line programs, run by NumPy or compiled by numba
+rewriting   equal forms of a formula that cancel less
+precise     one point at a time, in ball arithmetic
+"""

@@ -28,10 +28,18 @@ def to_function(
 ) -> "Function":
     """A function that evaluates a formula, or a list of them, on numbers or arrays.
 
-    ``args`` names its arguments, in any spelling; a load such as ``rho`` may stand in for the
-    arrival rate. By default they are all the symbols in alphabetical order, moments last.
     Values have a relative error below 1e-12. Past stability a moment is inf, and impossible
-    arguments give nan. The backend is numpy, numba, or mpmath, which follows ``mpmath.mp.dps``.
+    arguments give nan.
+
+    Parameters
+    ----------
+    formula
+        A Formula, SymPy expression or text. A list of them gives a tuple of results.
+    args
+        The function's arguments, in any spelling; a load such as ``rho`` may stand in for the
+        arrival rate. By default they are all the symbols in alphabetical order, moments last.
+    backend
+        "numpy", "numba", or "mpmath", which follows ``mpmath.mp.dps``.
 
     >>> from qsym import FCFS, Erlang
     >>> wait = to_function(FCFS("lambda", Erlang(2, "mu")).wait().mean, ["lambda", "mu"])

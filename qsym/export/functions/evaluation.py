@@ -18,10 +18,11 @@ from qsym.algebra.abbreviations import unfold
 from qsym.algebra.conditions import Condition
 from qsym.export.functions import precise
 from qsym.export.functions.lowering import Lowering
-from qsym.export.functions.program import Node, Program, Routine
-from qsym.export.functions.rewriting import steadied
+from qsym.export.functions.program import Node, Program
+from qsym.export.functions.rewriting import least_cancelling
 from qsym.export.quantities import Quantity
 from qsym.numeric.balls import is_slow
+from qsym.numeric.kernels import Routine
 
 Array = Any
 
@@ -193,7 +194,7 @@ class _Careful:
         if (dtype, inside) not in self._routines:
             program = Program(len(self._symbols), dtype)
             if inside:
-                outputs = _usual(program, True, self._symbols, [steadied(self._quantity)])
+                outputs = _usual(program, True, self._symbols, [least_cancelling(self._quantity)])
             else:
                 outputs = _outside(program, self._symbols, self._quantity)
             self._routines[dtype, inside] = program.on_arrays(outputs, flat=True)
@@ -250,12 +251,12 @@ class _Careful:
         return any(self._symbols[place] in unfold(e).free_symbols for e in self._quantity.parts)
 
     def _face(self, place: int, value: float) -> "_Careful | None":
-        if (place, value) not in self._faces:
-            if len(self._faces) > 100:
-                self._faces.clear()
+        # A full table is replaced and not emptied, since another thread may be reading it.
+        faces = self._faces = self._faces if len(self._faces) <= 100 else {}
+        if (place, value) not in faces:
             face = precise.restricted(self._quantity, self._symbols[place], Rational(repr(value)))
-            self._faces[place, value] = None if face is None else _Careful(face, self._symbols)
-        return self._faces[place, value]
+            faces[place, value] = None if face is None else _Careful(face, self._symbols)
+        return faces[place, value]
 
     def _precisely(self, column: Array) -> float:
         point = {x: Rational(repr(v)) for x, v in zip(self._symbols, column.tolist(), strict=True)}

@@ -1,10 +1,9 @@
 """One point at a time, in ball arithmetic, at whatever precision the point needs."""
 
-import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 
-import flint
 import sympy
 from sympy import Expr, Rational, Symbol
 
@@ -16,11 +15,10 @@ from qsym.core.domain import Domain
 from qsym.core.substitution import continuously
 from qsym.errors import QsymError
 from qsym.export.quantities import Quantity
-from qsym.numeric.balls import Evaluator, enclose, is_slow, midpoint
+from qsym.numeric.balls import enclose, is_slow, midpoint, sharpening
 
 Point = Mapping[Symbol, Rational]
 
-_PRECISION_LOCK = threading.RLock()  # flint's working precision is shared by all threads
 _NO_LIMIT = (QsymError, ZeroDivisionError, TypeError)  # SymPy raises the last to compare a nan
 _unfolded = lru_cache(maxsize=512)(unfold)
 _is_slow = lru_cache(maxsize=512)(is_slow)
@@ -62,8 +60,7 @@ def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
         return expr
     if expr.has(sympy.Integral):
         return _put_under_integrals(expr, quantity, point)
-    with _PRECISION_LOCK:
-        return continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
+    return continuously(expr, dict(point), Domain(quantity.valid, quantity.stable))
 
 
 def _put_under_integrals(expr: Expr, quantity: Quantity, point: Point) -> Expr:
@@ -93,17 +90,16 @@ def _holds(condition: Condition, quantity: Quantity, point: Point) -> bool:
 def _value(expr: Expr, quantity: Quantity, point: Point, bits: int) -> Expr:
     if expr.is_Number:
         return expr
-    with _PRECISION_LOCK:
-        if (value := _by_balls(_unfolded(expr), point, bits)) is not None:
-            return value
-        try:
-            late = _in_long_exponents(_unfolded(expr), point)
-            rest = unfold(_put(expr, quantity, {x: v for x, v in point.items() if x not in late}))
-            if rest.free_symbols:
-                return sympy.nan if (value := _by_balls(rest, point, bits)) is None else value
-            return rest if rest.is_Number else _accurate(rest, bits)
-        except _NO_LIMIT:
-            return _by_approach(_unfolded(expr), point, bits)
+    if (value := _by_balls(_unfolded(expr), point, bits)) is not None:
+        return value
+    try:
+        late = _in_long_exponents(_unfolded(expr), point)
+        rest = unfold(_put(expr, quantity, {x: v for x, v in point.items() if x not in late}))
+        if rest.free_symbols:
+            return sympy.nan if (value := _by_balls(rest, point, bits)) is None else value
+        return rest if rest.is_Number else _accurate(rest, bits)
+    except _NO_LIMIT:
+        return _by_approach(_unfolded(expr), point, bits)
 
 
 def _accurate(number: Expr, bits: int) -> Expr:
@@ -114,17 +110,14 @@ def _accurate(number: Expr, bits: int) -> Expr:
 
 
 def _by_balls(expr: Expr, point: Point, bits: int, spare: int = 0) -> Expr | None:
-    for guard in (40, 160) if _is_slow(expr) else (60, 300, 1500):
-        with flint.ctx.workprec(bits * 3 // 2 + guard + spare):
-            balls = {x: flint.arb(flint.fmpq(value.p, value.q)) for x, value in point.items()}
-            try:
-                ball = Evaluator(balls)(expr)
-            except (QsymError, ZeroDivisionError):
-                return None
-        if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
-            return midpoint(ball)
-        if not ball.is_finite() and guard > 100:
-            return None
+    guards = (40, 160) if _is_slow(expr) else (60, 300, 1500)
+    precisions = [bits * 3 // 2 + guard + spare for guard in guards]
+    with suppress(QsymError, ZeroDivisionError):
+        for rung, ball in enumerate(sharpening(expr, point, precisions)):
+            if ball.is_finite() and ball.rel_accuracy_bits() >= bits:
+                return midpoint(ball)
+            if rung and not ball.is_finite():
+                break
     return None
 
 

@@ -6,40 +6,21 @@ The Python text is made of the templates below and of numbered names, never of a
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from qsym.numeric.functions import array_function
+from qsym.numeric.kernels import Routine
+
 Node = int
-Routine = Callable[..., tuple[Any, ...]]
 
 _MAX_OPERANDS = 64
 _MAX_STEPS_TO_COMPILE = 10_000
 _INFIX = {"+", "-", "*", "/", "<", "<=", "==", "&", "|"}
 _COMMUTATIVE = {"+", "*", "&", "|"}
 _IN_PLACE = {"+", "-", "*", "/"}
-_ON_ARRAYS = {
-    "abs": np.abs,
-    "negative": np.negative,
-    "logical_not": np.logical_not,
-    "minimum": np.minimum,
-    "maximum": np.maximum,
-    "power": np.power,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "expm1": np.expm1,
-    "log": np.log,
-    "log1p": np.log1p,
-    "isfinite": np.isfinite,
-    "isinf": np.isinf,
-}
-_IN_MATH = {"gamma": math.gamma, "erf": math.erf, "erfc": math.erfc}
-
-
-def roundoff(dtype: Any) -> Any:
-    """The largest relative error of one rounding."""
-    return np.finfo(dtype).eps / 2
 
 
 class Program:
@@ -60,7 +41,7 @@ class Program:
         self._constants: dict[Node, Any] = {}
 
     def __call__(self, operation: str | Callable[..., Any], *operands: Node) -> Node:
-        """An operator, a function by name, "where", or any function of arrays."""
+        """An operator, a name that `array_function` knows, or any function of arrays."""
         if operation in _COMMUTATIVE:
             operands = tuple(sorted(operands))
         if (key := (operation, operands)) not in self._known:
@@ -88,7 +69,11 @@ class Program:
         return sorted(n for n in needed if n >= self.inputs and n not in self._constants)
 
     def _statements(
-        self, outputs: Sequence[Node], in_place: bool, scope: dict[str, Any]
+        self,
+        outputs: Sequence[Node],
+        in_place: bool,
+        scope: dict[str, Any],
+        named: Callable[[str], Any],
     ) -> tuple[list[str], list[str]]:
         """Assignments, and the names of the outputs. Names and their arrays are used again."""
         order = self._needed(outputs)
@@ -111,20 +96,23 @@ class Program:
                 lines.append(f"{names[node]} {operation}= {names[operands[1]]}")
             else:
                 names[node] = free.pop() if free else f"v{node}"
-                if callable(operation):
-                    scope[f"f{node}"], operation = operation, f"f{node}"
+                if callable(operation) or operation[0].isalpha():
+                    scope[f"f{node}"] = operation if callable(operation) else named(operation)
+                    operation = f"f{node}"
                 lines.append(f"{names[node]} = {_text(operation, [names[n] for n in operands])}")
             free += [names[n] for n in dead]
         return lines, [names[node] for node in outputs]
 
     def _owns(self, node: Node, dead: list[Node]) -> bool:
-        return node in dead and self._steps[node][0] in _IN_PLACE | _ON_ARRAYS.keys()
+        """Whether the node is a new array of its own, from an operator or a ufunc."""
+        operation = self._steps[node][0]
+        is_ufunc = isinstance(operation, str) and operation.isidentifier() and operation != "where"
+        return node in dead and (operation in _IN_PLACE or is_ufunc)
 
     def on_arrays(self, outputs: Sequence[Node], flat: bool = False) -> Routine:
         """A function of NumPy values. If ``flat``, all arrays among them have one shape."""
-        scope: dict[str, Any] = _ON_ARRAYS | {"where": np.where}
-        scope |= {name: partial(_from_scipy, name) for name in _IN_MATH}
-        lines, results = self._statements(outputs, flat, scope)
+        scope: dict[str, Any] = {}
+        lines, results = self._statements(outputs, flat, scope, array_function)
         inputs = ", ".join(f"x{n}" for n in range(self.inputs))
         return _defined(inputs, [*lines, f"return {', '.join(results)},"], scope)
 
@@ -142,8 +130,10 @@ class Program:
             or len(needed) > _MAX_STEPS_TO_COMPILE
         ):
             return None
-        scope: dict[str, Any] = _ON_ARRAYS | _IN_MATH | {"where": _compiled_choice()}
-        lines, results = self._statements(outputs, False, scope)
+        scope: dict[str, Any] = {}
+        lines, results = self._statements(outputs, False, scope, _in_numba)
+        if any(function is None for function in scope.values()):
+            return None
         reads = [f"x{n} = in{n}[i]" for n in range(self.inputs)]
         writes = [f"out{n}[i] = {name}" for n, name in enumerate(results)]
         ins, outs = [f"in{n}" for n in range(self.inputs)], [f"out{n}" for n in range(len(outputs))]
@@ -181,14 +171,11 @@ def _rounded(value: Fraction | float | bool, dtype: Any) -> Any:
     return np.ldexp(dtype(head) + dtype(float(scaled - Fraction(head))), exponent)
 
 
-def _from_scipy(name: str, x: Any) -> Any:
-    import scipy.special
-
-    return getattr(scipy.special, name)(x)
-
-
 @cache
-def _compiled_choice() -> Any:
+def _in_numba(name: str) -> Any:
+    """numba knows NumPy's ufuncs, and of SciPy's functions those that `math` has too."""
     import numba
 
-    return numba.njit(lambda condition, yes, no: yes if condition else no)
+    if name == "where":
+        return numba.njit(lambda condition, yes, no: yes if condition else no)
+    return getattr(math, name.rpartition(".")[2], None) if "." in name else array_function(name)

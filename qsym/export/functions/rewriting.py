@@ -20,10 +20,9 @@ from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
-from qsym.export.functions.remainders import Exprel, ExpRemainder, LogRemainder, Remainder
 from qsym.export.quantities import Quantity, parameters_of
 from qsym.numeric.balls import Enclosed
-from qsym.numeric.erlang import ErlangC
+from qsym.numeric.nodes import ErlangC, Exprel, ExpRemainder, LogRemainder, Remainder
 
 _MAX_ORDER = 8
 _MAX_SIZE = 3_000
@@ -33,13 +32,13 @@ _GOOD = 1e4  # roundings
 
 
 @lru_cache(maxsize=64)
-def steadied(quantity: Quantity) -> Quantity:
+def least_cancelling(quantity: Quantity) -> Quantity:
     """The same quantity, in the form that loses the fewest digits.
 
     >>> from qsym import Exponential, FCFS
     >>> from qsym.export.quantities import prepare
     >>> (wait,), _ = prepare(FCFS("lambda", Exponential(1)).busy_period().lst(), None)
-    >>> steadied(wait).usual.subs({"lambda": 0}).has(sympy.nan, sympy.zoo)
+    >>> least_cancelling(wait).usual.subs({"lambda": 0}).has(sympy.nan, sympy.zoo)
     False
     """
     quantity = quantity.map(_without_complements).map(_without_power_differences)

@@ -6,22 +6,24 @@ known constants. Only a sum that may cancel, or a function, adds work at run tim
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
-from qsym.export.functions.program import Node, Program, roundoff
+from qsym.export.functions.program import Node, Program
+from qsym.numeric.kernels import Routine, roundoff
 
 # A relative error, in roundings: a weighted sum of nodes. The key None stands for 1.
 Error = Mapping[Node | None, float]
 ONE_ROUNDING: Error = {None: 1}
+_ONE_CALL: Error = {None: 4}  # an elementary function is good to two units in the last place
 
 
 @dataclass(frozen=True, eq=False)
-class Number:
+class Rounded:
     """The value is the node's, or minus that if ``negated``. An ``unsigned`` node is ≥ 0."""
 
     node: Node
@@ -29,7 +31,7 @@ class Number:
     unsigned: bool = False
     negated: bool = False
 
-    def __neg__(self) -> "Number":
+    def __neg__(self) -> "Rounded":
         return replace(self, negated=not self.negated)
 
     @property
@@ -44,7 +46,7 @@ class Number:
 
 
 # A coefficient, and the powers of some numbers that it multiplies.
-Term = tuple[Number, dict[Number, int]]
+Term = tuple[Rounded, dict[Rounded, int]]
 
 
 def combined(*errors: Error) -> Error:
@@ -77,18 +79,23 @@ class Arithmetic:
         self.do, self.sharp = program, sharp
         self.roundoff = float(roundoff(program.dtype))
         self.one = self.constant(Fraction(1))
+        self.nan = Rounded(program.constant(np.nan), {})
 
-    def constant(self, value: Fraction) -> Number:
+    def constant(self, value: Fraction) -> Rounded:
         """A rational number."""
         exact = abs(value.numerator) < 2**53 and value.denominator.bit_count() == 1
         node = self.do.constant(abs(value))
-        return Number(node, {} if exact else ONE_ROUNDING, True, value < 0)
+        return Rounded(node, {} if exact else ONE_ROUNDING, True, value < 0)
 
-    def value(self, a: Number) -> Node:
+    def value(self, a: Rounded) -> Node:
         """The node that has the number's value."""
         return self.do("negative", a.node) if a.negated else a.node
 
-    def size(self, a: Number) -> Node:
+    def positive(self, a: Rounded) -> Rounded:
+        """A number that is known not to be negative."""
+        return Rounded(self.value(a), a.error, True)
+
+    def size(self, a: Rounded) -> Node:
         """|a|."""
         return a.node if a.unsigned else self.do("abs", a.node)
 
@@ -110,14 +117,14 @@ class Arithmetic:
             return {gain: error[None]} if error else {}
         return {self.do("*", gain, self.evaluated(error)): 1}
 
-    def absolute_error(self, a: Number) -> Error:
+    def absolute_error(self, a: Rounded) -> Error:
         """|a| times its error."""
         return self.amplified(a.error, self.size(a))
 
-    def inexact(self, node: Node, absolute: Error) -> Number:
+    def inexact(self, node: Node, absolute: Error) -> Rounded:
         """A number from its absolute error."""
         if not absolute:
-            return Number(node, ONE_ROUNDING)
+            return Rounded(node, ONE_ROUNDING)
         unit = min(absolute.values())
         bound = self.evaluated({key: weight / unit for key, weight in absolute.items()})
         if self.sharp:
@@ -127,41 +134,82 @@ class Arithmetic:
         if self.sharp:
             least = Fraction(2) ** (np.finfo(self.do.dtype).minexp + 8)
             size = self.do("maximum", size, self.do.constant(least))
-        return Number(node, {None: 1, self.do("/", bound, size): unit})
+        return Rounded(node, {None: 1, self.do("/", bound, size): unit})
 
-    def multiply(self, a: Number, b: Number) -> Number:
+    def multiply(self, a: Rounded, b: Rounded) -> Rounded:
         """a·b."""
         for unit, other in ((a, b), (b, a)):
             if unit.node == self.one.node:
                 return -other if unit.negated else other
         unsigned = (a.unsigned and b.unsigned) or a.node == b.node
         error = combined(a.error, b.error, ONE_ROUNDING)
-        return Number(self.do("*", a.node, b.node), error, unsigned, a.negated != b.negated)
+        return Rounded(self.do("*", a.node, b.node), error, unsigned, a.negated != b.negated)
 
-    def power(self, a: Number, exponent: int) -> Number:
+    def raised(self, a: Rounded, exponent: int) -> Rounded:
         """A whole power, by squaring."""
         if exponent < 0:
             inverse = self.do("/", self.one.node, a.node)
             error = combined(a.error, ONE_ROUNDING)
-            return self.power(replace(a, node=inverse, error=error), -exponent)
+            return self.raised(replace(a, node=inverse, error=error), -exponent)
         if exponent < 2:
             return a if exponent else self.one
-        half = self.power(a, exponent // 2)
+        half = self.raised(a, exponent // 2)
         square = self.multiply(half, half)
         return self.multiply(square, a) if exponent % 2 else square
 
-    def add(self, a: Number, b: Number) -> Number:
+    def square_root(self, a: Rounded) -> Rounded:
+        """√a."""
+        error = combined(scaled(a.error, 0.5), ONE_ROUNDING)
+        return Rounded(self.do("sqrt", self.value(a)), error, True)
+
+    def real_power(self, base: Rounded, exponent: Rounded) -> Rounded:
+        """A power whose exponent need not be whole."""
+        least = self.do.constant(Fraction(1, 2**1000))
+        logarithm = self.do("abs", self.do("log", self.do("maximum", self.size(base), least)))
+        inner = combined(base.error, self.amplified(exponent.error, logarithm))
+        error = combined(self.amplified(inner, self.size(exponent)), _ONE_CALL)
+        return Rounded(
+            self.do("power", self.value(base), self.value(exponent)), error, base.sign == 1
+        )
+
+    def logarithm(self, a: Rounded, u: Rounded | None) -> Rounded:
+        """log a, where a may also be known as 1 + u."""
+        if u is None:
+            number = self.inexact(self.do("log", self.value(a)), a.error)
+            return replace(number, error=combined(number.error, _ONE_CALL))
+        # The gain of log1p is at most 1 + |u/(1 + u)|, and the error of 1 + u has that term.
+        node, error = self.do("log1p", self.value(u)), combined(u.error, a.error, _ONE_CALL)
+        if u.sign == -1:
+            return Rounded(self.do("negative", node), error, True, True)
+        return Rounded(node, error, u.sign == 1)
+
+    def exprel(self, u: Rounded) -> Rounded:
+        """(exp(u) - 1)/u, and 1 at 0."""
+        x, zero = self.value(u), self.do.constant(0.0)
+        ratio = self.do("/", self.do("expm1", x), x)
+        value = self.do("where", self.do("==", x, zero), self.one.node, ratio)
+        return Rounded(value, combined(self.absolute_error(u), _ONE_CALL, ONE_ROUNDING), True)
+
+    def series(self, coefficients: Sequence[Fraction], u: Rounded) -> Rounded:
+        """A power series for |u| < 1/2, whose coefficients do not grow."""
+        nodes = [self.do.constant(c / coefficients[0]) for c in reversed(coefficients)]
+        x = self.value(u)
+        node = reduce(lambda total, c: self.do("+", self.do("*", total, x), c), nodes)
+        series = Rounded(node, combined(scaled(self.absolute_error(u), 2), {None: 6}), True)
+        return self.multiply(self.constant(coefficients[0]), series)
+
+    def add(self, a: Rounded, b: Rounded) -> Rounded:
         """a + b."""
         if a.negated and not b.negated:
             a, b = b, a
         node = self.do("+" if a.negated == b.negated else "-", a.node, b.node)
         alike = a.sign * b.sign == 1
         if alike and (not self.sharp or a.error.keys() - {None} == b.error.keys() - {None}):
-            return Number(node, combined(larger(a.error, b.error), ONE_ROUNDING), True, a.negated)
+            return Rounded(node, combined(larger(a.error, b.error), ONE_ROUNDING), True, a.negated)
         total = self.inexact(node, combined(self.absolute_error(a), self.absolute_error(b)))
         return replace(total, unsigned=alike, negated=a.negated)
 
-    def grouped(self, terms: Sequence[Term]) -> list[Number]:
+    def grouped(self, terms: Sequence[Term]) -> list[Rounded]:
         """The sums of the positive terms, the negative ones, and the rest, where there are any."""
         groups: dict[int, list[Term]] = {1: [], -1: [], 0: []}
         for coefficient, powers in terms:
@@ -171,11 +219,11 @@ class Arithmetic:
             groups[sign].append((coefficient, powers))
         return [self._horner(group) for group in groups.values() if group]
 
-    def polynomial(self, terms: Sequence[Term]) -> Number:
+    def polynomial(self, terms: Sequence[Term]) -> Rounded:
         """The sum of some terms. Those of one sign go together, so that few sums can cancel."""
         return reduce(self.add, self.grouped(terms))
 
-    def _horner(self, terms: list[Term]) -> Number:
+    def _horner(self, terms: list[Term]) -> Rounded:
         """Take out the factor that most terms have, again and again."""
         parts = []
         counts = Counter(base for _, powers in terms for base in powers)
@@ -197,11 +245,11 @@ class Arithmetic:
         parts += [self._product(*term) for term in terms]
         return reduce(self.add, parts)
 
-    def _product(self, coefficient: Number, powers: dict[Number, int]) -> Number:
-        factors = (self.power(base, exponent) for base, exponent in powers.items())
+    def _product(self, coefficient: Rounded, powers: dict[Rounded, int]) -> Rounded:
+        factors = (self.raised(base, exponent) for base, exponent in powers.items())
         return reduce(self.multiply, factors, coefficient)
 
-    def exceeds(self, groups: Sequence[Number]) -> tuple[Node, Node]:
+    def exceeds(self, groups: Sequence[Rounded]) -> tuple[Node, Node]:
         """Whether a sum is surely above 0, and whether it may be 0 or more, as 0/0 may."""
         if [group.sign for group in groups] == [1, -1] and all(g.steady for g in groups):
             high, low = groups
@@ -227,3 +275,37 @@ class Arithmetic:
         unit = min(varying.values())
         total = self.evaluated({node: weight / unit for node, weight in varying.items()})
         return self.do("<", total, self.do.constant(float(room / unit)))
+
+    def choice(self, truth: tuple[Node, Node], yes: Rounded, no: Rounded) -> Rounded:
+        """Where the condition is in doubt, the gap between the two values counts as an error."""
+        do, (surely, possibly) = self.do, truth
+        a, b = self.value(yes), self.value(no)
+        node = do("where", surely, a, b)
+        error = do("where", surely, self.evaluated(yes.error), self.evaluated(no.error))
+        if surely != possibly:
+            gap = do("abs", do("-", a, b))
+            widest = do("/", gap, do("maximum", do("abs", a), do("abs", b)))
+            doubt = do("&", possibly, do("logical_not", surely))
+            jump = do("where", doubt, self.times(widest, 1 / self.roundoff), do.constant(0.0))
+            error = do("+", error, jump)
+            # This makes the value nan if the doubt is between a finite one and an infinite one.
+            node = do("+", do("*", jump, do.constant(0.0)), node)
+        return Rounded(node, {error: 1}, yes.sign == no.sign == 1)
+
+    def every(self, tests: Iterable[Node]) -> Node:
+        """The conjunction."""
+        return self._joined("&", tests, True)
+
+    def some(self, tests: Iterable[Node]) -> Node:
+        """The disjunction."""
+        return self._joined("|", tests, False)
+
+    def _joined(self, operator: str, tests: Iterable[Node], neutral: bool) -> Node:
+        nodes = [node for node in dict.fromkeys(tests) if node != self.do.constant(neutral)]
+        return reduce(partial(self.do, operator), nodes or [self.do.constant(neutral)])
+
+    def call(self, kernel: Routine, *operands: Node, unsigned: bool = False) -> Rounded:
+        """The result of a kernel, which gives a value and its absolute error in roundings."""
+        both = self.do(kernel, *operands)
+        number = self.inexact(self.do.item(both, 0), {self.do.item(both, 1): 1})
+        return replace(number, unsigned=unsigned)

@@ -18,7 +18,7 @@ from qsym.core.times import RandomTime
 from qsym.errors import QsymError
 from qsym.export.functions.api import to_function
 from qsym.export.quantities import prepare
-from qsym.numeric.arithmetic import Array
+from qsym.numeric.arrays import Array
 
 POINTS = 301
 _SHORT_OF_THE_EDGE = 0.95

@@ -16,8 +16,18 @@ def to_source(
 ) -> str:
     """The text of a function in python, c, julia, r or matlab (which also runs in Octave).
 
-    ``args`` is as for `to_function`. The name is by default that of the quantity. A comment gives
-    the formula and its domain, and says where double precision will lose digits.
+    A comment gives the formula and its domain, and says where double precision will lose digits.
+
+    Parameters
+    ----------
+    formula
+        One Formula, SymPy expression or text.
+    language
+        The target, in either case. A function that it lacks is refused by name.
+    args
+        The function's arguments, as for `to_function`.
+    name
+        The function's name; by default that of the quantity, such as ``wait_mean``.
 
     >>> from qsym import FCFS, Erlang
     >>> print(to_source(FCFS("lambda", Erlang(2, "mu")).wait().mean, "c"))

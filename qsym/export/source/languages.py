@@ -1,26 +1,32 @@
-"""The target languages: each is a SymPy printer, a table of forms, and a template.
+"""The target languages, each a set of forms and a template, and the printer that fills them in.
 
 A form is a format string. If the template has a section of the form's name, that is the helper
-which the form calls. A language that lacks a form cannot express it.
+which the form calls. What a language has no form for is refused by name.
 """
 
 import keyword
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.resources import files
+from typing import Any
 
+import sympy
+from sympy import Basic, Expr, Symbol
 from sympy.printing.c import C99CodePrinter
-from sympy.printing.julia import JuliaCodePrinter
-from sympy.printing.octave import OctaveCodePrinter
-from sympy.printing.pycode import PythonCodePrinter
-from sympy.printing.rcode import RCodePrinter
+from sympy.printing.codeprinter import CodePrinter
+from sympy.printing.precedence import PRECEDENCE
 
+from qsym.algebra.transforms import Transform
 from qsym.errors import QsymError
+from qsym.export.quantities import identifiers
+from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.functions import TABLE, Builtin
+from qsym.numeric.walk import OwnNode, Walk
 
-_ELEMENTARY = ("exp", "log", "log1p", "sqrt", "sin", "cos", "atan", "sinh", "cosh", "tanh")
-_SPECIAL = ("gamma", "erf", "erfc")
+_MAX_OPERATIONS_IN_CONSTANT = 4
 _HELPERS = ("log_remainder", "exp_remainder", "exprel", "erlang_c", "linear_solution")
 _WITH_CLOSURES = ("integral", "least_root")
 
@@ -29,7 +35,7 @@ def _calls(*names: str, prefix: str = "") -> dict[str, str]:
     return {name: f"{prefix}{name}({{all}})" for name in names}
 
 
-_USUAL = _calls(*_ELEMENTARY, *_HELPERS, "abs", "min", "max") | {
+_USUAL = _calls("sqrt", *_HELPERS) | {
     "and": " && ",
     "or": " || ",
     "power": "{0}^{1}",
@@ -50,15 +56,21 @@ class Language:
     """``words`` are those that a variable must not be called, beside the names of functions."""
 
     title: str
-    template: str
-    printer: type
-    forms: Mapping[str, str]
+    syntax: Mapping[str, str]
     words: str
+
+    @cached_property
+    def forms(self) -> dict[str, str]:
+        """The syntax, and the functions of the table that the language has."""
+        key = self.title.lower()
+        return {f.kind.__name__: f.code[key] for f in TABLE if f.code and key in f.code} | {
+            **self.syntax
+        }
 
     @cached_property
     def sections(self) -> dict[str, str]:
         """The parts of the template, by name."""
-        text = files(__package__).joinpath(self.template).read_text(encoding="ascii")
+        text = files(__package__).joinpath(f"{self.title.lower()}.tmpl").read_text(encoding="ascii")
         _, *parts = re.split(r"^@@ (\w+)\n", text, flags=re.MULTILINE)
         return dict(zip(parts[::2], parts[1::2], strict=True))
 
@@ -71,11 +83,8 @@ class Language:
 
 _PYTHON = Language(
     "Python",
-    "python.tmpl",
-    PythonCodePrinter,
     _USUAL
-    | _calls(*_ELEMENTARY, *_SPECIAL, prefix="math.")
-    | _calls(*_HELPERS, *_WITH_CLOSURES, "lower_gamma", prefix="_")
+    | _calls(*_HELPERS, *_WITH_CLOSURES, prefix="_")
     | {
         "and": " and ",
         "or": " or ",
@@ -83,24 +92,18 @@ _PYTHON = Language(
         "inf": "math.inf",
         "nan": "math.nan",
         "pi": "math.pi",
+        "sqrt": "math.sqrt({0})",
         "choose": "({1} if {0} else {2})",
         "closure": "lambda {0}: {1}",
         "if": "if {0}:\n    {1}",
         "unless": "if not ({0}):\n    {1}",
     },
-    " ".join([*keyword.kwlist, "math"]),
+    " ".join([*keyword.kwlist, "math", "scipy"]),
 )
 _C = Language(
     "C",
-    "c.tmpl",
-    C99CodePrinter,
     _USUAL
-    | _calls("erf", "erfc", "lower_gamma")
     | {
-        "abs": "fabs({0})",
-        "min": "fmin({all})",
-        "max": "fmax({all})",
-        "gamma": "tgamma({0})",
         "power": "pow({0}, {1})",
         "inf": "INFINITY",
         "nan": "NAN",
@@ -120,12 +123,9 @@ _C = Language(
 )
 _R = Language(
     "R",
-    "r.tmpl",
-    RCodePrinter,
     _USUAL
-    | _calls(*_WITH_CLOSURES, "gamma", "lower_gamma")
+    | _calls(*_WITH_CLOSURES)
     | {
-        "erfc": "(2*pnorm(-sqrt(2)*({0})))",
         "list": "c({all})",
         "choose": "(if (isTRUE({0})) {1} else {2})",
         "closure": "function({0}) {1}",
@@ -139,10 +139,8 @@ _R = Language(
 )
 _MATLAB = Language(
     "MATLAB",
-    "matlab.tmpl",
-    OctaveCodePrinter,
     _USUAL
-    | _calls(*_SPECIAL, "least_root", "lower_gamma", "choose")
+    | _calls("least_root", "choose")
     | {
         "!=": "~=",
         "integral": "integrate({all})",
@@ -160,13 +158,9 @@ _MATLAB = Language(
 )
 _JULIA = Language(
     "Julia",
-    "julia.tmpl",
-    JuliaCodePrinter,
     _USUAL
     | _calls(*_WITH_CLOSURES)
-    | _calls(*_SPECIAL, prefix="SpecialFunctions.")
     | {
-        "lower_gamma": "(SpecialFunctions.gamma_inc({all})[1]*SpecialFunctions.gamma({0}))",
         "list": "Float64[{all}]",
         "choose": "({0} ? {1} : {2})",
         "closure": "{0} -> {1}",
@@ -178,14 +172,7 @@ _JULIA = Language(
     "function global if import in isa let local macro module quote return struct true try using "
     "where while pi Inf NaN Float64 QuadGK SpecialFunctions",
 )
-_LANGUAGES = {
-    "python": _PYTHON,
-    "c": _C,
-    "julia": _JULIA,
-    "r": _R,
-    "matlab": _MATLAB,
-    "octave": _MATLAB,
-}
+_LANGUAGES = {x.title.lower(): x for x in (_PYTHON, _C, _JULIA, _R, _MATLAB)} | {"octave": _MATLAB}
 
 
 def language_named(name: object) -> Language:
@@ -193,3 +180,151 @@ def language_named(name: object) -> Language:
     if not isinstance(name, str) or name.lower() not in _LANGUAGES:
         raise QsymError(f"There is no target {name!r}. Choose python, c, julia, r or matlab.")
     return _LANGUAGES[name.lower()]
+
+
+class SourcePrinter(Walk[str], CodePrinter):
+    """Prints expressions, and remembers the names that it gave and the forms that it used.
+
+    The signs and brackets of sums and products are left to SymPy.
+    """
+
+    def __init__(self, language: Language) -> None:
+        CodePrinter.__init__(self)
+        Walk.__init__(self, {})
+        self.language = language
+        self.names: dict[Symbol, str] = {}
+        self.taken = set(language.reserved)
+        self.used: set[str] = set()
+
+    def name(self, symbol: Symbol) -> str:
+        """A legal name that no other symbol has."""
+        if symbol not in self.names:
+            (self.names[symbol],) = identifiers([symbol], self.taken)
+            self.taken.add(self.names[symbol])
+        return self.names[symbol]
+
+    def code(self, expr: Basic) -> str:
+        """An expression or a condition, as one line."""
+        return self(expr) if isinstance(expr, Expr) else self.holds(expr)
+
+    _print = code
+
+    def form(self, name: str, *parts: Basic | str) -> str:
+        """One of the language's forms, filled in."""
+        if name not in self.language.forms:
+            raise self.refusal(f"the function {name}")
+        form = self.language.forms[name]
+        needs_library = "SpecialFunctions." in form or "scipy.special." in form
+        self.used |= {name, "special_functions"} if needs_library else {name}
+        texts = [part if isinstance(part, str) else self.code(part) for part in parts]
+        return form.format(*texts, all=", ".join(texts))
+
+    def of_closures(
+        self, name: str, what: str, x: Symbol, bodies: Sequence[Expr], *rest: Expr
+    ) -> str:
+        """A form whose first arguments are functions of x. ``what`` is for its refusal."""
+        if name not in self.language.forms:
+            raise self.refusal(what)
+        return self.form(name, *(self.form("closure", x, body) for body in bodies), *rest)
+
+    def refusal(self, what: str) -> QsymError:
+        """The error for something that the language lacks."""
+        return QsymError(
+            f"The formula has {what}, which qsym cannot write in {self.language.title}. "
+            "Use to_function, or another target or law."
+        )
+
+    def unknown(self, expr: Expr) -> str:
+        raise self.refusal(f"the function {type(expr).__name__}")
+
+    def _evaluate(self, expr: Expr) -> str:
+        if not (expr.is_number and _is_long(expr)):
+            return super()._evaluate(expr)
+        text = self._number(expr if expr.is_Number else midpoint(enclose(expr)))
+        return f"({text})" if text[0] == "-" else text
+
+    def _number(self, number: Expr) -> str:
+        value = float(number)
+        if math.isinf(value) or (number != 0 and abs(value) < 1e-307):
+            raise QsymError(
+                f"The formula has the number {number.evalf(3)}, which double precision cannot "
+                "hold. Ask for a lower moment, or use to_function."
+            )
+        return repr(value)
+
+    def sum(self, expr: Expr) -> str:
+        return CodePrinter._print_Add(self, expr)
+
+    def product(self, expr: Expr) -> str:
+        coefficient, rest = expr.as_coeff_Mul()
+        if coefficient.is_Rational and coefficient.q != 1 and not _is_long(coefficient):
+            parts = coefficient.p, *sympy.Mul.make_args(rest), sympy.Pow(coefficient.q, -1, False)
+            expr = sympy.Mul(*(part for part in parts if part != 1), evaluate=False)
+        return CodePrinter._print_Mul(self, expr)
+
+    def atom(self, expr: Expr) -> str:
+        if expr.is_Symbol:
+            return self.name(expr)
+        if expr.is_Rational and (expr.q == 1 or 10**6 % expr.q):
+            return str(expr.p) if expr.q == 1 else f"{expr.p}.0/{expr.q}"
+        if expr in (sympy.oo, -sympy.oo):
+            return "-" * bool(expr < 0) + self.form("inf")
+        if expr in (sympy.nan, sympy.zoo, sympy.pi):
+            return self.form("pi" if expr is sympy.pi else "nan")
+        return repr(float(expr)) if expr.is_real else self.unknown(expr)
+
+    def power(self, expr: Expr) -> str:
+        base, exponent = expr.args
+        if exponent.is_Number and exponent < 0:
+            power = base if exponent == -1 else sympy.Pow(base, -exponent, evaluate=False)
+            return "1/" + self.parenthesize(power, PRECEDENCE["Mul"])
+        if exponent == sympy.S.Half:
+            return self.form("sqrt", base)
+        if "(" in self.language.forms["power"]:
+            return self.form("power", base, exponent)
+        return self.form("power", *(self.parenthesize(x, PRECEDENCE["Pow"]) for x in expr.args))
+
+    def function(self, entry: Builtin, args: tuple[Expr, ...]) -> str:
+        if entry.code is None and entry.rewritten:
+            return self._bracketed(entry.rewritten(*args))
+        if entry.kind is sympy.log and args[0].is_Add and args[0].args[0] == 1:
+            return self.form("log1p", args[0] - 1)
+        return entry.applied(partial(self.form, entry.kind.__name__), args)
+
+    def integral(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> str:
+        return self.of_closures("integral", "an integral", x, [body], low, high)
+
+    def own(self, node: OwnNode) -> str:
+        return node.as_code(self)
+
+    def opened(self, node: OwnNode) -> str:
+        return f"({super().opened(node)})"
+
+    def _bracketed(self, expr: Expr) -> str:
+        return self(expr) if expr.is_Function else f"({self(expr)})"
+
+    def boolean(self, value: bool) -> str:
+        return "0 < 1" if value else "1 < 0"
+
+    def junction(self, is_and: bool, parts: Sequence[Basic]) -> str:
+        texts = (self.holds(x) if x.is_Relational else f"({self.holds(x)})" for x in parts)
+        return self.form("and" if is_and else "or").join(texts)
+
+    def relation(self, condition: Any) -> str:
+        operator = self.language.forms.get(condition.rel_op, condition.rel_op)
+        return f"{self(condition.lhs)} {operator} {self(condition.rhs)}"
+
+    def cases(self, expr: Expr) -> str:
+        text = self.form("nan")
+        for value, test in reversed(expr.args):
+            text = self(value) if test is sympy.true else self.form("choose", test, value, text)
+        return text
+
+
+def _is_long(number: Expr) -> bool:
+    """Whether a constant is better written as one decimal, which also cannot cancel."""
+    if number.is_Rational:
+        return max(abs(number.p), number.q) >= 2**31
+    if number.has(sympy.oo, -sympy.oo, sympy.nan) and not number.has(sympy.Integral, Transform):
+        return False
+    return number.is_Add or sympy.count_ops(number) >= _MAX_OPERATIONS_IN_CONSTANT

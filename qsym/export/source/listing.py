@@ -17,12 +17,11 @@ from qsym.algebra.transforms import Solution
 from qsym.core.formula import Formula, as_formula
 from qsym.errors import QsymError
 from qsym.export.functions import precise
-from qsym.export.functions.rewriting import steadied, weak_spots
+from qsym.export.functions.rewriting import least_cancelling, weak_spots
 from qsym.export.quantities import Quantity, parameters_of, prepare
-from qsym.export.source.languages import Language
-from qsym.export.source.printing import printer_for
+from qsym.export.source.languages import Language, SourcePrinter
 from qsym.notation.names import SPELLINGS
-from qsym.numeric.erlang import ErlangC
+from qsym.numeric.nodes import ErlangC
 
 _WIDTH = 92
 _CODE_WIDTH = 76
@@ -37,7 +36,7 @@ _LEEWAY = sympy.Float("1.00000000000001")
 def listing(formula: Any, language: Language, args: Any, name: str | None) -> str:
     """The text of a whole file."""
     (quantity,), symbols = prepare(formula, args)
-    formula, steady = as_formula(formula), steadied(quantity)
+    formula, steady = as_formula(formula), least_cancelling(quantity)
     name = _default_name(formula) if name is None else name
     if not is_function_name(name, language):
         raise QsymError(
@@ -141,7 +140,7 @@ class _Body:
     """Statements. Each abbreviation is assigned just before its first use."""
 
     def __init__(self, language: Language, name: str, symbols: Sequence[Symbol]) -> None:
-        self.printer, self._forms = printer_for(language), language.forms
+        self.printer, self._forms = SourcePrinter(language), language.forms
         self.printer.taken.add(name)
         self._symbols = symbols
         self._assigned: set[Symbol] = set()
@@ -243,7 +242,7 @@ def _limits_at_zero(quantity: Quantity) -> Iterator[tuple[Symbol, Expr]]:
         if condition.low == 0 and not condition.strict and x in used:
             singular = substitute(quantity.usual, {x: sympy.S.Zero}).has(sympy.nan, sympy.zoo)
             if singular and (face := precise.restricted(quantity, x, sympy.S.Zero)):
-                yield x, steadied(face).usual
+                yield x, least_cancelling(face).usual
 
 
 def _with_named_calls(expr: Expr) -> Expr:
