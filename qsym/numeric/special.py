@@ -52,7 +52,7 @@ def _fraction(a: Array, z: Array) -> Array:
     """exp(z) z⁻ᵃ Γ(a, z) by Legendre's continued fraction (DLMF 8.9.2), for |z| ≥ max(1, a)."""
     result, size = np.full(z.shape, np.nan, z.dtype), np.abs(z)
     digits = np.finfo(z.dtype).nmant / 52
-    for low, high in ((0, 8), (8, 128), (128, np.inf)):
+    for low, high in ((1, 8), (8, 128), (128, np.inf)):
         if (band := (low <= size) & (size < high)).any():
             (b, x), rest = at([a, z], band), 0
             depth = 8 + (180 if np.iscomplexobj(z) else 90) / size[band].min() + 6 * _reach(b)

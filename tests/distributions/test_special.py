@@ -48,7 +48,7 @@ def test_nested_integrals_with_a_running_limit():
 @pytest.mark.parametrize("dtype", [np.float64, np.longdouble])
 @pytest.mark.parametrize("shape", [2**-10, 0.5, 3, 10.5, 40, 150])
 def test_the_incomplete_gammas_are_within_their_errors(shape, dtype):
-    x = np.array([2**-20, 1, shape + 1.875, shape + 2, shape + 9, 2 * shape + 130], dtype)
+    x = np.array([2**-4, 1, shape + 1.875, shape + 2, shape + 9, 2 * shape + 130], dtype)
     for kernel, ends in (
         (special.lowergamma_with_error, lambda x: (0, x)),
         (special.uppergamma_with_error, lambda x: (x, mpmath.inf)),

@@ -34,6 +34,7 @@ def call(entry, order=A):
 def reference(entry, order, x):
     with mpmath.workdps(40):
         function = sympy.lambdify([A, X], call(entry), [{"Min": min, "Max": max}, "mpmath"])
+        function = mpmath.binomial if entry.kind is sympy.binomial else function
         return complex(function(mpmath.mpmathify(order), mpmath.mpmathify(x)))
 
 

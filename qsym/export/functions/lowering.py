@@ -206,7 +206,7 @@ class Lowering(Arithmetic, Walk[Rounded]):
 
     def _extreme(self, entry: Builtin, args: Sequence[Expr]) -> Rounded:
         least, numbers = entry.kind is sympy.Min, [self(arg) for arg in args]
-        node = entry.applied(partial(self.do, entry.arrays), map(self.value, numbers))
+        node = entry.applied(partial(self.do, str(entry.arrays)), map(self.value, numbers))
         unsigned = (all if least else any)(number.sign == 1 for number in numbers)
         if self.sharp and len(numbers) == 2:
             first = (sympy.Le if least else sympy.Ge)(*args, evaluate=False)
