@@ -28,6 +28,10 @@ class Case(NamedTuple):
         """The case on a part of its region."""
         return Case(tuple(dict.fromkeys([*self.region, *conditions])), self.value)
 
+    def map(self, change: Callable[[Expr], Expr]) -> "Case":
+        """The case with all its expressions changed."""
+        return Case(tuple(c.map(change) for c in self.region), change(self.value))
+
     def covers(self, other: "Case") -> bool:
         """Whether its region plainly has all of the other's."""
         return set(self.region) <= set(other.region)
@@ -97,7 +101,7 @@ def at_values(
 
 def as_piecewise(cases: Sequence[Case]) -> Expr:
     """The cases as one plain SymPy expression, which is nan where they give no value."""
-    pieces = [(unfold(value), all_of(c.map(unfold) for c in region)) for region, value in cases]
+    pieces = [(value, all_of(region)) for region, value in (case.map(unfold) for case in cases)]
     if not cases or not cases[0].region:
         return pieces[0][0] if cases else sympy.nan
     pieces += [(sympy.nan, sympy.true)] if cases[-1].region else []

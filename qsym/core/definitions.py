@@ -27,7 +27,7 @@ from qsym.core.questions import Askable, Question
 from qsym.core.sizes import Sizes
 from qsym.core.steps import Step, StepKind
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric.balls import lowergamma
+from qsym.numeric.functions import lowergamma
 
 Draw = Callable[[Any, int], Any]  # from NumPy's generator and a count, to an array
 

@@ -21,8 +21,8 @@ from qsym.algebra.abbreviations import (
 )
 from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import Solution
-from qsym.core.cases import as_piecewise
-from qsym.core.domain import nonnegative
+from qsym.core.cases import Case, as_piecewise
+from qsym.core.domain import nonnegative, sides_of
 from qsym.core.formula import Formula, as_formula
 from qsym.core.parameters import listed
 from qsym.core.substitution import with_pivots
@@ -31,35 +31,49 @@ from qsym.errors import QsymError
 from qsym.laws.base import LawTransform
 from qsym.laws.general import PartialMoment
 from qsym.notation.names import SPELLINGS
-from qsym.numeric.balls import RULES, Enclosed
+from qsym.numeric.balls import Enclosed
+from qsym.numeric.functions import FUNCTIONS
 
-_HAVE_VALUES = (*RULES, Enclosed, AppliedUndef, sympy.Pow, sympy.Piecewise, sympy.Integral)
+_OPERATIONS = (sympy.Add, sympy.Mul, sympy.Pow, sympy.Piecewise, sympy.Integral)
+_HAVE_VALUES = (*FUNCTIONS, *_OPERATIONS, Enclosed, AppliedUndef)
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """A formula's cases as code branches on them: ``usual`` where all conditions hold, the later
-    ones as ``elsewhere`` where only the valid ones do, and else nan.
+    """A formula's cases as code branches on them: ``usual`` where all conditions hold, the
+    ``later`` ones where only the valid ones do, and else nan.
 
     ``again`` gives the formula at a point that no case covers, if it can be derived there.
     """
 
     usual: Expr
-    valid: tuple[Condition, ...]
-    stable: tuple[Condition, ...]
-    elsewhere: Expr
+    valid: tuple[Condition, ...] = ()
+    stable: tuple[Condition, ...] = ()
+    later: tuple[Case, ...] = ()
     again: Callable[[dict[Symbol, Expr]], Formula] | None = field(default=None, compare=False)
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        """All of them, for valid arguments."""
+        return Case(self.stable, self.usual), *self.later
+
+    @property
+    def elsewhere(self) -> Expr:
+        """The later cases as one expression. It is never kept or changed: SymPy would then decide
+        a condition such as 0 < d from the symbol's assumptions.
+        """
+        return as_piecewise(self.later)
 
     @property
     def parts(self) -> list[Expr]:
         """The expressions that decide the value for valid arguments."""
-        sides = (side for c in self.stable for side in (c.low, c.high))
-        return [self.usual, self.elsewhere, *sides]
+        return [part for region, value in self.cases for part in (value, *sides_of(region))]
 
     def map(self, change: Callable[[Expr], Expr]) -> "Quantity":
         """The quantity with all its expressions changed."""
-        valid, stable = (tuple(c.map(change) for c in cs) for cs in (self.valid, self.stable))
-        return Quantity(change(self.usual), valid, stable, change(self.elsewhere))
+        usual, *later = (case.map(change) for case in self.cases)
+        valid = tuple(condition.map(change) for condition in self.valid)
+        return Quantity(usual.value, valid, usual.region, tuple(later))
 
 
 def prepare(formulas: Any, args: Any) -> tuple[tuple[Quantity, ...], tuple[Symbol, ...]]:
@@ -138,8 +152,8 @@ def _quantity(
     signs: tuple[Condition, ...],
 ) -> Quantity:
     domain = formula.full_region
-    elsewhere = _given_failure(as_piecewise(formula.cases[1:]), domain.stable)
-    whole = Quantity(formula.folded, domain.valid, domain.stable, elsewhere)
+    later = _given_failure(formula.cases[1:], domain.stable)
+    whole = Quantity(formula.folded, domain.valid, domain.stable, later)
     whole = whole.map(lambda expr: _with_plain_logic(substitute(expr, values)))
     for part in whole.parts:
         _refuse_valueless(unfold(part))
@@ -164,16 +178,15 @@ def _with_plain_logic(expr: Expr) -> Expr:
     return expr.xreplace({test: test.to_nnf(simplify=False) for test in expr.atoms(sympy.ITE)})
 
 
-def _given_failure(elsewhere: Expr, stable: tuple[Condition, ...]) -> Expr:
+def _given_failure(later: Sequence[Case], stable: tuple[Condition, ...]) -> tuple[Case, ...]:
     """Without the cases that need the very condition that has failed."""
-    if len(stable) != 1:
-        return elsewhere if stable else sympy.nan
-    slack = unfold(stable[0].slack)
-    tests = elsewhere.atoms(sympy.StrictLessThan, sympy.StrictGreaterThan)
-    ratios = {test: sympy.factor_terms((test.gts - test.lts) / slack) for test in tests}
-    return elsewhere.xreplace(
-        {t: sympy.false for t, r in ratios.items() if r.is_Rational and r > 0}
-    )
+
+    def has_failed(condition: Condition) -> bool:
+        ratio = sympy.factor_terms(condition.slack / unfold(stable[0].slack))
+        return len(stable) == 1 and condition.strict and ratio.is_Rational and ratio > 0
+
+    unfolded = (case.map(unfold) for case in later if stable)
+    return tuple(case for case in unfolded if not any(map(has_failed, case.region)))
 
 
 def _refuse_valueless(expr: Basic, unknowns: frozenset[type] = frozenset()) -> None:

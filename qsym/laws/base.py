@@ -32,6 +32,8 @@ class Law(Described, RandomTime):
     is_law, step_kind = True, StepKind.LAW
     time_powers: ClassVar[dict[str, int]] = {}
     draw: ClassVar[Callable[..., Any]]  # from NumPy's generator, a count, and the fields as floats
+    # A method (z, value of a parameter) for complex arrays, where quadrature would be too slow.
+    transform_on_arrays: ClassVar[Any] = None
 
     def __init__(self, valid: Iterable[Condition], name: str = "S") -> None:
         super().__init__(name, Sentence(LAW_IS, repr(self)), None, Domain.of(valid))
@@ -163,3 +165,30 @@ class LawTransform(Transform):
         if (opened := self.opened()) is None:
             raise QsymError(f"The transform of {self.law!r} has no value. Give a concrete law.")
         return evaluate(opened)
+
+    def on_arrays(self, at: Any) -> Any:
+        if self.order or sympy.Tuple(*self.args[3:]).free_symbols:
+            return at.opened(self)
+        if self.law.transform_on_arrays is None:
+            return at(_opened(self))
+        at.in_doubles()
+        at.meter.charge(4000 * at.size)
+        return self.law.transform_on_arrays(at.column(self.z).astype(complex), at)
+
+    def lowered(self, lower: Any) -> Any:
+        return lower(self._as_integral())
+
+    def as_code(self, printer: Any) -> str:
+        return f"({printer(self._as_integral())})"
+
+    def _as_integral(self) -> Expr:
+        """Over a bounded density it stays one integral, and not two tails that would cancel."""
+        if not (opened := _opened(self)).has(sympy.expint):
+            return opened
+        x = sympy.Dummy("x", positive=True)
+        return self.law.sizes.integral_form((-x) ** self.order * sympy.exp(-self.z * x), x)
+
+
+@lru_cache(maxsize=256)
+def _opened(node: LawTransform) -> Expr:
+    return node.opened()

@@ -19,7 +19,7 @@ from qsym.core.steps import Step, equation
 from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.models.parts import unless_overloaded
-from qsym.numeric.balls import Crossing
+from qsym.numeric.nodes import Crossing
 from qsym.solvers.classes import named
 from qsym.solvers.streams import Stream
 

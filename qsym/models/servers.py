@@ -17,7 +17,7 @@ from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.laws.light import Exponential, Gamma
 from qsym.models.parts import sojourn_behind, unless_overloaded
-from qsym.numeric.erlang import ErlangC
+from qsym.numeric.nodes import ErlangC
 from qsym.solvers.classes import Classes
 from qsym.solvers.means import by_mean
 from qsym.solvers.streams import Stream

@@ -1,10 +1,11 @@
 """Reading and printing formulas. This layer knows no queues.
 
 names       the parts and the normal form of a name, and the Greek letters
-functions   the table of built-in functions: one entry makes a function readable and printable
 characters  Unicode as LaTeX, and plain text escaped for LaTeX
 reading/    from text to SymPy
 writing/    from SymPy to LaTeX or text; it asks reading/ only for the keys of names
+
+The built-in functions and their spellings are in numeric/functions.py.
 """
 
 from qsym.notation.characters import escape

@@ -12,13 +12,13 @@ import sympy
 
 from qsym import notation
 from qsym.errors import QsymError
-from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK
 from qsym.notation.reading.declarations import Declarations
 from qsym.notation.reading.limits import pointing
 from qsym.notation.reading.shapes import Item, Row, has_infix, infix_fraction, parse, split
 from qsym.notation.reading.tokens import tokenize
 from qsym.notation.writing.latex import POINTS_PER_UNIT, TALL, typeset_width
+from qsym.numeric.functions import COMMANDS
 
 _RELATIONS = {"=": "=", "<": "<", ">": ">", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 _RELATIONS |= {"~": r"\approx"}

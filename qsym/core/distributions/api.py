@@ -15,17 +15,16 @@ from qsym import notation
 from qsym.algebra.abbreviations import unfold
 from qsym.algebra.transforms import s
 from qsym.core.definitions import Definition
-from qsym.core.distributions.base import Distribution
 from qsym.core.distributions.closed import ClosedForm
 from qsym.core.distributions.inverted import Inverted
-from qsym.core.distributions.quantiles import quantiles
+from qsym.core.distributions.quantiles import Distribution, quantiles
 from qsym.core.distributions.symbolic import known_sizes
 from qsym.core.distributions.transforms import written_out
 from qsym.core.formula import Formula
 from qsym.core.parameters import exact
 from qsym.errors import AccuracyWarning, QsymError
-from qsym.numeric.arithmetic import Array, double
-from qsym.numeric.inversion import Estimate
+from qsym.numeric.arrays import Array, double
+from qsym.numeric.inversion import Approximation
 
 AIM = 1e-10
 SMOOTH_TARGET, KINK_TARGET = 1e-8, 1e-6
@@ -70,13 +69,13 @@ def distribution_of(time: Definition) -> Distribution:
     return _distributions[time]
 
 
-def estimate(time: Definition, t: Array, statistic: str) -> tuple[Estimate, Array]:
+def estimate(time: Definition, t: Array, statistic: str) -> tuple[Approximation, Array]:
     """A statistic at a flat array of times, and where it misses its target. Nothing is reported."""
     distribution = distribution_of(time)
     if statistic == "pdf" and not distribution.has_density:
         raise QsymError("The time takes only separate values, so it has no density. Ask for cdf.")
     at_infinity = {"cdf": 0.0, "sf": 1.0, "pdf": 0.0}[statistic]
-    result = Estimate.exact(np.full(len(t), at_infinity))
+    result = Approximation.exact(np.full(len(t), at_infinity))
     if statistic != "pdf" and (t == np.inf).any():
         result.value[t == np.inf] = abs(at_infinity - distribution.mass)
     inside = (t >= 0) & (t < np.inf)
@@ -107,7 +106,7 @@ def estimate(time: Definition, t: Array, statistic: str) -> tuple[Estimate, Arra
     return result, missed
 
 
-def _impossible(found: Estimate, statistic: str) -> Array:
+def _impossible(found: Approximation, statistic: str) -> Array:
     slack = 1e-6 + 10 * found.error
     return (
         np.zeros(len(slack), bool) if statistic == "pdf" else abs(found.value - 0.5) > 0.5 + slack

@@ -31,10 +31,18 @@ def to_function(
 ) -> "Function":
     """A function that evaluates a formula, or a list of them, on numbers or arrays.
 
-    ``args`` names its arguments, in any spelling; a load such as ``rho`` may stand in for the
-    arrival rate. By default they are all the symbols in alphabetical order, moments last.
     Values have a relative error below 1e-12. Past stability a moment is inf, and impossible
-    arguments give nan. The backend is numpy, numba, or mpmath, which follows ``mpmath.mp.dps``.
+    arguments give nan.
+
+    Parameters
+    ----------
+    formula
+        A Formula, SymPy expression or text. A list of them gives a tuple of results.
+    args
+        The function's arguments, in any spelling; a load such as ``rho`` may stand in for the
+        arrival rate. By default they are all the symbols in alphabetical order, moments last.
+    backend
+        "numpy", "numba", or "mpmath", which follows ``mpmath.mp.dps``.
 
     >>> from qsym import FCFS, Erlang
     >>> wait = to_function(FCFS("lambda", Erlang(2, "mu")).wait().mean, ["lambda", "mu"])
@@ -97,8 +105,7 @@ class Function:
             point = {x: _rational(array[index], name) for x, name, array in given}
             with suppress(QsymError):
                 if all(value.is_Rational for value in point.values()):
-                    constant = Quantity(again(point).constant, (), (), sympy.nan)
-                    result[index] = _mpf(constant, {})
+                    result[index] = _mpf(Quantity(again(point).constant), {})
 
     def _bound(self, args: tuple[Any, ...], named: dict[str, Any]) -> list[Any]:
         values = dict(enumerate(args))
@@ -183,7 +190,7 @@ def _rational(value: Any, name: str) -> Expr:
         raise QsymError(f"The value of {name} must be a real number, not {str(value)[:40]}.")
     if number.is_Number:
         return number
-    return precise.value_at(Quantity(number, (), (), sympy.nan), {}, 2 * mpmath.mp.prec + 100)
+    return precise.value_at(Quantity(number), {}, 2 * mpmath.mp.prec + 100)
 
 
 def _mpf(quantity: Quantity, point: precise.Point) -> Any:

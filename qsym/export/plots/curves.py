@@ -17,7 +17,7 @@ from qsym.core.variables import Count, RandomVariable
 from qsym.errors import AccuracyWarning, QsymError
 from qsym.export.functions.api import Function
 from qsym.export.quantities import prepare
-from qsym.numeric.arithmetic import Array
+from qsym.numeric.arrays import Array
 
 POINTS = 301
 _SHORT_OF_THE_EDGE = 0.95

@@ -13,11 +13,11 @@ from numbers import Rational as Exact
 from sympy import Basic, Expr, Lambda, Rational, Symbol, sqrt
 
 from qsym.errors import QsymError
-from qsym.notation.functions import BY_SPELLING
 from qsym.notation.names import NameParts, generic_moment, parts_of, simple_key
 from qsym.notation.reading.limits import Mistake, pointing, quoted
 from qsym.notation.reading.shapes import Item, Row, parse, walk
 from qsym.notation.reading.tokens import Words, tokenize
+from qsym.numeric.functions import BY_SPELLING
 
 MAX_SCRIPT_ITEMS = 30
 MAX_LABEL_ITEMS = 100

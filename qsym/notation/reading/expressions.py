@@ -7,7 +7,6 @@ from functools import cached_property
 
 from sympy import Expr, S
 
-from qsym.notation.functions import BY_SPELLING
 from qsym.notation.reading.binders import (
     derivative,
     enclose_integrals,
@@ -30,6 +29,7 @@ from qsym.notation.reading.limits import (
 from qsym.notation.reading.lookup import named
 from qsym.notation.reading.shapes import Item, Row, has_infix, infix_fraction, is_sum, split
 from qsym.notation.reading.tokens import COMPARISONS
+from qsym.numeric.functions import BY_SPELLING
 
 _BRACKET_FUNCTIONS = {"|": "abs", "lfloor": "floor", "lceil": "ceiling"}
 _SignedRow = tuple[int, Row]  # A sign and the items that follow it.

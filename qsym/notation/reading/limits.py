@@ -14,7 +14,7 @@ import sympy
 from sympy import Add, Expr, Mul, Rational, S
 
 from qsym.errors import QsymError
-from qsym.notation.functions import BY_LETTER, BY_SPELLING
+from qsym.numeric.functions import BY_LETTER, BY_SPELLING
 
 MAX_LENGTH = 100_000
 MAX_TOKENS = 40_000
@@ -240,7 +240,7 @@ def apply(name: str, arguments: Sequence[Expr], at: int) -> Expr:
     if len(arguments) not in counts:
         wanted = str(counts[0]) + (f" to {counts[-1]}" if len(counts) > 1 else "")
         raise Mistake(f"{name} takes {wanted} argument{'s' * (wanted != '1')}.", at)
-    for argument in arguments[: entry.bounded]:
+    for argument in arguments[: entry.limited]:
         if largest < math.inf and argument.is_number and _magnitude(argument) > largest:
             raise Mistake(f"The argument of {name} is past its limit of {largest:g}.", at)
     if name in ("exp", "sqrt"):
@@ -250,4 +250,4 @@ def apply(name: str, arguments: Sequence[Expr], at: int) -> Expr:
         top, count = arguments
         falling = [add([top, -i], at) / (i + 1) for i in map(S, range(count))]
         return multiply(falling, at) if count >= 0 else S.Zero
-    return _defined(entry.function(*arguments), at)
+    return _defined(entry.kind(*arguments), at)

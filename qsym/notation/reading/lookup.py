@@ -10,11 +10,11 @@ from typing import Protocol
 from sympy import And, Basic, Expr, Function, ImmutableMatrix, Or, Piecewise, Rel, S, Symbol, oo
 
 from qsym.errors import QsymError
-from qsym.notation.functions import BY_LETTER, BY_SPELLING
 from qsym.notation.names import GREEK, NameParts
 from qsym.notation.reading.declarations import LITERAL, Declarations, Speller, UnknownName
 from qsym.notation.reading.limits import Budget, Mistake, apply, multiply, operate, power, quoted
 from qsym.notation.reading.shapes import Item, Row, compared, is_sum, split, walk
+from qsym.numeric.functions import BY_LETTER, BY_SPELLING
 
 Found = tuple[Expr, int] | None  # A value, and the number of items that it used.
 

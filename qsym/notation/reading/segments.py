@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from qsym.notation.functions import BY_SPELLING
 from qsym.notation.reading.declarations import STATISTICS, Declarations
 from qsym.notation.reading.shapes import syntax_tree
 from qsym.notation.reading.tokens import Token, cut_range, tokenize, with_size
+from qsym.numeric.functions import BY_SPELLING
 
 _KINDS = {"OPEN": "bracket", "ROOT": "sqrt"}
 

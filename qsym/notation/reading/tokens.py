@@ -6,9 +6,9 @@ from bisect import bisect_right
 from dataclasses import dataclass
 
 from qsym.notation.characters import END, to_ascii, unescape
-from qsym.notation.functions import COMMANDS
 from qsym.notation.names import ACCENTS, GREEK, SPELLINGS
 from qsym.notation.reading.limits import MAX_TOKENS, Mistake, check_depth, quoted
+from qsym.numeric.functions import COMMANDS
 
 
 @dataclass(slots=True)

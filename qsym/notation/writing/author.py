@@ -11,9 +11,9 @@ from sympy.core.function import AppliedUndef, Function
 from sympy.printing.printer import Printer
 
 from qsym.errors import QsymError
-from qsym.notation.functions import PRINTED_NAMES
 from qsym.notation.names import GREEK, NameParts, generic_moment, parts_of
 from qsym.notation.reading.declarations import normal_key
+from qsym.numeric.functions import PRINTED_NAMES
 
 OPERATORS = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative)
 _RATES = ("lambda", "Lambda", "mu")

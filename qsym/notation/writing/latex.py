@@ -10,7 +10,6 @@ from sympy.printing.latex import LatexPrinter
 
 from qsym.errors import QsymError
 from qsym.notation.characters import escape
-from qsym.notation.functions import LATEX_FORMS
 from qsym.notation.names import NameParts
 from qsym.notation.reading.declarations import normal_key
 from qsym.notation.writing.author import (
@@ -23,6 +22,7 @@ from qsym.notation.writing.author import (
     function_name,
     name_parts,
 )
+from qsym.numeric.functions import LATEX_FORMS
 
 TALL = re.compile(r"\\(?:frac|int|sum|prod|binom|begin)(?![a-z])")
 # Widths are in points, for Computer Modern at 10 pt.
