@@ -10,7 +10,7 @@ import sympy
 
 from qsym import notation
 from qsym.core.distributions.api import distribution_of, read_numbers
-from qsym.core.distributions.base import Distribution
+from qsym.core.distributions.quantiles import Distribution
 from qsym.core.formula import Formula
 from qsym.core.parameters import capitalised
 from qsym.core.variables import Count, RandomVariable
