@@ -2,7 +2,7 @@
 
 abbreviations, conditions   symbols that stand for expressions, and inequalities
 ring, tidy, linear          rational functions in flint, as a paper writes them, and their systems
-systems, powers             systems too large to write out, and powers with long exponents
+powers                      powers with long exponents
 transforms                  transforms with no closed form, as SymPy nodes
 series, expansion           power series, and an expression's series at 0
 fixed_points                the series, or the closed form, that solves a functional equation

@@ -21,21 +21,22 @@ class Abbreviation(Symbol):
     """
 
     definition: Expr
+    _more: tuple[Any, ...]  # what a subclass keeps
 
-    def __new__(cls, name: str, definition: Expr) -> Self:
+    def __new__(cls, name: str, definition: Expr, *more: Any) -> Self:
         self = Symbol.__xnew__(cls, name, positive=True)
-        self.definition = definition
+        self.definition, self._more = definition, more
         return self
 
     def _hashable_content(self) -> tuple[Any, ...]:
-        return (self.name, self.definition)
+        return (self.name, self.definition, *self._more)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return type(self), (self.name, self.definition)
+        return type(self), (self.name, self.definition, *self._more)
 
-    def map(self, change: Callable[[Expr], Expr]) -> "Abbreviation":
+    def map(self, change: Callable[[Expr], Expr]) -> Self:
         """The same name, with the expressions behind it changed."""
-        return Abbreviation(self.name, change(self.definition))
+        return type(self)(self.name, *map(change, (self.definition, *self._more)))
 
 
 class Product(Abbreviation):
@@ -44,21 +45,9 @@ class Product(Abbreviation):
     Algebra works with the factors, so that terms cancel, and `tidy` folds the name back in.
     """
 
-    rate: Expr
-
-    def __new__(cls, name: str, definition: Expr, rate: Expr) -> Self:
-        self = super().__new__(cls, name, definition)
-        self.rate = rate
-        return self
-
-    def _hashable_content(self) -> tuple[Any, ...]:
-        return (self.name, self.definition, self.rate)
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return Product, self._hashable_content()
-
-    def map(self, change: Callable[[Expr], Expr]) -> "Product":
-        return Product(self.name, change(self.definition), change(self.rate))
+    @property
+    def rate(self) -> Expr:
+        return self._more[0]
 
 
 class Deferred(Abbreviation):
@@ -78,17 +67,13 @@ class Deferred(Abbreviation):
         conditions: tuple[Condition, ...] = (),
         otherwise: Expr = sympy.oo,
     ) -> Self:
-        self = super().__new__(cls, name, definition)
-        self.conditions = conditions
-        self.otherwise = otherwise
+        self = super().__new__(cls, name, definition, conditions, otherwise)
+        self.conditions, self.otherwise = conditions, otherwise
         return self
 
     def _hashable_content(self) -> tuple[Any, ...]:
         slacks = sympy.Tuple(*(condition.slack for condition in self.conditions))
         return (self.name, self.definition, slacks, self.otherwise)
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return Deferred, (self.name, self.definition, self.conditions, self.otherwise)
 
     def map(self, change: Callable[[Expr], Expr]) -> "Deferred":
         conditions = tuple(condition.map(change) for condition in self.conditions)
@@ -126,23 +111,26 @@ def symbols_in(expr: Basic) -> set[Symbol]:
     return symbols
 
 
+def _written_as(expr: Expr, meaning: Callable[[Abbreviation], Expr]) -> Expr:
+    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
+    return expr.xreplace({a: meaning(a) for a in names}) if names else expr
+
+
 def unfold(expr: Expr) -> Expr:
     """The expression with every abbreviation written out."""
-    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
-    return expr.xreplace({a: unfold(a.definition) for a in names}) if names else expr
+    return _written_as(expr, lambda a: unfold(a.definition))
 
 
 def unfold_hiding(expr: Expr, x: Symbol) -> Expr:
     """Write out just the abbreviations that have x in them, as before integrating over x."""
-    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
-    hiding = {a: unfold_hiding(a.definition, x) for a in names if x in unfold(a).free_symbols}
-    return expr.xreplace(hiding) if hiding else expr
+    return _written_as(
+        expr, lambda a: unfold_hiding(a.definition, x) if x in unfold(a).free_symbols else a
+    )
 
 
 def unfold_cases(expr: Expr) -> Expr:
     """Like `unfold`, but right also where a deferred value takes its other, finite, value."""
-    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
-    return expr.xreplace({a: _cases(a) for a in names})
+    return _written_as(expr, _cases)
 
 
 def _cases(abbreviation: Abbreviation) -> Expr:
@@ -216,5 +204,4 @@ def _ambiguous(expr: Expr) -> set[Abbreviation]:
 
 def _written_out(expr: Expr, names: set[Abbreviation]) -> Expr:
     inside = partial(_written_out, names=names)
-    found = (x for x in symbols_in(expr) if isinstance(x, Abbreviation))
-    return expr.xreplace({x: inside(x.definition) if x in names else x.map(inside) for x in found})
+    return _written_as(expr, lambda a: inside(a.definition) if a in names else a.map(inside))

@@ -17,6 +17,27 @@ from qsym.numeric.roots import continued_root, least_root
 s = sympy.Symbol("s", positive=True)
 
 
+class Pointer(sympy.Atom):
+    """Lets a SymPy tree point at a ``target``, such as a variable. Its ``key`` identifies it."""
+
+    target: Any
+    key: Any
+
+    def __new__(cls, target: Any, key: Any) -> "Pointer":
+        self = super().__new__(cls)
+        self.target, self.key = target, key
+        return self
+
+    def __getnewargs__(self) -> tuple[Any, Any]:
+        return self.target, self.key
+
+    def _hashable_content(self) -> tuple[Any]:
+        return (self.key,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return str(self.key)
+
+
 class Transform(Enclosed):
     """The derivative of some order, at a point z, of a transform f with f(0) = 1.
 

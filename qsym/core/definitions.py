@@ -18,7 +18,7 @@ from qsym.algebra.fixed_points import solved_explicitly
 from qsym.algebra.series import Series
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy_if_small
-from qsym.algebra.transforms import Solution, Transform, s
+from qsym.algebra.transforms import Pointer, Solution, Transform, s
 from qsym.core.cases import pruned
 from qsym.core.domain import Domain, below_one, nonnegative, unsettled
 from qsym.core.formula import Formula
@@ -30,6 +30,7 @@ from qsym.errors import NotKnown, QsymError
 from qsym.numeric.functions import lowergamma
 
 Draw = Callable[[Any, int], Any]  # from NumPy's generator and a count, to an array
+_serials = itertools.count()
 
 
 class MomentRule(NamedTuple):
@@ -59,7 +60,10 @@ class Definition(Askable):
         self.parts: list[Definition] = sorted({x.time for x in named}, key=lambda x: x.serial)
         self.domain: Domain = Domain.common([domain, *(part.domain for part in self.parts)])
         self.system: list[Any] = [self]  # the variables that are solved for together
-        self._handle = _Handle(self)
+        # Its place in the order of making; and itself, since a model hands out copies.
+        self.serial = next(_serials)
+        self.original: Definition = self
+        self._pointer = Pointer(self, self.serial)
         self._moments: dict[int, Moment] = {}
 
     @classmethod
@@ -81,16 +85,6 @@ class Definition(Askable):
         """Note the call that makes it, so that it can be pickled, and made again with numbers."""
         self.question = Question(maker, arguments)
         return self
-
-    @property
-    def serial(self) -> int:
-        """Its place in the order in which variables were made."""
-        return self._handle.serial
-
-    @property
-    def original(self) -> "Definition":
-        """The variable itself, of which a model hands out copies."""
-        return self._handle.time
 
     @cached_property
     def signs(self) -> Signs:
@@ -164,7 +158,7 @@ class Definition(Askable):
         if z == 0:
             return sympy.S.One
         if s in z.free_symbols:
-            return Reference(z, 0, self._handle)
+            return Reference(z, 0, self._pointer)
         return self.explicit.xreplace({s: z})
 
     @cached_property
@@ -232,25 +226,6 @@ class Definition(Askable):
         return [*inner, *services * (len(services) == 1)]
 
 
-class _Handle(sympy.Atom):
-    """Lets a SymPy tree point at a variable."""
-
-    _serials = itertools.count()
-    time: Definition
-    serial: int
-
-    def __new__(cls, time: Definition) -> "_Handle":
-        self = super().__new__(cls)
-        self.time, self.serial = time, next(cls._serials)
-        return self
-
-    def _hashable_content(self) -> tuple[int]:
-        return (self.serial,)
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.time.name}#{self.serial}"
-
-
 class Reference(Transform):
     """A variable's transform, by name, inside the definition of another."""
 
@@ -259,7 +234,7 @@ class Reference(Transform):
     @property
     def time(self) -> Definition:
         """Whose transform it is."""
-        return self.args[2].time
+        return self.args[2].target
 
     @property
     def label(self) -> str:

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable
-from functools import cached_property, partial
+from functools import cached_property, partial, partialmethod
 from itertools import chain, takewhile
 from typing import Any
 
@@ -18,7 +18,6 @@ from qsym.algebra.abbreviations import (
     displayed,
     parameters_of,
     unfold,
-    where_lines,
 )
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Signs
@@ -43,6 +42,14 @@ _UNDEFINED = (
 )
 Values = dict[Symbol, Expr]
 Again = Callable[[Values], "Formula"]
+
+
+def _operators(operation: Callable[[Expr, Expr], Expr]) -> tuple[Any, Any]:
+    """The methods for a formula on the left of an operation, and on its right."""
+    return (
+        lambda self, other: self._combined(operation, as_formula(other)),
+        lambda self, other: as_formula(other)._combined(operation, self),
+    )
 
 
 class Formula(Public):
@@ -110,7 +117,7 @@ class Formula(Public):
     @property
     def abbreviations(self) -> dict[Symbol, Expr]:
         """The names that the printed formula uses, such as ρ, with their definitions."""
-        return dict(where_lines(self.printable))
+        return {name: name.definition for name in abbreviations_in(self.printable)}
 
     @property
     def domain(self) -> list[sympy.Rel]:
@@ -245,29 +252,10 @@ class Formula(Public):
         again = partial(_combined_again, operation, self, other) if can_learn else None
         return Formula.of_cases(domain.valid, cases, steps, again)
 
-    def __add__(self, other: Parameter) -> "Formula":
-        return self._combined(operator.add, as_formula(other))
-
-    def __radd__(self, other: Parameter) -> "Formula":
-        return as_formula(other) + self
-
-    def __sub__(self, other: Parameter) -> "Formula":
-        return self._combined(operator.sub, as_formula(other))
-
-    def __rsub__(self, other: Parameter) -> "Formula":
-        return as_formula(other) - self
-
-    def __mul__(self, other: Parameter) -> "Formula":
-        return self._combined(operator.mul, as_formula(other))
-
-    def __rmul__(self, other: Parameter) -> "Formula":
-        return as_formula(other) * self
-
-    def __truediv__(self, other: Parameter) -> "Formula":
-        return self._combined(operator.truediv, as_formula(other))
-
-    def __rtruediv__(self, other: Parameter) -> "Formula":
-        return as_formula(other) / self
+    __add__, __radd__ = _operators(operator.add)
+    __sub__, __rsub__ = _operators(operator.sub)
+    __mul__, __rmul__ = _operators(operator.mul)
+    __truediv__, __rtruediv__ = _operators(operator.truediv)
 
     def __pow__(self, other: Parameter) -> "Formula":
         exponent = as_formula(other)
@@ -294,23 +282,13 @@ class Formula(Public):
     def __hash__(self) -> int:
         return hash(self.expr)
 
-    def _compare(self, other: Parameter) -> int:
-        difference = self - other
-        if (sign := sign_of(difference.constant)) is None:
+    def _compare(self, relation: Callable[[int, int], bool], other: Parameter) -> bool:
+        if (sign := 0 if self == other else sign_of((self - other).constant)) is None:
             raise QsymError("The two values cannot be told apart. Use check() to compare them.")
-        return sign
+        return relation(sign, 0)
 
-    def __lt__(self, other: Parameter) -> bool:
-        return self != other and self._compare(other) < 0
-
-    def __le__(self, other: Parameter) -> bool:
-        return self == other or self._compare(other) <= 0
-
-    def __gt__(self, other: Parameter) -> bool:
-        return as_formula(other) < self
-
-    def __ge__(self, other: Parameter) -> bool:
-        return as_formula(other) <= self
+    __lt__, __le__ = partialmethod(_compare, operator.lt), partialmethod(_compare, operator.le)
+    __gt__, __ge__ = partialmethod(_compare, operator.gt), partialmethod(_compare, operator.ge)
 
     @property
     def constant(self) -> Expr:
@@ -338,19 +316,17 @@ class Formula(Public):
     def __str__(self) -> str:
         return notation.to_text(self.printable)
 
+    def _defined(self, write: Callable[[Expr], str], lead: str, between: str) -> str:
+        """The formula, and then what its abbreviations stand for."""
+        where = between.join(f"{write(a)} = {write(d)}" for a, d in self.abbreviations.items())
+        return write(self.printable) + (where and lead + where)
+
     def __repr__(self) -> str:
-        lines = (
-            f"{notation.to_text(a)} = {notation.to_text(d)}" for a, d in self.abbreviations.items()
-        )
-        return f"{self}  where {where}" if (where := ", ".join(lines)) else str(self)
+        return self._defined(notation.to_text, "  where ", ", ")
 
     def _repr_latex_(self) -> str:
-        lines = (
-            f"{notation.to_latex(a)} = {notation.to_latex(d)}"
-            for a, d in self.abbreviations.items()
-        )
-        where = rf"\quad\text{{where }} {joined}" if (joined := r",\; ".join(lines)) else ""
-        return rf"$\displaystyle {notation.to_latex(self.printable)}{where}$"
+        text = self._defined(notation.to_latex, r"\quad\text{where } ", r",\; ")
+        return rf"$\displaystyle {text}$"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula.of_cases, (self.region.valid, self.cases, self.steps.copy, self.again)

@@ -193,10 +193,7 @@ class NamedLaw(RandomTime):
     def __init__(self, time: RandomVariable, name: str) -> None:
         super().__init__(name, time.about, None, time.domain)
         self._time, self.step_kind = time, time.step_kind
-
-    @property
-    def original(self) -> Definition:
-        return self._time.original if self.name == self._time.name else super().original
+        self.original = time.original if name == time.name else self
 
     def explain(self, n: int) -> list[Step]:
         return [] if self._time.given is None else self._time.moment(n).steps

@@ -12,7 +12,7 @@ from qsym import notation
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
 from qsym.algebra.series import Series
-from qsym.algebra.transforms import Transform, s
+from qsym.algebra.transforms import Pointer, Transform, s
 from qsym.algebra.zero import is_zero
 from qsym.core.definitions import Draw
 from qsym.core.domain import Domain, probability
@@ -54,7 +54,8 @@ class Law(Described, RandomTime):
     @property
     def transform(self) -> Expr:
         """The transform in closed form; or, by default, a node that still knows the moments."""
-        return LawTransform(s, 0, _Family(type(self)), *map(_as_tree, self.arguments.values()))
+        family = Pointer(type(self), type(self).__name__)
+        return LawTransform(s, 0, family, *map(_as_tree, self.arguments.values()))
 
     def tilted(self, n: int, z: Expr) -> Expr | None:
         """E[Xⁿ exp(-zX)] for z > 0, for a law whose transform is a node."""
@@ -104,26 +105,6 @@ def _from_tree(node: Basic) -> Any:
     )
 
 
-class _Family(sympy.Atom):
-    """Lets a SymPy tree point at a class of laws."""
-
-    law: type[Law]
-
-    def __new__(cls, law: type[Law]) -> "_Family":
-        self = super().__new__(cls)
-        self.law = law
-        return self
-
-    def __getnewargs__(self) -> tuple[type[Law]]:
-        return (self.law,)
-
-    def _hashable_content(self) -> tuple[str]:
-        return (self.law.__name__,)
-
-    def _sympystr(self, printer: Any) -> str:
-        return self.law.__name__
-
-
 class LawTransform(Transform):
     """The transform of a law that is generic, or whose closed form is not smooth at 0."""
 
@@ -134,7 +115,7 @@ class LawTransform(Transform):
     @property
     def law(self) -> Law:
         """The law, with whatever has been put in for its parameters."""
-        return self.args[2].law._rebuilt(*map(_from_tree, self.args[3:]))
+        return self.args[2].target._rebuilt(*map(_from_tree, self.args[3:]))
 
     @property
     def label(self) -> str:

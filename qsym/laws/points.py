@@ -22,28 +22,8 @@ from qsym.numeric.balls import Evaluator, is_slow
 from qsym.numeric.precision import at_precision
 from qsym.numeric.walk import free_symbols
 
-_SIMPLE = [
-    Rational(x)
-    for x in [
-        "1",
-        "1/2",
-        "2",
-        "1/3",
-        "3",
-        "1/4",
-        "4",
-        "1/5",
-        "5",
-        "1/10",
-        "2/3",
-        "3/4",
-        "10",
-        "1/20",
-        "9/10",
-        "1/100",
-        "100",
-    ]
-]
+_SIMPLE = list(sympy.S("1, 1/2, 2, 1/3, 3, 1/4, 4, 1/5, 5, 1/10, 2/3, 3/4, 10, 1/20, 9/10"))
+_SIMPLE += [Rational(1, 100), Rational(100)]
 _SMALL_FIRST = [*_SIMPLE[1:], _SIMPLE[0]]
 
 

@@ -8,8 +8,7 @@ from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import Abbreviation, Product
-from qsym.algebra.linear import solve
-from qsym.algebra.systems import LinearSolution
+from qsym.algebra.linear import LinearSolution, solve
 from qsym.algebra.tidy import tidy
 from qsym.core.steps import Sentence, Step, equation
 from qsym.solvers.classes import named

@@ -214,11 +214,7 @@ class _Interpreter:
 
 def _operate(symbol: str, operands: list[Any]) -> Any:
     if symbol == "+" and any(isinstance(operand, RandomVariable) for operand in operands):
-        return (
-            operands[0] + operands[1]
-            if isinstance(operands[0], RandomVariable)
-            else operands[1] + operands[0]
-        )
+        return operator.add(*sorted(operands, key=lambda x: not isinstance(x, RandomVariable)))
     formulas = [_exact_operand(operand) for operand in operands]
     if len(formulas) == 1:
         result = -formulas[0]

@@ -50,10 +50,8 @@ class Style:
         rows = self.rows(sides, _LONGEST_INLINE)
         if rows and len(rows) == 1:
             return Math(rows[0][1:])
-        return self.display(sides[-1]) if len(sides) == 1 else self._equation(sides)
-
-    def _equation(self, sides: Sequence[Basic]) -> Span:
-        return self.display(sympy.Eq(sides[0], sides[-1], evaluate=False))
+        whole = sides[0] if len(sides) == 1 else sympy.Eq(sides[0], sides[-1], evaluate=False)
+        return self.display(whole)
 
     def display(self, expr: Basic, width: int = 70) -> Span:
         """A formula on lines of its own."""

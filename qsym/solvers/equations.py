@@ -44,10 +44,10 @@ def from_lst(transform: Parameter, assume: Any = ()) -> RandomTime:
 
 
 def from_equations(equations: Any, unknowns: Any, assume: Any = ()) -> list[RandomTime]:
-    """One time for each unknown function of `s`, from as many functional equations.
+    """One time for each of the ``unknowns``, which are functions of `s`, from as many equations.
 
     An equation is a SymPy ``Eq``, a pair of sides, or an expression that is zero. The solution
-    meant is the one that is 1 at s = 0.
+    meant is the one that is 1 at s = 0. ``assume`` has inequalities that narrow the domain.
 
     >>> from qsym import Erlang
     >>> B = sympy.Function("B")

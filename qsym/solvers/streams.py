@@ -100,6 +100,8 @@ def subscripted(letter: str, tag: str) -> str:
 def workload(rate: Parameter, service: RandomVariable) -> RandomTime:
     """The stationary work in an M/G/1 queue: (1 - ρ)s/(s - λ + λG*(s)).
 
+    Jobs arrive at the ``rate`` λ, and ``service`` is the law G of their sizes.
+
     >>> from qsym import Deterministic
     >>> workload("1/2", Deterministic(1)).mean
     1/2
@@ -110,6 +112,8 @@ def workload(rate: Parameter, service: RandomVariable) -> RandomTime:
 def busy_period(rate: Parameter, service: RandomVariable) -> RandomTime:
     """The M/G/1 busy period: the least root of B*(s) = G*(s + λ - λB*(s)).
 
+    Jobs arrive at the ``rate`` λ, and ``service`` is the law G of their sizes.
+
     >>> from qsym import Erlang
     >>> busy_period("1/2", Erlang(2, 2)).moment(2)
     12
@@ -119,6 +123,8 @@ def busy_period(rate: Parameter, service: RandomVariable) -> RandomTime:
 
 def delay_cycle(work: RandomVariable, rate: Parameter, service: RandomVariable) -> RandomTime:
     """The time to clear ``work`` and all arrivals meanwhile: X*(s + λ - λB*(s)).
+
+    B is the `busy_period` for this ``rate`` and ``service``.
 
     >>> from qsym import Deterministic, Exponential
     >>> delay_cycle(Deterministic(3), "1/2", Exponential(1)).mean

@@ -38,7 +38,8 @@ class Paper(Public):
 
     ``notation`` maps names, in any spelling, to parameters, Formulas, RandomTimes (for their
     transforms) or functions. A derived formula's own symbols need no declaring. ``source`` cites
-    the text, ``checked`` says which version was read, and ``model`` describes its queue.
+    the text, ``checked`` says which version was read, and ``model`` describes its queue. The ``id``
+    of a paper, or of a claim, is its short name in reports and JSON.
 
     >>> from qsym import FCFS, General
     >>> paper = Paper("notes", "My notes")

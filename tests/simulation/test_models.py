@@ -10,10 +10,12 @@ from qsym import (
     BoundedPareto,
     Deterministic,
     Discrete,
+    DiscriminatoryPS,
     Erlang,
     Exponential,
     Gamma,
     Hyperexponential,
+    NonPreemptivePriority,
     RelativePriority,
     Uniform,
     mixture,
@@ -110,3 +112,24 @@ def test_the_printed_recursion_is_refused():
     simulation = simulate(RelativePriority(["1/2"], [Exponential(1)], [1]))
     with pytest.raises(QsymError, match="not a property of the queue"):
         simulation.delay_recursion(1, 1)
+
+
+@pytest.mark.parametrize(
+    ("general", "exponential"),
+    [
+        tuple(
+            NonPreemptivePriority([1], [law], servers=2)
+            for law in (Hyperexponential(["1/2", "1/2"], [1, 1]), Exponential(1))
+        ),
+        tuple(
+            DiscriminatoryPS(["1/4", "1/4"], [law, Exponential(1)], [1, 1])
+            for law in (Deterministic(1), Exponential(1))
+        ),
+    ],
+)
+def test_a_model_without_a_formula_is_built_and_simulated(general, exponential):
+    """The first law is exponential in disguise, and equal shares make the law immaterial."""
+    with pytest.raises(QsymError, match="xponential"):
+        general.sojourn(1)
+    estimate = simulate(general, 400_000).sojourn(1).mean
+    assert estimate.agrees_with(float(exponential.sojourn(1).mean))

@@ -96,8 +96,5 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, RandomVariable):
         return spelled(value) if isinstance(value, Law) else f"${_letter(value)}$"
-    return maths(value) if getattr(value, "free_symbols", None) else typeset(_plain(value))
-
-
-def _plain(value: Any) -> str:
-    return value if isinstance(value, str) else spelled(value)
+    text = value if isinstance(value, str) else spelled(value)
+    return maths(value) if getattr(value, "free_symbols", None) else typeset(text)

@@ -35,6 +35,7 @@ def plot(
     symbol that varies, which may be a load such as ``rho``; ``at`` gives the others their values.
     ``over`` is (low, high), or the points themselves. By default a rate or a load runs to 95% of
     its stable range, and a tail falls by four orders. ``log`` is on for tails, and else off.
+    ``ax`` are axes to draw on, in place of a new figure.
 
     >>> from qsym import FCFS, LCFS, Exponential
     >>> waits = [queue("lambda", Exponential(1)).wait().variance for queue in (FCFS, LCFS)]

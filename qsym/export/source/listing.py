@@ -18,7 +18,7 @@ from qsym.algebra.abbreviations import (
     symbols_in,
 )
 from qsym.algebra.conditions import Condition
-from qsym.algebra.systems import LinearSolution
+from qsym.algebra.linear import LinearSolution
 from qsym.algebra.transforms import Solution
 from qsym.core.formula import Formula, as_formula
 from qsym.errors import QsymError

@@ -196,6 +196,13 @@ class AuthorPrinter(Printer):
     """Prints one formula, ``whole``. A subclass says how each part looks."""
 
     times: str
+    name: Any  # a symbol's or a function's name
+    spelled: Any  # a name, from its parts
+    bracket: Any  # text in round brackets
+    fraction: Any  # a term without its sign
+    raised: Any  # a base, already in any brackets that it needs, with an exponent
+    root: Any  # a root of some order, if it has a sign of its own
+    function: Any  # a function that every reader knows, with its arguments
 
     def __init__(self, whole: Basic, moments: str) -> None:
         if moments not in MOMENT_STYLES:
@@ -204,34 +211,6 @@ class AuthorPrinter(Printer):
         self.whole, self.moments = whole, moments
         self.arranger = Arranger(self._print)
         self._printed: dict[Basic, str] = {}
-
-    def name(self, name: str) -> str:
-        """A symbol's or a function's name."""
-        raise NotImplementedError
-
-    def spelled(self, name: Any) -> str:
-        """A name, from its parts."""
-        raise NotImplementedError
-
-    def bracket(self, text: str) -> str:
-        """Text in round brackets."""
-        raise NotImplementedError
-
-    def fraction(self, term: Term) -> str:
-        """A term without its sign."""
-        raise NotImplementedError
-
-    def raised(self, base: str, exponent: Expr) -> str:
-        """A base, already in any brackets that it needs, with an exponent."""
-        raise NotImplementedError
-
-    def root(self, base: Expr, order: int) -> str | None:
-        """A root, if it has a sign of its own."""
-        raise NotImplementedError
-
-    def function(self, name: str, arguments: Sequence[Expr]) -> str:
-        """A function that every reader knows."""
-        raise NotImplementedError
 
     def _print(self, expr: Any, **kwargs: Any) -> str:
         if kwargs or not isinstance(expr, Basic):
