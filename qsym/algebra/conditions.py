@@ -25,6 +25,8 @@ class Condition:
     strict: bool = True
     reason: str = field(default="", compare=False)
     whole: bool = False
+    # If it is one of a law's conditions, all its given moments, which must be a real law's.
+    moments: tuple[Expr, ...] = field(default=(), compare=False)
 
     @classmethod
     def between(cls, sides: tuple[Expr, Expr], relation: str) -> "Condition":
@@ -49,7 +51,8 @@ class Condition:
 
     def map(self, change: Callable[[Expr], Expr]) -> "Condition":
         """The condition with both sides changed."""
-        return replace(self, low=change(self.low), high=change(self.high))
+        moments = tuple(map(change, self.moments))
+        return replace(self, low=change(self.low), high=change(self.high), moments=moments)
 
     def decide(self) -> bool | None:
         """Whether it holds, or None if that depends on symbols."""

@@ -82,6 +82,11 @@ class Transform(Enclosed):
         """The same transform at another point, or another derivative of it."""
         return self.func(z, sympy.Integer(order), *self.args[2:])
 
+    @property
+    def whole(self) -> Expr:
+        """The function f itself, as f(s)."""
+        return self.at(s)
+
     def origin(self, expansion: Any) -> Series:
         """The Taylor series of f at 0, in an `Expansion`. That solves a `Solution` itself."""
         raise NotImplementedError

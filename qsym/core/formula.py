@@ -68,6 +68,7 @@ class Formula(Public):
 
     public = ("expr", "abbreviations", "domain", "steps", "subs", "diff")
     _op_priority = 100.0  # SymPy then leaves `expression * formula` to us, which keeps the domain
+    is_typed = False  # whether it is a user's text, so that a notation applies to its names
 
     def __init__(
         self,
@@ -341,7 +342,14 @@ def as_derived(value: Parameter) -> Formula:
     """What is to be judged. A float here is a computed value, such as a quantile, and inexact."""
     if isinstance(value, float) and math.isfinite(value):
         return Formula(sympy.Float(value, 9))
-    return as_formula(value)
+    return typed(value) if isinstance(value, str) else as_formula(value)
+
+
+def typed(value: Parameter) -> Formula:
+    """A text, or a query's bare arithmetic, as a formula in which no name has a meaning yet."""
+    formula = Formula(exact(value, "an operand"))
+    formula.is_typed = True
+    return formula
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:

@@ -133,7 +133,7 @@ class _Story:
         if not isinstance(transform, Solution):
             return [Step(time.about, equation(own(s), self._by_name(transform)), time.step_kind)]
         unknown = transform.unknowns[transform.place].func
-        residuals = [self._by_name(r).replace(unknown, own) for r in transform.residuals]
+        residuals = [self._by_name(r.replace(unknown, own)) for r in transform.residuals]
         unknowns = [u.replace(unknown, own) for u in transform.unknowns]
         return [
             Step(time.about, _as_fixed_point(u, r))

@@ -104,9 +104,9 @@ def _read_moments(moments: Any) -> tuple[Expr, ...]:
 
 
 def _conditions(moments: Sequence[Expr]) -> list[Condition]:
-    m = [sympy.S.One, *moments]
+    m, given = [sympy.S.One, *moments], tuple(moments)
     convex = [
-        Condition(m[n] ** 2, m[n - 1] * m[n + 1], False, "No law has such moments")
+        Condition(m[n] ** 2, m[n - 1] * m[n + 1], False, "No law has such moments", moments=given)
         for n in range(1, len(m) - 1)
     ]
     return [nonnegative(moment, "A moment") for moment in moments] + convex

@@ -180,6 +180,8 @@ class Deterministic(Discrete):
     exp(-d*s)
     """
 
+    time_powers: ClassVar = {"value": 1}
+
     def __init__(self, value: Parameter) -> None:
         self.value = parameter(value, "the value")
         super().__init__([self.value], [1])

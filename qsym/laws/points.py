@@ -2,10 +2,10 @@
 
 import itertools
 import random
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy import Basic, Expr, Rational, Symbol
@@ -16,7 +16,7 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.transforms import s
 from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
-from qsym.laws.general import General, PartialMoment
+from qsym.laws.general import General, PartialMoment, is_moment_sequence
 from qsym.laws.light import Deterministic, Discrete, Erlang, Exponential, Hyperexponential, Uniform
 from qsym.numeric.balls import Evaluator, is_slow
 from qsym.numeric.precision import at_precision
@@ -24,6 +24,7 @@ from qsym.numeric.walk import free_symbols
 
 _SIMPLE = list(sympy.S("1, 1/2, 2, 1/3, 3, 1/4, 4, 1/5, 5, 1/10, 2/3, 3/4, 10, 1/20, 9/10"))
 _SIMPLE += [Rational(1, 100), Rational(100)]
+_MOST_TERMS, _TRIED_FOR_SCALE = 1000, 200
 _SMALL_FIRST = [*_SIMPLE[1:], _SIMPLE[0]]
 
 
@@ -53,7 +54,8 @@ class Point:
         """The expression at this point."""
         # The laws go in first: an implicit transform has them at its own bound variable.
         concrete = self.with_laws(expr) if self.laws else expr
-        return concrete.xreplace({x: self._value(x) for x in free_symbols(concrete)})
+        there = concrete.xreplace({x: self._value(x) for x in free_symbols(concrete)})
+        return _written_out(there) if there.has(sympy.Sum, sympy.Product) else there
 
     def with_laws(self, expr: Expr) -> Expr:
         """The expression with concrete laws in place of the generic ones."""
@@ -96,6 +98,28 @@ def _generic_name(node: Basic) -> str | None:
     return node.law.name if isinstance(node.law, General) and not node.law.moments else None
 
 
+def _written_out(expr: Expr) -> Expr:
+    """Sums and products with whole bounds, term by term. One that runs backwards is empty."""
+    if isinstance(expr, sympy.Sum | sympy.Product):
+        *inner, (index, low, high) = expr.limits
+        if low.is_Integer and high.is_Integer and high - low < _MOST_TERMS:
+            term = expr.func(expr.function, *inner) if inner else expr.function
+            terms = (term.xreplace({index: sympy.Integer(n)}) for n in range(low, high + 1))
+            return (sympy.Add if expr.func is sympy.Sum else sympy.Mul)(*map(_written_out, terms))
+        return expr
+    return expr.func(*map(_written_out, expr.args)) if expr.has(sympy.Sum, sympy.Product) else expr
+
+
+def counts_in(exprs: Iterable[Expr], conditions: Iterable[Condition]) -> set[Symbol]:
+    """The symbols that are whole numbers: by their kind, by a condition, or as a sum's bound."""
+    found = {x for c in conditions if c.whole for x in c.high.free_symbols if x == c.high}
+    for expr in exprs:
+        found |= {x for x in expr.free_symbols if x.is_integer}
+        for series in expr.atoms(sympy.Sum, sympy.Product):
+            found |= {x for _, *ends in series.limits for end in ends for x in end.free_symbols}
+    return found
+
+
 class _Roles(NamedTuple):
     """The symbols that are whole numbers, that a load keeps small, and that have any bound."""
 
@@ -126,50 +150,61 @@ def points(
         if (n := _generic_name(f))
     }
 
-    partials = {node.args[2:] for part in parts for node in part.atoms(PartialMoment)}
-    continuous = {name.name for name, relation in partials if relation.name == "="}
-
     rates = kept_small(c for c in conditions if c.strict) & set(symbols)
-    roles = _Roles({c.high for c in unfolded if c.whole}, rates, kept_small(conditions))
+    roles = _Roles(counts_in(parts, unfolded), rates, kept_small(conditions))
+
+    inside = membership(parts, unfolded)
+    scale = _scaling(partial(_simple_points, symbols, sorted(names), roles), inside, roles)
+    for candidates, count in (
+        (_simple_points(symbols, sorted(names), roles), simple),
+        (_scattered_points(symbols, sorted(names), roles, scattered), scattered),
+    ):
+        yield from itertools.islice(filter(inside, map(scale, candidates)), count)
+        if not (symbols or names):
+            break
+
+
+def _scaling(
+    simple: Callable[[], Iterator[Point]], inside: Callable[[Point], bool], roles: _Roles
+) -> Callable[[Point], Point]:
+    """Other units, if the model's numbers are so large or small that simple values are outside."""
+    if not any(map(inside, itertools.islice(simple(), _TRIED_FOR_SCALE))):
+        simplest = list(itertools.islice(simple(), 3))
+        symbols = simplest[0].values.keys() - roles.whole
+        for k, group in itertools.product(range(1, 13), (set(), roles.rates, symbols)):
+            for factor in (Rational(1, 10**k), Rational(10**k)):
+                scale = partial(scaled, symbols=group, factor=factor)
+                if any(inside(scale(point)) for point in simplest):
+                    return scale
+    return lambda point: point
+
+
+def scaled(point: Point, symbols: Collection[Symbol], factor: Expr) -> Point:
+    """The point with some symbols times a factor; or with no symbols, its laws' times."""
+    if symbols:
+        return Point(point.values | {x: point.values[x] * factor for x in symbols}, point.laws)
+
+    def stretched(law: Law, field: str) -> Any:
+        value, times = getattr(law, field), factor ** law.time_powers[field]
+        return [x * times for x in value] if isinstance(value, tuple) else value * times
+
+    changes = {law: {f: stretched(law, f) for f in law.time_powers} for law in point.laws.values()}
+    return Point(point.values, {name: x.changed(**changes[x]) for name, x in point.laws.items()})
+
+
+def membership(exprs: Iterable[Expr], unfolded: list[Condition]) -> Callable[[Point], bool]:
+    """The test of a point: in the domain, with real laws, and no atom in a continuous one."""
+    partials = {node.args[2:] for expr in exprs for node in expr.atoms(PartialMoment)}
+    continuous = {name.name for name, relation in partials if relation.name == "="}
+    moment_lists = {c.moments for c in unfolded if len(c.moments) > 2}
 
     def inside(point: Point) -> bool:
-        if any(point.laws[name].sizes.atoms for name in continuous):
+        has_atoms = any(point.laws[name].sizes.atoms for name in continuous)
+        if has_atoms or not all(map(point.satisfies, unfolded)):
             return False
-        return all(map(point.satisfies, unfolded))
+        return all(is_moment_sequence(list(map(point.put, given))) for given in moment_lists)
 
-    yield from itertools.islice(
-        filter(inside, _simple_points(symbols, sorted(names), roles)), simple
-    )
-    if symbols or names:
-        yield from itertools.islice(
-            filter(inside, _scattered_points(symbols, sorted(names), roles, scattered)), scattered
-        )
-
-
-def edge_points(start: Point, conditions: Iterable[Condition]) -> Iterator[Point]:
-    """From a point inside, move each symbol very far, or very near to the domain's edge."""
-    unfolded = [condition.map(unfold) for condition in conditions]
-
-    def moved(x: Symbol, value: Expr) -> Point | None:
-        point = Point(start.values | {x: value}, start.laws)
-        return point if all(map(point.satisfies, unfolded)) else None
-
-    for (x, inner), factor in itertools.product(start.values.items(), (1000, Rational(1, 1000))):
-        for _ in range(3):
-            if not (point := moved(x, inner * factor)):
-                yield from _towards(partial(moved, x), inner, inner * factor)
-                break
-            inner *= factor
-            yield point
-
-
-def _towards(moved: Callable[[Expr], Point | None], inner: Expr, outer: Expr) -> Iterator[Point]:
-    """Points ever nearer to the edge between two values, in short decimals."""
-    for step in range(1, 51):
-        middle = Rational(f"{float(inner + outer) / 2:.{2 + step // 3}g}")
-        inner, outer = (middle, outer) if moved(middle) else (inner, middle)
-        if step % 10 == 0 and (point := moved(inner)):
-            yield point
+    return inside
 
 
 def _simple_points(symbols: list[Symbol], names: list[str], roles: _Roles) -> Iterator[Point]:
@@ -188,7 +223,7 @@ def _simple_points(symbols: list[Symbol], names: list[str], roles: _Roles) -> It
 
 
 def _choices(symbol: Symbol, small: list[Expr], roles: _Roles) -> list[Expr]:
-    if symbol.is_integer or symbol in roles.whole:
+    if symbol in roles.whole:
         return [sympy.Integer(k) for k in range(1, 8)]
     if symbol in roles.rates:
         return small
@@ -211,7 +246,7 @@ def _scattered_points(
     generator = random.Random(1)
 
     def value(symbol: Symbol, spread: float, lighter: float) -> Expr:
-        if symbol.is_integer or symbol in roles.whole:
+        if symbol in roles.whole:
             return sympy.Integer(generator.randint(1, 12))
         scale = lighter if symbol in roles.rates else 1
         size = Rational(f"{scale * 10 ** generator.uniform(-spread, spread):.3g}")

@@ -21,6 +21,7 @@ SIGNS = (
     | _pairs(r"∞ \infty ∑ \sum ∏ \prod ∫ \int ∂ \partial √ \surd 𝔼 \mathbb{E} 𝕍 \mathbb{V}")
     | _pairs(r"⌊ \lfloor ⌋ \rfloor ⌈ \lceil ⌉ \rceil")
     | {letter: f"\\{name}" for name, letter in GREEK.items()}
+    | dict.fromkeys("\u2001\u2003", r"\quad")
 )
 END = "\x1f"  # Ends a command's name, as a space would, without counting as a space.
 _ACCENTS = {mark: accent for accent, mark in COMBINING.items()} | {"\u0305": "bar"}

@@ -151,7 +151,7 @@ class Evaluator(Walk[Ball]):
         if self._outer is not None and self._is_outer(key):
             return self._outer._antiderivative(function, low)
         if key not in self._antiderivatives:
-            (variable,), body = function.args
+            (variable,), body = function.variables, function.expr
             self._antiderivatives[key] = Antiderivative(
                 lambda x: self.where({variable: x})(body), self(low)
             )

@@ -14,7 +14,7 @@ import sympy
 from sympy import Expr
 
 from qsym import notation
-from qsym.core.formula import Formula, as_derived, as_formula
+from qsym.core.formula import Formula, as_derived, as_formula, typed
 from qsym.core.questions import QUANTITIES, STATISTICS, Question
 from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
@@ -55,6 +55,8 @@ def answer_formula(
         )
     if callable(value) and not isinstance(value, Expr):
         raise QsymError(f"{value.__name__} must be called. Add brackets: {value.__name__}(…).")
+    if isinstance(value, str | Expr):
+        return typed(value)
     return as_derived(value) if isinstance(value, float) else _exact_operand(value)
 
 

@@ -69,7 +69,8 @@ class Stream:
     def busy_period(self) -> RandomTime:
         """B*(s) = G*(s + λ - λB*(s)), the least root (Kendall and Takács)."""
         about = "A busy period is one service, and a busy period for each arrival during it."
-        name = self.named("B")
+        is_taken = any(law.name[0] == "B" for law in self.service.laws())
+        name = self.named("Y" if is_taken else "B")
         if self.rate == 0:
             return RandomTime(name, about, self.service.at(s), self.valid)
         unknown = sympy.Function(f"{name}^*")(s)

@@ -2,8 +2,10 @@
 
 checking, papers, claims    `check`, a Paper, and one claim with its finding
 statements, vocabulary      a printed statement's sides, and what their names mean
-conventions, operations     the field's own names; derivatives and limits in a claim
-judging, verdicts           proofs and counterexamples, and what a judgement gives
+labels, numerals            a left side that only names; printed numbers and their units
+conventions, rivals         the field's own names, and their other usual meanings
+operations                  derivatives and limits in a claim
+judging, search, verdicts   proofs and counterexamples, where to look, and what a judgement gives
 screening, repairs          a look at one point, and the least edit that makes a text right
 diagnoses, units            what a wrong formula may be instead
 evidence                    a simulation of what a claim is about

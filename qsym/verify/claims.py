@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -13,10 +14,12 @@ from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.solvers.equations import conditions_from
+from qsym.verify.conventions import stable_region
 from qsym.verify.diagnoses import diagnose
-from qsym.verify.judging import judge_identity, judge_inequality, judge_number
+from qsym.verify.judging import judge_identity, judge_inequality, judge_number, where_stable
+from qsym.verify.numerals import printed_number
 from qsym.verify.repairs import find_repair
-from qsym.verify.statements import Statement, printed_number
+from qsym.verify.statements import Statement
 from qsym.verify.verdicts import Verdict, worst
 from qsym.verify.vocabulary import Notation, Vocabulary
 
@@ -76,7 +79,7 @@ class Claim:
             return _about(_judge_number(text, derived), text, derived)
         statement = Statement.of(text, derived, self.notations, self.assume)
         verdict, side = statement.judge()
-        verdict = _about(verdict, text, derived)
+        verdict = _about(verdict, text, statement.derived)
         if not explain or verdict.status != "refuted":
             return verdict
         verdict = replace(verdict, diagnosis=diagnose(statement, side))
@@ -96,7 +99,9 @@ class Claim:
         domain = assumed & vocabulary.domain
         links = list(zip(pairwise(map(displayed, sides)), relations, strict=True))
         reading = sympy.Tuple(*(sympy.Rel(a, b, _op(r), evaluate=False) for (a, b), r in links))
-        verdict = worst([_judge_link(a, relation, b, domain) for (a, b), relation in links])
+        judges = (partial(_judge_link, a, relation, b) for (a, b), relation in links)
+        stable = partial(stable_region, *vocabulary.used)
+        verdict = worst([where_stable(judge, domain, stable) for judge in judges])
         return replace(verdict, printed=text, reading=reading[0] if len(reading) == 1 else reading)
 
 

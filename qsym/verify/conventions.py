@@ -9,7 +9,7 @@ from sympy import Expr, Symbol
 
 from qsym import notation
 from qsym.algebra.abbreviations import Product, abbreviations_in
-from qsym.core.domain import Domain
+from qsym.core.domain import Domain, below_one
 from qsym.core.formula import Formula
 from qsym.core.parameters import exact
 from qsym.core.questions import Question
@@ -18,6 +18,7 @@ from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General
+from qsym.laws.light import Deterministic, Exponential
 from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.streams import busy_period
 from qsym.verify.vocabulary import ORDERS, Meaning, moment_names, transform_names
@@ -27,7 +28,7 @@ _SPREAD_SCRIPTS = ("", "s", "b", "v")
 _CLASS_LETTERS = "ki"
 
 
-def _work(job: JobClass, order: int) -> Formula:
+def work(job: JobClass, order: int) -> Formula:
     """λE[Sⁿ]."""
     moment = job.service.moment(order)
     return Formula(job.rate * moment.folded if job.rate != 0 else job.rate, moment.region)
@@ -48,14 +49,32 @@ def usual_names(formula: Formula) -> dict[str, Any]:
     names: dict[str, Any] = {"Re": lambda z: z}  # As in "for Re(s) > 0": all values are real.
     if (question := formula.question).model:
         classes = question.model.queue.classes
-        names |= _indices(question)
-        if classes[0].tag:
-            return _of_classes(question, classes, orders) | names
-        return _of_one_class(question, classes[0], orders) | names
+        of_model = _of_classes if classes[0].tag else _of_one_class
+        return (
+            _plausible(of_model(question, classes, orders), question) | _indices(question) | names
+        )
     if isinstance(law := question.made, Law):
         return _of_service(law, "", orders) | names
     laws = _generic_laws(formula)
     return _of_service(laws[0], "", orders) | names if len(laws) == 1 else names
+
+
+def _plausible(names: dict[str, Any], question: Question) -> dict[str, Any]:
+    """Beside several servers, or a law with no spread of its own, a bare c is no such spread."""
+    queue = question.model.queue
+    service, several = queue.services[0], queue.servers != 1
+    if "c" not in names or not (several or type(service) in (Exponential, Deterministic)):
+        return names
+    squares = dict.fromkeys(["C^2"] if several else ["C^2", "c^2"], Meaning(lambda: service.scv))
+    servers = {"c": Meaning(lambda: queue.servers)} if several else {}
+    return {key: x for key, x in names.items() if key not in ("c", "C")} | squares | servers
+
+
+def stable_region(*formulas: Formula) -> Domain:
+    """Where the whole queues behind some formulas are stable, though they may hold beyond."""
+    queues = (x.question.model.queue for x in formulas if x.question.model)
+    loads = [total((work(job, 1) for job in queue.classes), queue.servers) for queue in queues]
+    return Domain.common(x.region & Domain.of(stable=[below_one(x.folded)]) for x in loads)
 
 
 def model_names(formula: Formula) -> dict[str, Any]:
@@ -109,31 +128,34 @@ def _of_service(service: RandomVariable, tag: str, orders: int) -> dict[str, Any
         names |= transform_names(NameParts(letter, tag), service)
     names[NameParts("B", tag, accent="tilde").key] = service.lst
     for script in [tag] if tag else _SPREAD_SCRIPTS:
-        names |= {NameParts(c, script).key: Meaning(lambda: _root(service.scv)) for c in "Cc"}
+        names |= {NameParts(c, script).key: Meaning(lambda: root(service.scv)) for c in "Cc"}
     if tag:
         return names | {NameParts("m", tag).key: Meaning(lambda: service.mean)}
     for script in _SPREAD_SCRIPTS:
-        names[NameParts("sigma", script).key] = Meaning(lambda: _root(service.variance))
+        names[NameParts("sigma", script).key] = Meaning(lambda: root(service.variance))
     names |= {f"m_{n}": Meaning(partial(service.moment, n)) for n in range(1, orders + 1)}
     excess = Meaning(lambda: service.moment(2) / (2 * service.mean))
     return names | {NameParts("S", "e").moment(1).key: excess, "B^*": service.lst}
 
 
-def _root(square: Formula) -> Formula:
+def root(square: Formula) -> Formula:
+    """The square root, as it stands."""
     return Formula(sympy.sqrt(square.folded), square.region)
 
 
-def _total(parts: Iterable[Formula], divisor: Any = 1) -> Formula:
+def total(parts: Iterable[Formula], divisor: Any = 1) -> Formula:
+    """The sum over a divisor, as it stands."""
     terms = list(parts)
-    total = sympy.Add(*(term.folded for term in terms))
-    return Formula(total / divisor, Domain.common(term.region for term in terms))
+    value = sympy.Add(*(term.folded for term in terms))
+    return Formula(value / divisor, Domain.common(term.region for term in terms))
 
 
-def _of_one_class(question: Question, job: JobClass, orders: int) -> dict[str, Any]:
+def _of_one_class(question: Question, classes: tuple[JobClass, ...], orders: int) -> dict[str, Any]:
+    (job,) = classes
     names = {
         "lambda": Meaning(lambda: job.rate),
-        "rho": Meaning(lambda: _work(job, 1)),
-        "W_0": Meaning(lambda: _total([_work(job, 2)], 2)),
+        "rho": Meaning(lambda: work(job, 1)),
+        "W_0": Meaning(lambda: total([work(job, 2)], 2)),
     } | _of_service(job.service, "", orders)
     in_order = question.model.queue.discipline == Discipline("arrival")
     if not in_order or question.quantity in ("busy_period", "standby"):
@@ -175,14 +197,14 @@ def _of_classes(question: Question, classes: tuple[JobClass, ...], orders: int) 
     loads = [partial(_load, job, servers) for job in classes]
 
     def up_to(k: int) -> Meaning:
-        return Meaning(lambda: _total(load() for load in loads[:k]))
+        return Meaning(lambda: total(load() for load in loads[:k]))
 
     names: dict[str, Any] = {
         "K": len(classes),
         "N": len(classes) if servers == 1 else servers,
         "lambda": Meaning(lambda: sympy.Add(*(job.rate for job in classes))),
         "rho": up_to(len(classes)),
-        "W_0": Meaning(lambda: _total((_work(job, 2) for job in classes), 2)),
+        "W_0": Meaning(lambda: total((work(job, 2) for job in classes), 2)),
     }
     names |= {NameParts("rho", str(k), accent="bar").key: up_to(k) for k in range(len(classes) + 1)}
     for job, load in zip(classes, loads, strict=True):
@@ -201,7 +223,7 @@ def _of_classes(question: Question, classes: tuple[JobClass, ...], orders: int) 
 
 
 def _load(job: JobClass, servers: Expr) -> Formula:
-    load = _total([_work(job, 1)], servers)
+    load = total([work(job, 1)], servers)
     if load.folded.is_Atom or load.folded.is_number:
         return load
     return Formula(Product(f"rho_{job.tag}", load.folded, job.rate), load.region)

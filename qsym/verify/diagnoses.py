@@ -30,7 +30,7 @@ from qsym.verify.screening import Screen
 from qsym.verify.statements import Side, Statement
 from qsym.verify.units import wrong_units
 
-TIME_LIMIT = 5.0
+TIME_LIMIT = 3.0
 _NEAR_ZERO = sympy.Rational(1, 10**20)
 _MOST_CLASSES = 6
 _MISTAKEN = (("mean", ()), ("moment", (2,)), ("variance", ()), ("scv", ()))
@@ -54,7 +54,7 @@ def diagnose(statement: Statement, side: Side) -> str | None:
 
 def _sentences(statement: Statement, side: Side) -> Iterator[str | None]:
     derived = statement.derived
-    is_number = statement.number(side) is not None
+    is_number = statement.number(side) is not None or side.scale != 1
     printed, domain = (sympy.S.Zero, Domain()) if is_number else statement.read(side.text)
 
     def fits(rival: Formula) -> bool:

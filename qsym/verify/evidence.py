@@ -25,7 +25,8 @@ from qsym.models.base import Model
 from qsym.simulation.api import checked_run, estimate
 from qsym.simulation.inputs import scenario_of
 from qsym.verify.claims import Finding
-from qsym.verify.statements import Statement, printed_number
+from qsym.verify.numerals import printed_number
+from qsym.verify.statements import Statement
 from qsym.verify.verdicts import value_text
 
 if TYPE_CHECKING:

@@ -24,9 +24,10 @@ from qsym.algebra.zero import obstacles
 from qsym.core.domain import Domain, moment_conditions
 from qsym.deadline import OutOfTime, deadline
 from qsym.errors import QsymError
-from qsym.laws.points import Point, edge_points, points
+from qsym.laws.points import Point, points
 from qsym.numeric.balls import Ball, is_slow, sharpening, sign_of
 from qsym.numeric.precision import DOUBLE_BITS, at_precision
+from qsym.verify.search import Search
 from qsym.verify.verdicts import Counterexample, Verdict, value_text
 
 P = ParamSpec("P")
@@ -53,6 +54,23 @@ def _in_time(judge: Callable[P, Verdict]) -> Callable[P, Verdict]:
             return Verdict("undecided", f"SymPy could not work with it: {str(error).strip()[:80]}")
 
     return limited
+
+
+def where_stable(
+    judge: Callable[[Domain], Verdict], domain: Domain, stable: Callable[[], Domain]
+) -> Verdict:
+    """The verdict on a domain. A refutation must stand where the whole queue is stable too.
+
+    That is waived if the claim is about overload alone.
+    """
+    verdict = judge(domain)
+    if verdict.status != "refuted" or (more := stable()).unstable:
+        return verdict
+    known = {unfold(condition.slack) for condition in domain.conditions}
+    if all(unfold(condition.slack) in known for condition in more.stable):
+        return verdict
+    narrower = domain & more
+    return judge(narrower) if any(points([], narrower.conditions, 1, 1)) else verdict
 
 
 @dataclass
@@ -82,13 +100,21 @@ class _Pair:
     def points(self, simple: int, scattered: int) -> Iterator[Point]:
         return points([self.left, self.right], self.conditions, simple, scattered)
 
+    @cached_property
+    def search(self) -> Search:
+        return Search([self.left, self.right], self.conditions)
+
     def all_points(self) -> Iterator[Point]:
-        if is_slow(self.left) or is_slow(self.right):
-            yield from self.points(_SLOW_POINTS, _SLOW_POINTS)
-            return
-        yield from self.points(_MANY_POINTS, _MANY_POINTS)
-        for start in self.points(_QUICK_POINTS, _QUICK_POINTS):
-            yield from edge_points(start, self.conditions)
+        slow = is_slow(self.left) or is_slow(self.right)
+        yield from self.points(*[_SLOW_POINTS if slow else _MANY_POINTS] * 2)
+        starts = 1 if slow else _QUICK_POINTS
+        yield from self.search.around(list(self.points(starts, starts)))
+
+    def supported(self, reason: str) -> Verdict:
+        """The verdict where all points agree, which needs a whole search."""
+        if missed := self.search.missed:
+            return Verdict("undecided", f"no proof, and the search could not try {missed[0]}")
+        return Verdict("supported", f"no proof, but {reason}")
 
     def refuted(self, point: Point, reason: str, relation: str = "=") -> Verdict:
         symbols = sympy.Tuple(self.left, self.right).free_symbols
@@ -185,9 +211,7 @@ def _by_sampling(pair: _Pair, left_over: list[Expr], digits: list[float]) -> Ver
     if len(good) < max(len(digits), 1 if pair.is_constant else _LEAST_POINTS):
         return Verdict("undecided", "no proof, and at some points a side could not be computed")
     where = "" if pair.is_constant else f" at {len(good)} points"
-    return Verdict(
-        "supported", f"no proof, but the sides agree to {min(*good, 150):.0f} digits{where}"
-    )
+    return pair.supported(f"the sides agree to {min(*good, 150):.0f} digits{where}")
 
 
 @_in_time
@@ -208,16 +232,19 @@ def judge_inequality(left: Expr, relation: str, right: Expr, domain: Domain) -> 
     if claim.slack.is_rational_function() and not claim.slack.atoms(sympy.Function):
         return Verdict("undecided", f"no proof, though it holds at {held} points")
     if held >= max(tried, _LEAST_POINTS):
-        return Verdict("supported", f"no proof, but it holds at {held} points")
+        return pair.supported(f"it holds at {held} points")
     return Verdict("undecided", "no proof, and too few points could be computed")
 
 
 @_in_time
-def judge_number(printed: Decimal, true: Expr) -> Verdict:
-    """Whether a printed number is the true one, rounded or cut at its last digit."""
-    value, true = sympy.Rational(*printed.as_integer_ratio()), unfold(true)
+def judge_number(printed: Decimal, true: Expr, scale: Expr = sympy.S.One) -> Verdict:
+    """Whether a printed number is the true one, rounded or cut at its last digit.
+
+    It is in a unit that is ``scale`` of the true one's.
+    """
     if true.is_Float:
-        return _judge_against_float(printed, sympy.Rational(true))
+        return _judge_against_float(printed, sympy.Rational(true), scale)
+    value, true = sympy.Rational(*printed.as_integer_ratio()), unfold(true) / scale
     if value == true:
         return Verdict("proved", "the printed number is exact")
     unit = sympy.Integer(10) ** int(printed.as_tuple().exponent)
@@ -232,9 +259,9 @@ def judge_number(printed: Decimal, true: Expr) -> Verdict:
     return Verdict("refuted", "it is not the true value, rounded or cut", counterexample=example)
 
 
-def _judge_against_float(printed: Decimal, computed: Expr) -> Verdict:
+def _judge_against_float(printed: Decimal, computed: Expr, scale: Expr) -> Verdict:
     """The verdict stands only if it is the same all through the computed value's error."""
-    error = _FLOAT_ERROR * max(1, abs(computed))
+    computed, error = computed / scale, _FLOAT_ERROR * max(1, abs(computed)) / scale
     verdicts = [judge_number(printed, computed + k * error) for k in (0, -1, 1)]
     too_fine = sympy.Integer(10) ** int(printed.as_tuple().exponent) < error
     if len({verdict.holds for verdict in verdicts}) > 1 or (

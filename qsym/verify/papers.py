@@ -1,6 +1,6 @@
 """A paper: its notation and its claims."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any, TypedDict, Unpack
 
@@ -8,10 +8,11 @@ from qsym.core.formula import Formula, as_derived
 from qsym.core.parameters import Parameter, exact
 from qsym.errors import QsymError
 from qsym.interface import Public
+from qsym.notation import symbol
 from qsym.verify.claims import Claim, Erratum, Finding, Kind
 from qsym.verify.operations import limit_of
 from qsym.verify.verdicts import Verdict
-from qsym.verify.vocabulary import Notation
+from qsym.verify.vocabulary import Notation, as_declared
 
 Derived = Formula | Parameter | Callable[[], Formula]
 
@@ -92,7 +93,10 @@ class Paper(Public):
     ) -> None:
         """Claim that the printed formula is the derived one's limit as ``name`` → ``point``."""
         subject, value = _lazy(derived), exact(point, "the point of a limit")
-        self._add(id, "limit", printed, cache(lambda: limit_of(subject(), name, value)), details)
+        notations = (*self.notations, details.get("notation", {}))
+        self._add(
+            id, "limit", printed, cache(lambda: _limit(subject(), name, value, notations)), details
+        )
 
     def inequality(self, id: str, printed: str, **details: Unpack[Details]) -> None:
         """Claim a chain such as ``A < B <= C``, whose names the notation gives."""
@@ -153,3 +157,11 @@ def _lazy(derived: Derived) -> Callable[[], Formula]:
     if callable(derived) and not hasattr(derived, "free_symbols"):
         return cache(lambda: as_derived(derived()))
     return cache(lambda: as_derived(derived))
+
+
+def _limit(formula: Formula, name: Any, point: Parameter, notations: Sequence[Notation]) -> Formula:
+    """A typed formula has its notation put in first, but for the name that tends to the point."""
+    if formula.is_typed:
+        own = {str(name): symbol(str(name))}
+        formula = as_declared(formula, [*notations, own])[0]
+    return limit_of(formula, name, point)

@@ -19,10 +19,11 @@ from qsym.errors import QsymError
 from qsym.notation.reading.edits import Edit, Editor, edited
 from qsym.numeric.balls import Ball, is_near
 from qsym.verify.judging import judge_identity
+from qsym.verify.numerals import printed_number
 from qsym.verify.screening import Screen
-from qsym.verify.statements import Side, Statement, printed_number
+from qsym.verify.statements import Side, Statement
 
-TIME_LIMIT = 10.0
+TIME_LIMIT = 8.0
 _LONGEST_TEXT, _MOST_EDITS, _MOST_PAIRS, _MOST_PROOFS = 2_000, 2_000, 400, 6
 _USUAL = sympy.symbols("rho lambda mu")
 _TOLERANCE = 1e-9
@@ -44,7 +45,7 @@ class Repair(NamedTuple):
 
 def find_repair(statement: Statement, side: Side) -> Repair | None:
     """The first of one or two edits after which a refuted side is proved."""
-    if printed_number(side.text) is not None or len(side.text) > _LONGEST_TEXT:
+    if printed_number(side.text) is not None or len(side.text) > _LONGEST_TEXT or side.scale != 1:
         return None
     with suppress(OutOfTime, QsymError), deadline(TIME_LIMIT):
         return _first_proved(statement, side.text)

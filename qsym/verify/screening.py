@@ -48,7 +48,7 @@ class Screen(Evaluator):
         """A ball around the value; None where there is no finite one."""
         try:
             ball = at_precision(self._bits, self, expr)
-        except (QsymError, KeyError, ZeroDivisionError):
+        except (QsymError, KeyError, TypeError, ZeroDivisionError):  # SymPy cannot compare 1/0
             return None
         is_sharp = ball.rel_accuracy_bits() >= _LEAST_BITS or abs(ball) < 2.0**-_LEAST_BITS
         return ball if ball.is_finite() and is_sharp else None

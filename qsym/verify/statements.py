@@ -1,91 +1,119 @@
 """A printed statement about one derived formula: its label, its sides and its conditions."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 import sympy
 from sympy import Expr
 
 from qsym import notation
+from qsym.algebra.abbreviations import parameters_of, unfold
+from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
-from qsym.core.questions import Question
 from qsym.errors import QsymError
-from qsym.notation.names import NameParts, parts_of
+from qsym.notation.reading.statements import SECOND_STATEMENT, split_statements
 from qsym.solvers.equations import conditions_from
-from qsym.verify.conventions import highest_order, model_names, usual_names
-from qsym.verify.judging import judge_identity, judge_number
+from qsym.verify.conventions import model_names, stable_region, usual_names
+from qsym.verify.judging import judge_identity, judge_number, where_stable
+from qsym.verify.labels import label_of, labelled, renamed
+from qsym.verify.numerals import printed_number, scales, split_unit
+from qsym.verify.rivals import Rival, rivals
 from qsym.verify.verdicts import Verdict, worst
-from qsym.verify.vocabulary import Notation, Vocabulary, moment_names, own_names, transform_names
+from qsym.verify.vocabulary import Notation, Vocabulary, as_declared, own_names
 
-_UNIT = r"(?:m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|jobs|customers|time[ ]units)\.?"
-_SPACE = r"(?:\s|~|\\[,;:! ])*"
-_NUMBER = re.compile(
-    rf"""(?P<digits>[-+]?(?:\d{{1,200}}(?:\.\d{{0,200}})?|\.\d{{1,200}})(?:[eE][-+]?\d{{1,3}})?)
-    (?:{_SPACE}(?:\\times|\\cdot|[×·*]){_SPACE}10\^(?:\{{(?P<power>[-+]?\d{{1,3}})\}}|(?P<digit>-?\d)))?
-    (?:{_SPACE}(?:(?P<percent>\\?%)|\\(?:text(?:rm)?|mathrm|mbox)\{{{_SPACE}{_UNIT}\s*\}}))?
-    """,
-    re.ASCII | re.VERBOSE,
-)
-
-
-def printed_number(text: str) -> Decimal | None:
-    r"""The number that a text is, with its printed digits.
-
-    >>> printed_number(r"1.50 \times 10^{-3}"), printed_number(r"12.5\%"), printed_number("1/3")
-    (Decimal('0.00150'), Decimal('0.125'), None)
-    """
-    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
-    if match is None:
-        return None
-    sign, digits, exponent = Decimal(match["digits"]).as_tuple()
-    shift = int(match["power"] or match["digit"] or 0) - 2 * bool(match["percent"])
-    return Decimal((sign, digits, int(exponent) + shift))
+_NO_S = "s is the variable of transforms, and this quantity is none. Declare s, or write C_s."
 
 
 @dataclass(frozen=True)
 class Side:
-    """The text of one side. It is ``approximate`` if ≈ stands anywhere before it."""
+    """The text of one side. It is ``approximate`` if ≈ stands anywhere before it.
+
+    If it has a ``unit``, that is ``scale`` of the model's.
+    """
 
     text: str
     approximate: bool = False
+    unit: str = ""
+    scale: Expr = sympy.S.One
 
 
 @dataclass(frozen=True)
 class Statement:
-    """Sides that must each be the derived formula, under some notations and conditions."""
+    """Sides that must each be the derived formula, under some notations and conditions.
+
+    Names that are ``firm`` come before the ``usual`` ones, and before any rival meaning. If the
+    text is ``doubtful``, it may have a second statement in it, and ``asides`` stood beside it.
+    """
 
     derived: Formula
     sides: tuple[Side, ...]
-    notations: tuple[Notation, ...]
-    assumptions: tuple[Any, ...]
+    usual: Notation
+    firm: tuple[Notation, ...]
+    assumptions: tuple[Any, ...] = ()
+    doubtful: bool = False
+    asides: tuple[Side, ...] = ()
 
     @classmethod
     def of(
         cls, text: str, derived: Formula, declared: Sequence[Notation], assume: Any
     ) -> "Statement":
         """Take a text apart. Declared names come first, then the formula's, then the field's."""
-        usual, own = usual_names(derived), model_names(derived) | own_names(derived)
+        parts = split_statements(text, ("wide", "break"))
+        known = cls(derived, (), usual_names(derived) | own_names(derived), tuple(declared))
+        asides = [known._aside(part) for part in parts] if parts[1:] else [None]
+        if asides.count(None) != 1:
+            return replace(cls._of_one(text, derived, declared, assume), doubtful=True)
+        true = [aside for aside in asides if aside]
+        text = parts[asides.index(None)] + "".join(rest for _, _, rest in true)
+        whole = cls._of_one(text, derived, [*declared, *(names for names, _, _ in true)], assume)
+        return replace(whole, asides=tuple(side for _, side, _ in true))
+
+    @classmethod
+    def _of_one(
+        cls, text: str, derived: Formula, declared: Sequence[Notation], assume: Any
+    ) -> "Statement":
         text, conditions, definitions = notation.split_clauses(text)
         declared = [*declared, *({name: meaning} for name, meaning in reversed(definitions))]
+        derived, typed = as_declared(derived, declared)
+        usual, own = usual_names(derived), model_names(derived) | typed | own_names(derived)
         texts, relations = notation.split_chain(text)
         if others := [relation for relation in relations if relation not in ("=", "~")]:
             raise QsymError(f"Only = and ≈ can stand between the sides, and this has {others[0]}.")
-        sides = [Side(side, "~" in relations[:k]) for k, side in enumerate(texts)]
-        layers = [usual, own, *declared]
-        if relations and not texts[0]:
+        sides = _sides(texts, relations, derived)
+        label = label_of(texts[0], usual, own, declared) if relations and texts[0] else None
+        if label or (relations and not texts[0]):
             del sides[0]
-        elif relations and (label := _label(texts[0], layers)):
-            del sides[0]
-            layers = [usual | _labelled(label, derived), own, _renamed(label, derived), *declared]
-        return cls(derived, tuple(sides), tuple(layers), (assume, conditions))
+        by_label = labelled(label, derived) if label else {}
+        # Of the formula's own names, only those that the user gave are firm.
+        firm = {key: x for key, x in by_label.items() if key not in own} | model_names(derived)
+        firm |= {x.name: x for x in derived.symbols} | (renamed(label, derived) if label else {})
+        return cls(derived, tuple(sides), usual | own, (firm, *declared), (assume, conditions))
+
+    def _aside(self, text: str) -> tuple[Notation, Side, str] | None:
+        """If a text only recalls what a name usually means: that meaning, and its clauses."""
+        with suppress(QsymError):
+            body = notation.split_clauses(text)[0]
+            (name, value, *bound), relations = notation.split_chain(body)
+            if relations[0] != "=" or relations[1:] not in ([], ["<"], ["<="]):
+                return None
+            rest = "".join(f", {value} {relations[1]} {x}" for x in bound) + text[len(body) :]
+            for names in [{}, *(x.names for x in rivals(self.derived) if x.is_common)]:
+                with suppress(QsymError):
+                    reading = replace(self, usual={**self.usual, **names})
+                    (left, domain), (right, more) = reading.read(name), reading.read(value)
+                    if judge_identity(left, right, domain & more).holds:
+                        return {name: value} if names else {}, Side(value), rest
+        return None
 
     def vocabulary(self) -> Vocabulary:
         """The names that its sides may use."""
-        return Vocabulary(*self.notations)
+        return Vocabulary(self.usual, *self.firm)
 
     def read(self, text: str) -> tuple[Expr, Domain]:
         """The expression that a side spells, ready to print, and where it is claimed to hold."""
@@ -95,83 +123,92 @@ class Statement:
         return expr, self.derived.region & Domain(tuple(assumed)) & vocabulary.domain
 
     def judge(self) -> tuple[Verdict, Side]:
-        """The verdict on the whole, and the side that decides it."""
+        """The verdict on the whole, and the side that decides it.
+
+        It is refuted only if no other usual meaning of its names, or reading of its spaces, holds.
+        """
+        try:
+            verdict, side = self._judge_as_read()
+        except QsymError:
+            if found := self._under_rivals():
+                return found
+            if self.doubtful:
+                raise QsymError(SECOND_STATEMENT) from None
+            raise
+        if verdict.status == "refuted":
+            if found := self._under_rivals():
+                return found
+            if self.doubtful or any(self.judge_side(aside).holds for aside in self.asides):
+                raise QsymError(SECOND_STATEMENT)
+        return verdict, side
+
+    def _judge_as_read(self) -> tuple[Verdict, Side]:
         verdicts = [self.judge_side(side) for side in self.sides]
         verdict = worst(verdicts)
-        return verdict, next(s for s, v in zip(self.sides, verdicts, strict=True) if v is verdict)
+        return verdict, next(x for x, v in zip(self.sides, verdicts, strict=True) if v is verdict)
+
+    def _under_rivals(self) -> tuple[Verdict, Side] | None:
+        for chosen, statement in self._rival_readings():
+            try:
+                verdict, side = statement._judge_as_read()
+            except QsymError:
+                continue
+            words = " and ".join(rival.words for rival in chosen)
+            if verdict.holds and not all(rival.is_common for rival in chosen):
+                raise QsymError(f"This holds only with {words}. If that is meant, declare it.")
+            if verdict.holds:
+                reason, diagnosis = f"{verdict.reason}, with {words}", f"It is read with {words}."
+                return replace(verdict, reason=reason, diagnosis=diagnosis), side
+        return None
+
+    def _rival_readings(self) -> Iterator[tuple[tuple[Rival, ...], "Statement"]]:
+        """One or two rivals at a time, if they change what the text says."""
+        firm = Vocabulary(*self.firm)
+        free = [x for x in rivals(self.derived) if not any(key in firm for key in x.names)]
+        seen = [self._readings()]
+        for chosen in (pair for count in (1, 2) for pair in combinations(free, count)):
+            names = {key: x for rival in chosen for key, x in rival.names.items()}
+            statement = replace(self, usual={**self.usual, **names})
+            if (readings := statement._readings()) not in seen:
+                seen.append(readings)
+                yield chosen, statement
+
+    def _readings(self) -> list[Expr]:
+        with suppress(QsymError):
+            vocabulary = self.vocabulary()
+            return [unfold(vocabulary.read(x.text)) for x in self.sides if self.number(x) is None]
+        return []
 
     def judge_side(self, side: Side) -> Verdict:
         """A printed decimal must be right to its digits, and anything else exactly."""
         number = self.number(side)
         if number is not None:
-            reading = sympy.Float(str(number), max(len(number.as_tuple().digits), 15))
-            return replace(judge_number(number, self.derived.constant), reading=reading)
+            reading = sympy.Float(str(number), max(len(number.as_tuple().digits), 15)) * side.scale
+            return replace(judge_number(number, self.derived.constant, side.scale), reading=reading)
         if side.approximate:
             raise QsymError(
                 "After ≈ only a number can be judged, against a query with numbers for all its "
                 "parameters. Write = for an exact formula."
             )
         expr, domain = self.read(side.text)
-        return replace(judge_identity(expr, self.derived.folded, domain), reading=expr)
+        judge = partial(judge_identity, expr := expr * side.scale, self.derived.folded)
+        verdict = where_stable(judge, domain, partial(stable_region, self.derived))
+        is_transform = s in self.derived.symbols or self.derived.question.statistic == "lst"
+        if not (verdict.holds or is_transform) and s in parameters_of(expr):
+            raise QsymError(_NO_S)
+        return replace(verdict, reading=expr)
 
     def number(self, side: Side) -> Decimal | None:
         """The side as a rounded number. A bare whole number after = is exact."""
-        is_rounded = side.approximate or not side.text.strip().lstrip("+-−").isdecimal()
-        if not is_rounded or self.derived.everywhere.free_symbols:
+        is_exact = side.text.strip().lstrip("+-−").isdecimal() and not side.approximate
+        if (is_exact and not side.unit) or self.derived.everywhere.free_symbols:
             return None
         return printed_number(side.text)
 
 
-def _label(text: str, layers: list[Notation]) -> str | None:
-    """The key of a left side that is one name, unless that name already has a firm meaning."""
-    usual, own, *declared = layers
-    try:
-        key = notation.canonical(text)
-    except QsymError:
-        return None
-    head = key.partition("(")[0]
-    if _is_readable(text, *declared) or head in Vocabulary(*declared):
-        return None
-    if head in Vocabulary(usual, own).table.functions:
-        return key
-    may_be_product = head != key and head in usual
-    return None if _is_readable(text, *[usual] * may_be_product, own) else key
-
-
-def _is_readable(text: str, *notations: Notation) -> bool:
-    try:
-        notation.read(text, Vocabulary(*notations).table)
-    except QsymError:
-        return False
-    return True
-
-
-def _law_of(label: str, question: Question) -> NameParts | None:
-    """W, if the label is E[W²] for a second moment, Var(W) for a variance, or W*(s)."""
-    if question.statistic == "variance":
-        name = parts_of(label[4:-1]) if label.startswith("Var(") else None
-    elif question.statistic == "lst":
-        name = parts_of(label.partition("(")[0])
-        is_marked = name and (name.sup, name.accent) in (("*", ""), ("", "tilde"))
-        name = replace(name, sup="", accent="") if name and is_marked else None
-    else:
-        name = parts_of(label)
-        is_moment = name and question.order and name == name.law.moment(question.order)
-        name = name.law if name and is_moment else None
-    return name if name and name == NameParts(name.base, name.sub) else None
-
-
-def _labelled(label: str, derived: Formula) -> dict[str, Any]:
-    """After ``E[W^2] =``, W is the time that was asked about, so that E[W] may follow."""
-    if not (law := _law_of(label, derived.question)):
-        return {}
-    time = derived.question.variable
-    return moment_names(law, time, highest_order(derived)) | transform_names(law, time)
-
-
-def _renamed(label: str, derived: Formula) -> dict[str, Any]:
-    """Where G* is the label of a result, as in Kleinrock's books, B* is the service time's."""
-    question = derived.question
-    if not (label.startswith("G^*(") and question.model):
-        return {}
-    return {"G^*": question.variable.lst, "B^*": question.model.queue.services[0].lst}
+def _sides(texts: list[str], relations: list[str], derived: Formula) -> list[Side]:
+    """Where there are symbols, an upright s or h is one of them, and no unit."""
+    has_units = not derived.everywhere.free_symbols
+    values, units = zip(*(split_unit(x) if has_units else (x, "") for x in texts), strict=True)
+    parts = enumerate(zip(values, units, scales(units), strict=True))
+    return [Side(text, "~" in relations[:k], unit, scale) for k, (text, unit, scale) in parts]

@@ -1,6 +1,7 @@
 """What the names in a printed formula mean, and the domain that their use implies."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from qsym.core.variables import RandomVariable
 from qsym.errors import QsymError
 from qsym.notation.names import NameParts, parts_of, simple_key
 from qsym.notation.reading.declarations import Declarations, normal_key
+from qsym.notation.writing.letters import Letters, nodes_in
 from qsym.numeric.balls import Enclosed
 from qsym.verify.operations import with_values, within_size
 
@@ -33,14 +35,15 @@ def own_names(formula: Formula) -> dict[str, Any]:
     """The names that a formula brings: its symbols, its abbreviations, its functions and s."""
     abbreviations = abbreviations_in(formula.printable, *formula.region.sides)
     names = [*reversed(abbreviations), *sorted(formula.symbols, key=str), s]
-    return {name.name: name for name in names} | _own_functions(formula.expr)
+    return {name.name: name for name in names} | _own_functions(formula.printable)
 
 
 def _own_functions(expr: Expr) -> dict[str, Any]:
     """The functions, such as G^*, whose printed name can only mean one thing."""
     meanings: dict[str, set[Any]] = {}
-    for node in expr.atoms(Enclosed):
-        name, shown = node.call
+    letters = Letters(expr)
+    for node in (x for x in nodes_in(expr) if isinstance(x, Enclosed)):
+        name, shown = letters.of_call(node, node.call[0]), node.call[1]
         if shown and shown == node.args[: len(shown)]:
             meanings.setdefault(name, set()).add((node.func, len(shown), node.args[len(shown) :]))
     clear = {name: found.pop() for name, found in meanings.items() if len(found) == 1}
@@ -107,6 +110,11 @@ class Vocabulary:
         """The names as the reader wants them."""
         return Declarations(self._names)
 
+    @property
+    def used(self) -> list[Formula]:
+        """The formulas that the texts read so far have named."""
+        return list(self._found.values())
+
     def _declared(self, key: str, value: Any) -> Expr | Callable[..., Expr]:
         if isinstance(value, str) and not value.strip().isdecimal():
             return self._stand_in(partial(self._defined, value, dict(self._names)))
@@ -168,3 +176,21 @@ class Vocabulary:
         """An expression for printing, with the names that it was read in."""
         masks = {name: sympy.Dummy(positive=True) for name in expr.free_symbols & self._kept}
         return displayed(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})
+
+
+def as_declared(formula: Formula, declared: Sequence[Notation]) -> tuple[Formula, dict[str, Any]]:
+    """A formula that was typed, with its declared names put in; and the symbols that it had.
+
+    A model's formula stays as it is: its letters are the model's, whatever the text's are.
+    """
+    meanings = {key: value for names in declared for key, value in _normal(names).items()}
+    symbols = [x for x in formula.symbols if formula.is_typed and x.name in meanings and x != s]
+    if not symbols:
+        return formula, {}
+    known = own_names(formula)
+    for text in (meanings[x.name] for x in symbols if isinstance(meanings[x.name], str)):
+        with suppress(QsymError):
+            known |= {x.name: x for x in notation.read(text).free_symbols if x.name not in known}
+    vocabulary = Vocabulary(known, *declared)
+    values = {x: vocabulary.read(notation.to_latex(x)) for x in symbols}
+    return Formula(formula.expr.xreplace(values), vocabulary.domain), known

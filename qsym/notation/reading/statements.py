@@ -1,13 +1,15 @@
 """Read a whole text: a formula or a chain of relations, with the clauses and range after it."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Container, Sequence
+from contextlib import suppress
+from itertools import pairwise, takewhile
 
 from sympy import Expr, S, Symbol
 
+from qsym.errors import QsymError
 from qsym.notation.names import simple_key
-from qsym.notation.reading.declarations import Declarations, Names
+from qsym.notation.reading.declarations import Declarations, Names, canonical
 from qsym.notation.reading.expressions import Reader
 from qsym.notation.reading.limits import (
     NO_VALUE,
@@ -34,7 +36,8 @@ _INEQUALITIES = ("<", ">", "<=", ">=")
 _RELATIONS = ("=", "~", *_INEQUALITIES)
 _DEFINING = ("where", "with")
 _FILLERS = (*_DEFINING, "and", "for", "for all", "if", "when", "provided", "provided that")
-_SECOND_STATEMENT = (
+_LONGEST_NAME = 30  # in tokens
+SECOND_STATEMENT = (
     "A second statement or a condition seems to start here. Give one at a time; "
     r"if it is a factor, write \times before it."
 )
@@ -108,7 +111,7 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
         for start, end in pairwise([*starts, len(tokens)]):
             clause = tokens[start:end]
             while _is_filler(clause[0]):
-                defining |= clause.pop(0).text.strip(", ") in _DEFINING
+                defining |= _is_defining(clause.pop(0))
             sides, relations = _split(clause)
             drop_punctuation(sides[-1])
             if not sides[0] or not sides[-1]:
@@ -118,13 +121,52 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
             elif defining and [relation.text for relation in relations] == ["="]:
                 definitions.append((_text_of(sides[0], text), _text_of(sides[1], text)))
             else:
-                raise Mistake(_SECOND_STATEMENT, clause[0].at)
+                raise Mistake(SECOND_STATEMENT, clause[0].at)
         if not starts:
             return text, [], []
         statement = tokens[: starts[0]]
         drop_punctuation(statement)
         closing = f", {_text_of(index_range, text)}" if index_range else ""
         return _text_of(statement, text) + closing, conditions, definitions
+
+
+def split_statements(text: str, gaps: Container[str]) -> list[str]:
+    r"""The statements of a text, if a name with its own = after one of these gaps starts one.
+
+    So it does after a comma or "and". What follows "where" stays with the statement before it.
+
+    >>> split_statements(r"L = a \; \rho = b", ["wide"]), split_statements("L = a ρ = b", ["wide"])
+    (['L = a', '\\rho = b'], ['L = a ρ = b'])
+    """
+    with pointing(text):
+        tokens = tokenize(text, None)
+    cuts, start, depth = [0], 0, 0
+    for place, token in enumerate(takewhile(lambda x: not _is_defining(x), cut_range(tokens)[0])):
+        depth += token.nesting
+        if not depth and token.kind == "OP" and token.text in _RELATIONS:
+            if start and token.text == "=":
+                nearby = range(max(start + 1, place - _LONGEST_NAME), place)
+                cuts += [k for k in nearby if _is_left_side(tokens[k - 1 : place], gaps, text)][:1]
+            start = place + 1
+    statements = [tokens[a:b] for a, b in pairwise([*cuts, len(tokens)])]
+    for statement in statements[:-1]:
+        while _is_filler(statement[-1]) or statement[-1].text in (",", ";"):
+            statement.pop()
+    return [_text_of(statement, text) for statement in statements] if cuts[1:] else [text]
+
+
+def _is_left_side(tokens: list[Token], gaps: Container[str], text: str) -> bool:
+    """Whether the tokens after the first stand apart from it, and are a name but no dx."""
+    before, first = tokens[:2]
+    is_spaced = before.kind in ("WORD", "NUMBER", "CLOSE", "PRIME") and first.gap in gaps
+    if is_spaced or before.text in (",", ";") or _is_filler(before):
+        with suppress(QsymError):
+            return not re.match("d[A-Za-z]", canonical(_text_of(tokens[1:], text)))
+    return False
+
+
+def _is_defining(token: Token) -> bool:
+    return _is_filler(token) and token.text.strip(", ") in _DEFINING
 
 
 def _is_filler(token: Token) -> bool:
@@ -188,7 +230,7 @@ def _refuse_second_statement(side: list[Token]) -> None:
         if not depth and (
             parted or (token.gap == "break" and "OP" not in (before.kind, token.kind))
         ):
-            raise Mistake(_SECOND_STATEMENT, token.at)
+            raise Mistake(SECOND_STATEMENT, token.at)
 
 
 def _read(

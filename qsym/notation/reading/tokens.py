@@ -19,7 +19,9 @@ class Token:
     text: str
     at: int
     end: int
-    gap: str = ""  # What comes before it: "", "space", or "break" (a new line or a quad).
+    # What comes before it: "", "space", "wide" (one space that prints, such as ~), or "break"
+    # (several of those, a quad, a new column or a new line).
+    gap: str = ""
     style: str = ""  # How a word was set: "" for bare letters, "command", "upright" or "bold".
     run: str = ""  # The run of letters that a word was cut from.
 
@@ -103,16 +105,17 @@ _PATTERN = re.compile(
     rf"""(?P<nothing>{END}+)
     |(?P<row>\\\\\*?(?:\[\s*-?[0-9.]+\s*[a-z]{{2}}\s*\])?)
     |(?P<column>&)
-    |(?P<quad>\\q?quad(?![A-Za-z]))
+    |(?P<quad>\\(?:q?quad|hfill?|newline)(?![A-Za-z])|\\hspace\*?\s*\{{[^{{}}-]*\}}|(?:\\,\s*){{3,}})
+    |(?P<wide>~(?!=)|\\[;:>\s]|\\(?:enspace|enskip|thickspace|medspace)(?![A-Za-z])|\\,\s*\\,)
     |(?P<table>\\(?:begin|end)\s*\{{(?:d?cases|[pb]?matrix)\}})
     |(?P<defined>\\(?:stackrel|overset){_BRACED}\s*(?:=|\{{\s*=\s*\}}))
     |(?P<bar>{_SIZE}\s*(?:[.|]|\\[lr]?vert(?![A-Za-z])))
-    |(?P<space>\s+|~(?!=)|\$|\\[,;:!>\s()\[\]]|{_SIZE}
+    |(?P<space>\s+|\$|\\[,!()\[\]]|{_SIZE}
         |\\(?:begin|end)\s*\{{(?:equation|align|aligned|split|gather|gathered|multline|eqnarray
             |displaymath)\*?\}}
         |\\(?:label|tag\*?|hspace\*?|[hv]?phantom|color){_BRACED}
         |\\(?:nonumber|notag|(?:display|text|script)style|(?:no)?limits|(?:neg)?(?:thin|med|thick)
-            space|enspace|allowbreak|boxed|ensuremath|rm|it|bf|mathstrut)(?![A-Za-z]))
+            space|allowbreak|boxed|ensuremath|rm|it|bf|mathstrut)(?![A-Za-z]))
     |\\(?:text(?:rm|it|sf|tt|normal|up)?|mbox)\s*\{{(?P<text>(?:\\.|\{{\}}|[^{{}}\\])*)\}}
     |"(?P<string>(?:\\.|[^"\\])+)"
     |\\(?P<font>math(?:rm|it|sf|tt|bf|bb|op)|operatorname\*?|boldsymbol|bm)(?![A-Za-z])
@@ -153,7 +156,7 @@ class _Tokenizer:
     def __init__(self, text: str, words: Words | None) -> None:
         source, self.origins = to_ascii(text)
         self.source = _EQUATION_NUMBER.sub("", source)
-        self.words = words
+        self.words, self.is_plain = words, "\\" not in text
         self.longest = max(map(len, words.bases | _ALWAYS_WHOLE)) if words else 0
         self.has_calculus = bool(_CALCULUS.search(source))
         self.tokens: list[Token] = []
@@ -175,9 +178,11 @@ class _Tokenizer:
         kind, text = match.lastgroup, match[0]
         if kind in ("row", "column") and self.open and self.open[-1].style == "table":
             self._emit("OP", ";" if kind == "row" else ",")
-        elif kind in ("row", "quad"):
+        elif kind in ("row", "quad", "column"):
             self.gap = "break"
-        elif kind in ("space", "column", "font"):
+        elif kind == "wide" or (kind == "space" and self._prints_wide(text)):
+            self.gap = "break" if self.gap in ("wide", "break") else "wide"
+        elif kind in ("space", "font"):
             self.gap = self.gap or "space"
         elif kind == "table":
             self._table(text)
@@ -195,6 +200,10 @@ class _Tokenizer:
             self._letters(text)
         elif kind == "sign":
             self._sign(text)
+
+    def _prints_wide(self, space: str) -> bool:
+        """Outside LaTeX, several spaces or a new line are seen."""
+        return self.is_plain and space.isspace() and space != " "
 
     def _after(self, kind: str, *texts: str) -> bool:
         last = self.tokens[-1] if self.tokens else None

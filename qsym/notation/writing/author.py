@@ -13,6 +13,7 @@ from sympy.printing.printer import Printer
 from qsym.errors import QsymError
 from qsym.notation.names import GREEK, NameParts, generic_moment, parts_of
 from qsym.notation.reading.declarations import normal_key
+from qsym.notation.writing.letters import Letters
 from qsym.numeric.functions import PRINTED_NAMES
 
 OPERATORS = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Derivative)
@@ -221,7 +222,7 @@ class AuthorPrinter(Printer):
 
     def _print_node(self, expr: Basic) -> str:
         if call := call_of(expr):
-            return self.name(call[0]) + self.arguments(call[1])
+            return self.head(expr, call[0]) + self.arguments(call[1])
         if isinstance(expr, Symbol):
             return self._symbol(expr)
         if expr.is_Add or expr.is_Mul or expr.is_Pow or (expr.is_Rational and not expr.is_Integer):
@@ -233,6 +234,14 @@ class AuthorPrinter(Printer):
         if name := function_name(expr):
             return self.function(name, expr.args)
         return super()._print(expr)
+
+    @cached_property
+    def _letters(self) -> Letters:
+        return Letters(self.whole)
+
+    def head(self, call: Basic, name: str) -> str:
+        """The name of a function that is called."""
+        return self.name(self._letters.of_call(call, name))
 
     def signed(self, terms: Sequence[Term]) -> str:
         """A sum."""
@@ -300,7 +309,7 @@ class AuthorPrinter(Printer):
     def _symbol(self, symbol: Symbol) -> str:
         moment = generic_moment(symbol)
         if moment is None or self.moments == "bar":
-            return self.name(symbol.name)
+            return self.name(self._letters.of_symbol(symbol) if symbol.is_Dummy else symbol.name)
         law, order = moment
         if self.moments == "E":
             return self.expectation(law, order)

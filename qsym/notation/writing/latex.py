@@ -71,7 +71,8 @@ class AuthorLatex(AuthorPrinter, LatexPrinter):
         return self.rename.get(parts.key if parts else name)
 
     def _symbol(self, symbol: Symbol) -> str:
-        return self._renamed(symbol.name) or super()._symbol(symbol)
+        renamed = None if symbol.is_Dummy else self._renamed(symbol.name)
+        return renamed or super()._symbol(symbol)
 
     def name(self, name: str) -> str:
         parts = name_parts(name)
@@ -240,7 +241,7 @@ class _Breaker:
         if self._fits(text, margin):
             return [_Chunk(text)]
         if call := call_of(expr):
-            return self._call(self.printer.name(call[0]), call[1], margin)
+            return self._call(self.printer.head(expr, call[0]), call[1], margin)
         if expr.is_Add or expr.is_Mul or expr.is_Pow:
             return self._sum(self.printer.arranger.terms(expr), margin)
         if isinstance(expr, Rel):

@@ -1,0 +1,67 @@
+"""The left side of a statement, where it only names the quantity, as ``E[W] =`` does."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from qsym import notation
+from qsym.core.formula import Formula
+from qsym.core.questions import Question
+from qsym.errors import QsymError
+from qsym.notation.names import NameParts, parts_of
+from qsym.verify.conventions import highest_order
+from qsym.verify.vocabulary import Notation, Vocabulary, moment_names, transform_names
+
+
+def label_of(text: str, usual: Notation, own: Notation, declared: Sequence[Notation]) -> str | None:
+    """The key of a left side that is one name, unless that name already has a firm meaning."""
+    try:
+        key = notation.canonical(text)
+    except QsymError:
+        return None
+    head = key.partition("(")[0]
+    if _is_readable(text, *declared) or head in Vocabulary(*declared):
+        return None
+    if head in Vocabulary(usual, own).table.functions:
+        return key
+    may_be_product = head != key and head in usual
+    return None if _is_readable(text, *[usual] * may_be_product, own) else key
+
+
+def _is_readable(text: str, *notations: Notation) -> bool:
+    try:
+        notation.read(text, Vocabulary(*notations).table)
+    except QsymError:
+        return False
+    return True
+
+
+def _law_of(label: str, question: Question) -> NameParts | None:
+    """W, if the label is E[W²] for a second moment, Var(W) for a variance, or W*(s)."""
+    if question.statistic == "variance":
+        name = parts_of(label[4:-1]) if label.startswith("Var(") else None
+    elif question.statistic == "lst":
+        name = parts_of(label.partition("(")[0])
+        is_marked = name and (name.sup, name.accent) in (("*", ""), ("", "tilde"))
+        name = replace(name, sup="", accent="") if name and is_marked else None
+    else:
+        name = parts_of(label)
+        is_moment = name and question.order and name == name.law.moment(question.order)
+        name = name.law if name and is_moment else None
+    return name if name and name == NameParts(name.base, name.sub) else None
+
+
+def labelled(label: str, derived: Formula) -> dict[str, Any]:
+    """After ``E[W^2] =``, W is the time that was asked about, so that E[W] may follow."""
+    if not (law := _law_of(label, derived.question)):
+        return {}
+    time = derived.question.variable
+    return moment_names(law, time, highest_order(derived)) | transform_names(law, time)
+
+
+def renamed(label: str, derived: Formula) -> dict[str, Any]:
+    """Where G* is the label of a result, as in Kleinrock's books, B* is the service time's."""
+    question = derived.question
+    if not (label.startswith("G^*(") and question.model):
+        return {}
+    return {"G^*": question.variable.lst, "B^*": question.model.queue.services[0].lst}
