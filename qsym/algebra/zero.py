@@ -41,6 +41,8 @@ class CanonicalRing(Ring):
             return self._gamma(self._normal(expr.args[0]))
         if isinstance(expr, sympy.Integral):
             return self._integral(expr)
+        if isinstance(expr, sympy.lowergamma):  # also our own subclass
+            return self.generator(sympy.lowergamma(*map(self._normal, expr.args), evaluate=False))
         rebuilt = expr.func(*map(self._normal, expr.args)) if expr.args else expr
         return self.generator(rebuilt) if rebuilt.func == expr.func else self.convert(rebuilt)
 

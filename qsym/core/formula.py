@@ -220,8 +220,13 @@ class Formula(Public):
         needed = (f.region.required() for f in given if isinstance(f, Formula))
         before = self.full_region.valid
         valid = Domain.common([Domain(before).map(partial(at_edge, values=values)), *needed]).valid
-        cases = at_values(self.cases, values, before)
         again = self.again and partial(_again_after, self.again, values)
+        try:
+            cases = at_values(self.cases, values, before)
+        except QsymError:  # A limit was not found, and a model with numbers needs none.
+            if not again or parameters_of(*values.values(), *self.symbols - values.keys()):
+                raise
+            cases = ()
         if again and not _is_known(cases):
             fresh = again({})
             return Formula.of_cases(

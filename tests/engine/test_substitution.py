@@ -142,10 +142,7 @@ def test_a_symbolic_shape_gives_what_the_number_gives(shape):
         yield PSJF("1/10", law).wait(size=2).lst(1)
 
     for general, direct in zip(formulas("b"), formulas(shape), strict=True):
-        try:
-            assert float(general.subs(b=shape)) == pytest.approx(float(direct), rel=1e-12)
-        except QsymError:
-            assert shape in ("1/2", 1), "only an infinite mean may be refused"
+        assert float(general.subs(b=shape)) == pytest.approx(float(direct), rel=1e-12)
 
 
 def test_a_transform_with_a_busy_period_in_it_is_1_at_0():
