@@ -80,9 +80,12 @@ def at_values(
     """The cases that are left when some symbols have values."""
     left: list[Case] = []
     for region, value in cases:
-        rest = unsettled(c.map(partial(at_edge, values=values)) for c in region)
+        there = [c.map(partial(at_edge, values=values)) for c in region]
+        rest = unsettled(c for c in there if not c.slack.has(sympy.nan))
         if NEVER in rest:
             continue
+        # A condition with no value here, as one with log x has none at 0, may hold or fail.
+        value = sympy.nan if any(c.slack.has(sympy.nan) for c in there) else value
         try:
             known = value.is_Number
             value = value if known else continuously(value, values, Domain(valid, region))

@@ -45,7 +45,7 @@ def with_pivots(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
 
 
 def at_edge(side: Expr, values: dict[Symbol, Expr]) -> Expr:
-    """A condition's side at the values. At a pole it is nan, and the condition fails."""
+    """A condition's side at the values. At a pole, or with no limit, it is nan."""
     try:
         return continuously(side, values, Domain())
     except QsymError:

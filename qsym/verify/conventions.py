@@ -50,9 +50,8 @@ def usual_names(formula: Formula) -> dict[str, Any]:
     if (question := formula.question).model:
         classes = question.model.queue.classes
         of_model = _of_classes if classes[0].tag else _of_one_class
-        return (
-            _plausible(of_model(question, classes, orders), question) | _indices(question) | names
-        )
+        letters = of_model(question, classes, orders) | _indices(question)
+        return _plausible(letters, question) | names
     if isinstance(law := question.made, Law):
         return _of_service(law, "", orders) | names
     laws = _generic_laws(formula)
@@ -60,9 +59,14 @@ def usual_names(formula: Formula) -> dict[str, Any]:
 
 
 def _plausible(names: dict[str, Any], question: Question) -> dict[str, Any]:
-    """Beside several servers, or a law with no spread of its own, a bare c is no such spread."""
+    """Beside several servers, or a law with no spread of its own, a bare c is no such spread.
+
+    Nor does k count classes, where there is one class and several servers.
+    """
     queue = question.model.queue
     service, several = queue.services[0], queue.servers != 1
+    if several and len(queue.classes) == 1:
+        names = {key: x for key, x in names.items() if key not in ("i", "k", "K")}
     if "c" not in names or not (several or type(service) in (Exponential, Deterministic)):
         return names
     squares = dict.fromkeys(["C^2"] if several else ["C^2", "c^2"], Meaning(lambda: service.scv))
@@ -75,6 +79,14 @@ def stable_region(*formulas: Formula) -> Domain:
     queues = (x.question.model.queue for x in formulas if x.question.model)
     loads = [total((work(job, 1) for job in queue.classes), queue.servers) for queue in queues]
     return Domain.common(x.region & Domain.of(stable=[below_one(x.folded)]) for x in loads)
+
+
+def b_is_busy(question: Question) -> bool:
+    """Whether B*(s) is the busy period's transform, as it is where one class's formula needs it."""
+    queue = question.model.queue
+    in_order = queue.discipline == Discipline("arrival")
+    needs_it = not in_order or question.quantity in ("busy_period", "standby")
+    return needs_it and not queue.classes[0].tag
 
 
 def model_names(formula: Formula) -> dict[str, Any]:
@@ -157,8 +169,7 @@ def _of_one_class(question: Question, classes: tuple[JobClass, ...], orders: int
         "rho": Meaning(lambda: work(job, 1)),
         "W_0": Meaning(lambda: total([work(job, 2)], 2)),
     } | _of_service(job.service, "", orders)
-    in_order = question.model.queue.discipline == Discipline("arrival")
-    if not in_order or question.quantity in ("busy_period", "standby"):
+    if b_is_busy(question):
         level = question.arguments.get("level")
         rate = job.rate * (1 if level is None else level)
         busy = lambda z: busy_period(rate, job.service).lst(z)  # noqa: E731

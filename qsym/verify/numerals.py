@@ -12,10 +12,10 @@ _SECONDS = {"ms": Rational(1, 1000), "millisecond": Rational(1, 1000), "day": 86
 _SECONDS |= {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "week": 604_800}
 _SECONDS |= dict.fromkeys(["h", "hr", "hour"], 3600)
 _SPACE = r"(?:\s|~|\\[,;:! ])*+"
+_NAMES = "|".join([*_SECONDS, "job", "customer", "time unit"])
+# Outside of a text command, a unit needs three letters, to differ from a product of symbols.
 _UNIT = re.compile(
-    rf"""\\(?:text(?:rm)?|mathrm|mbox)\{{{_SPACE}
-    ({"|".join(_SECONDS)}|job|customer|time[ ]unit)s?\.?\s*\}}$""",
-    re.VERBOSE,
+    rf"\\(?:text(?:rm)?|mathrm|mbox)\{{{_SPACE}({_NAMES})s?\.?\s*\}}$|\s(?=\w{{3}})({_NAMES})s?$"
 )
 _NUMBER = re.compile(
     rf"""(?P<digits>[-+]?(?:\d{{1,200}}(?:\.\d{{0,200}})?|\.\d{{1,200}})(?:[eE][-+]?\d{{1,3}})?)
@@ -46,7 +46,7 @@ def split_unit(text: str) -> tuple[str, str]:
     ('\\frac{1}{2} ', 'hour')
     """
     match = _UNIT.search(text.rstrip(), max(len(text) - 100, 1))
-    return (text[: match.start()], match[1]) if match else (text, "")
+    return (text[: match.start()], match[1] or match[2]) if match else (text, "")
 
 
 def scales(units: Sequence[str]) -> list[Rational]:

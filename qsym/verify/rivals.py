@@ -1,15 +1,22 @@
 """The other meanings that authors give to the field's letters. They are tried before refuting."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any, NamedTuple
 
+import sympy
+
 from qsym.core.formula import Formula
-from qsym.core.queues import JobClass
+from qsym.core.queues import JobClass, Queue
+from qsym.core.variables import RandomVariable
+from qsym.laws.combinators import mixture
 from qsym.notation.names import NameParts
 from qsym.solvers.streams import busy_period
-from qsym.verify.conventions import highest_order, root, total, work
+from qsym.verify.conventions import b_is_busy, highest_order, root, total, work
 from qsym.verify.vocabulary import Meaning
+
+_STARRED_B = re.compile(r"B(?:_\w|_\{\w+\})?\s*\^?\s*\{?\s*(?:[*∗]|\\ast|\\star)")
 
 
 class Rival(NamedTuple):
@@ -28,51 +35,82 @@ def rivals(formula: Formula) -> list[Rival]:
     """What else the letters may mean for the model behind a formula."""
     if not (model := formula.question.model):
         return []
-    queue, found = model.queue, []
-    first, *others = queue.classes
-    if all(repr(job.service) == repr(first.service) for job in others):
-        spread = Meaning(lambda: root(first.service.scv))
-        found += [Rival(f"{x} as {x[0]}_s", {x: spread}) for x in ("cs", "Cs")]
-        found += [Rival("c as the coefficient of variation", {"c": spread}, False)]
-    found += [
-        Rival(
-            f"{x} as the number of servers", {x: Meaning(lambda: queue.servers)}, x == "c" or many
-        )
-        for many in [queue.servers != 1]
-        for x in ("csmn" if many else "c")
-        if x != "s" or formula.question.statistic != "lst"
-    ]
-    if first.tag:
-        return [*found, *_of_classes(formula, queue.classes, queue.servers)]
-    return [*found, *_of_one_class(formula, first)]
+    of_model = _of_classes if model.queue.classes[0].tag else _of_one_class
+    return [*_of_servers(formula, model.queue), *of_model(formula, model.queue)]
 
 
-def _of_classes(formula: Formula, classes: tuple[JobClass, ...], servers: Any) -> Iterator[Rival]:
+def beside_starred_b(formula: Formula, text: str, own: Mapping[str, Any]) -> dict[str, Any]:
+    """Where a text has B*(s) for a busy period, E[B] is that one's mean too."""
+    if not (formula.question.model and _STARRED_B.search(text)):
+        return {}
+    is_busy = b_is_busy(formula.question) or any(re.fullmatch(r"B_\d+\^\*", key) for key in own)
+    names = _busy_periods(formula, formula.question.model.queue) if is_busy else {}
+    return {key: x for key, x in names.items() if not key.endswith("*")}
+
+
+def _of_servers(formula: Formula, queue: Queue) -> Iterator[Rival]:
+    first, several = queue.services[0], queue.servers != 1
+    if len(set(map(repr, queue.services))) == 1:
+        spread = Meaning(lambda: root(first.scv))
+        yield from (Rival(f"{x} as {x[0]}_s", {x: spread}) for x in ("cs", "Cs"))
+        yield Rival("c as the coefficient of variation", {"c": spread}, False)
+    letters = "c" + several * ("mn" + "s" * (formula.question.statistic != "lst"))
+    if several and len(queue.classes) == 1:
+        letters += "kK"
+        yield Rival("k and K as the one class", dict.fromkeys("ikK", 1), False)
+    for x in letters:
+        yield Rival(f"{x} as the number of servers", {x: Meaning(lambda: queue.servers)})
+
+
+def _of_classes(formula: Formula, queue: Queue) -> Iterator[Rival]:
     def summed(jobs: tuple[JobClass, ...], order: int) -> Meaning:
         return Meaning(lambda: total((work(job, order) for job in jobs), order))
 
-    if servers != 1:
-        loads = {f"rho_{job.tag}": summed((job,), 1) for job in classes}
-        yield Rival("ρ as the offered load λ/μ", loads | {"rho": summed(classes, 1)})
-    if formula.question.model.discipline.preemptive and (k := formula.question.arguments.get("k")):
-        yield Rival(
-            f"W_0 as the residual work of classes 1 to {k}", {"W_0": summed(classes[:k], 2)}
-        )
+    if queue.servers != 1:
+        loads = {f"rho_{job.tag}": summed((job,), 1) for job in queue.classes}
+        yield Rival("ρ as the offered load λ/μ", loads | {"rho": summed(queue.classes, 1)})
+        return
+    yield Rival("B_k as the busy period of classes 1 to k", _busy_periods(formula, queue))
+    if queue.discipline.preemptive and (k := formula.question.arguments.get("k")):
+        yield Rival(f"W_0 summed over classes 1 to {k}", {"W_0": summed(queue.classes[:k], 2)})
 
 
-def _of_one_class(formula: Formula, job: JobClass) -> Iterator[Rival]:
-    def named(letter: str, find: Callable[[], Any]) -> dict[str, Any]:
-        name, variable = NameParts(letter), cache(find)
-        orders = range(1, highest_order(formula) + 1)
-        moment = lambda n: variable().moment(n)  # noqa: E731
-        transforms = NameParts(letter, sup="*").key, NameParts(letter, accent="tilde").key
-        moments = {name.moment(n).key: Meaning(partial(moment, n)) for n in orders}
-        return moments | dict.fromkeys(transforms, lambda z: variable().lst(z))
-
-    model, busy = formula.question.model, partial(busy_period, job.rate, job.service)
-    service = named("B", lambda: job.service)
-    yield Rival("B as the busy period", named("B", busy))
+def _of_one_class(formula: Formula, queue: Queue) -> Iterator[Rival]:
+    model, (job,), named = formula.question.model, queue.classes, partial(_named, formula)
+    service, busy = named("B", lambda: job.service), _busy_periods(formula, queue)
+    yield Rival("B as the busy period", busy)
     yield Rival("B as the service time", service)
-    yield Rival("G as the busy period and B as the service time", service | named("G", busy))
+    kleinrock = service | named("G", partial(_busy_period, queue.classes))
+    yield Rival("G as the busy period and B as the service time", kleinrock)
+    mixed = service | {"B^*": busy["B^*"]}
+    yield Rival("E[B] as the mean service time, but B^* as the busy period's", mixed, False)
     yield Rival("S as the sojourn time", named("S", model.sojourn), False)
     yield Rival("X as the number present", named("X", model.number), False)
+    yield Rival("μ as the mean service time", {"mu": Meaning(lambda: job.service.mean)}, False)
+
+
+def _busy_periods(formula: Formula, queue: Queue) -> dict[str, Any]:
+    names: dict[str, Any] = {}
+    for k, job in enumerate(queue.classes, 1):
+        names |= _named(formula, "B", partial(_busy_period, queue.classes[:k]), job.tag)
+    return names
+
+
+def _busy_period(jobs: tuple[JobClass, ...]) -> RandomVariable:
+    rate = sympy.Add(*(job.rate for job in jobs))
+    laws: list[Any] = [job.service for job in jobs]
+    shares = [job.rate / rate for job in jobs]
+    return busy_period(rate, mixture(shares, laws) if jobs[1:] else laws[0])
+
+
+def _named(formula: Formula, letter: str, find: Callable[[], Any], tag: str = "") -> dict[str, Any]:
+    """The names of a variable's moments and transform. It is found only if one is used."""
+    name, variable = NameParts(letter, tag), cache(find)
+    orders = range(1, highest_order(formula) + 1)
+    moments = {name.moment(n).key: Meaning(partial(_moment, variable, n)) for n in orders}
+    transforms = NameParts(letter, tag, "*").key, NameParts(letter, tag, accent="tilde").key
+    return moments | dict.fromkeys(transforms, lambda z: variable().lst(z))
+
+
+def _moment(variable: Callable[[], RandomVariable], order: int) -> Formula:
+    return variable().moment(order)

@@ -1,6 +1,6 @@
 """A printed statement about one derived formula: its label, its sides and its conditions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -17,13 +17,14 @@ from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
-from qsym.notation.reading.statements import SECOND_STATEMENT, split_statements
+from qsym.notation.reading.declarations import normal_key
+from qsym.notation.reading.statements import SECOND_STATEMENT, possible_splits, split_statements
 from qsym.solvers.equations import conditions_from
 from qsym.verify.conventions import model_names, stable_region, usual_names
 from qsym.verify.judging import judge_identity, judge_number, where_stable
 from qsym.verify.labels import label_of, labelled, renamed
 from qsym.verify.numerals import printed_number, scales, split_unit
-from qsym.verify.rivals import Rival, rivals
+from qsym.verify.rivals import Rival, beside_starred_b, rivals
 from qsym.verify.verdicts import Verdict, worst
 from qsym.verify.vocabulary import Notation, Vocabulary, as_declared, own_names
 
@@ -47,8 +48,8 @@ class Side:
 class Statement:
     """Sides that must each be the derived formula, under some notations and conditions.
 
-    Names that are ``firm`` come before the ``usual`` ones, and before any rival meaning. If the
-    text is ``doubtful``, it may have a second statement in it, and ``asides`` stood beside it.
+    Names that are ``firm`` come before the ``usual`` ones, and before any rival meaning. Where
+    the text may be several statements, ``others`` make those that the author may have meant.
     """
 
     derived: Formula
@@ -56,23 +57,30 @@ class Statement:
     usual: Notation
     firm: tuple[Notation, ...]
     assumptions: tuple[Any, ...] = ()
-    doubtful: bool = False
-    asides: tuple[Side, ...] = ()
+    others: tuple[Callable[[], "Statement"], ...] = ()
 
     @classmethod
     def of(
         cls, text: str, derived: Formula, declared: Sequence[Notation], assume: Any
     ) -> "Statement":
-        """Take a text apart. Declared names come first, then the formula's, then the field's."""
-        parts = split_statements(text, ("wide", "break"))
+        """Take a text apart. Declared names come first, then the formula's, then the field's.
+
+        A second statement that only recalls what a name usually means is set aside.
+        """
+        parts, others = split_statements(text), []
         known = cls(derived, (), usual_names(derived) | own_names(derived), tuple(declared))
-        asides = [known._aside(part) for part in parts] if parts[1:] else [None]
-        if asides.count(None) != 1:
-            return replace(cls._of_one(text, derived, declared, assume), doubtful=True)
-        true = [aside for aside in asides if aside]
-        text = parts[asides.index(None)] + "".join(rest for _, _, rest in true)
-        whole = cls._of_one(text, derived, [*declared, *(names for names, _, _ in true)], assume)
-        return replace(whole, asides=tuple(side for _, side, _ in true))
+        asides = [known._true_by_itself(part) for part in parts] if parts[1:] else [None]
+        if asides.count(None) == 1:
+            text, others = parts.pop(asides.index(None)), parts
+            text += "".join(clauses for _, clauses in filter(None, asides))
+            declared = [*declared, *(names for names, _ in filter(None, asides))]
+        whole = cls._of_one(text, derived, declared, assume)
+        for first, second in possible_splits(text):
+            if known._true_by_itself(second):
+                raise QsymError(SECOND_STATEMENT)
+            others += [first, second]
+        makers = (partial(cls._of_one, other, derived, declared, assume) for other in others)
+        return replace(whole, others=tuple(makers))
 
     @classmethod
     def _of_one(
@@ -81,7 +89,8 @@ class Statement:
         text, conditions, definitions = notation.split_clauses(text)
         declared = [*declared, *({name: meaning} for name, meaning in reversed(definitions))]
         derived, typed = as_declared(derived, declared)
-        usual, own = usual_names(derived), model_names(derived) | typed | own_names(derived)
+        own = model_names(derived) | typed | own_names(derived)
+        usual = usual_names(derived) | beside_starred_b(derived, text, own)
         texts, relations = notation.split_chain(text)
         if others := [relation for relation in relations if relation not in ("=", "~")]:
             raise QsymError(f"Only = and ≈ can stand between the sides, and this has {others[0]}.")
@@ -95,20 +104,27 @@ class Statement:
         firm |= {x.name: x for x in derived.symbols} | (renamed(label, derived) if label else {})
         return cls(derived, tuple(sides), usual | own, (firm, *declared), (assume, conditions))
 
-    def _aside(self, text: str) -> tuple[Notation, Side, str] | None:
-        """If a text only recalls what a name usually means: that meaning, and its clauses."""
-        with suppress(QsymError):
+    def _true_by_itself(self, text: str) -> tuple[Notation, str] | None:
+        """If a statement holds with no query: the meanings that it fixes, and its clauses."""
+        try:
             body = notation.split_clauses(text)[0]
-            (name, value, *bound), relations = notation.split_chain(body)
-            if relations[0] != "=" or relations[1:] not in ([], ["<"], ["<="]):
-                return None
-            rest = "".join(f", {value} {relations[1]} {x}" for x in bound) + text[len(body) :]
-            for names in [{}, *(x.names for x in rivals(self.derived) if x.is_common)]:
-                with suppress(QsymError):
-                    reading = replace(self, usual={**self.usual, **names})
-                    (left, domain), (right, more) = reading.read(name), reading.read(value)
-                    if judge_identity(left, right, domain & more).holds:
-                        return {name: value} if names else {}, Side(value), rest
+            (left, *texts), relations = notation.split_chain(body)
+        except QsymError:
+            return None
+        clauses = text[len(body) :]
+        if relations[1:] and relations[-1] in ("<", "<="):
+            clauses = f", {left} {relations.pop()} {texts.pop()}{clauses}"
+        if not relations or set(relations) - {"=", "~"}:
+            return None
+        common = [rival.names for rival in rivals(self.derived) if rival.is_common]
+        own = {key: self.usual[key] for key in [normal_key(left)] if key in self.usual}
+        for names in [own, *(x for x in common if own.keys() & x.keys())]:
+            with suppress(QsymError):
+                reading = replace(self, usual={**self.usual, **names})
+                value = Formula(*reading.read(left))
+                sides = tuple(_sides([left, *texts], relations, value)[1:])
+                if replace(reading, derived=value, sides=sides)._judge_as_read()[0].holds:
+                    return {} if any(x in Vocabulary(*self.firm) for x in names) else names, clauses
         return None
 
     def vocabulary(self) -> Vocabulary:
@@ -130,17 +146,17 @@ class Statement:
         try:
             verdict, side = self._judge_as_read()
         except QsymError:
-            if found := self._under_rivals():
+            if found := self._read_otherwise():
                 return found
-            if self.doubtful:
-                raise QsymError(SECOND_STATEMENT) from None
             raise
-        if verdict.status == "refuted":
-            if found := self._under_rivals():
-                return found
-            if self.doubtful or any(self.judge_side(aside).holds for aside in self.asides):
-                raise QsymError(SECOND_STATEMENT)
-        return verdict, side
+        return (verdict.status == "refuted" and self._read_otherwise()) or (verdict, side)
+
+    def _read_otherwise(self) -> tuple[Verdict, Side] | None:
+        if found := self._under_rivals():
+            return found
+        if any(map(_holds, self.others)):
+            raise QsymError(SECOND_STATEMENT)
+        return None
 
     def _judge_as_read(self) -> tuple[Verdict, Side]:
         verdicts = [self.judge_side(side) for side in self.sides]
@@ -163,6 +179,8 @@ class Statement:
 
     def _rival_readings(self) -> Iterator[tuple[tuple[Rival, ...], "Statement"]]:
         """One or two rivals at a time, if they change what the text says."""
+        if self.derived.folded.is_infinite:  # Any other infinity would fit.
+            return
         firm = Vocabulary(*self.firm)
         free = [x for x in rivals(self.derived) if not any(key in firm for key in x.names)]
         seen = [self._readings()]
@@ -210,5 +228,13 @@ def _sides(texts: list[str], relations: list[str], derived: Formula) -> list[Sid
     """Where there are symbols, an upright s or h is one of them, and no unit."""
     has_units = not derived.everywhere.free_symbols
     values, units = zip(*(split_unit(x) if has_units else (x, "") for x in texts), strict=True)
-    parts = enumerate(zip(values, units, scales(units), strict=True))
+    parts = enumerate(zip(values, units, factors := scales(units), strict=True))
+    if set(factors) != {1} and derived.question.statistic not in ("", "mean"):
+        raise QsymError("This quantity is no time, so its units do not convert. Use one unit.")
     return [Side(text, "~" in relations[:k], unit, scale) for k, (text, unit, scale) in parts]
+
+
+def _holds(make: Callable[[], Statement]) -> bool:
+    with suppress(QsymError):
+        return make()._judge_as_read()[0].holds
+    return False

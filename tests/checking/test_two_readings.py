@@ -71,6 +71,11 @@ def test_a_spaced_factor_stays_a_factor():
             r"\frac{W_0}{1-\rho_1}",
             "classes 1 to 1",
         ),
+        (
+            PreemptivePriority(["a", "b", "c"], [Erlang(2, "nu")] * 3).completion(3).mean,
+            "E[S](1 + (a + b) E[B_2])",
+            "busy period of classes",
+        ),
     ],
 )
 def test_another_usual_meaning_is_tried_and_named(formula, text, meaning):
@@ -117,6 +122,7 @@ def test_s_is_no_name_in_a_moment():
         (r"W = 0.5 \text{ hours} = 30 \text{ minutes} = 1800\,\mathrm{s}", "proved"),
         (r"W = \frac{1}{2} \text{ h} = \frac{60}{2} \text{ min}", "proved"),
         (r"W = 0.5 \text{ days} = 12 \text{ hrs}", "proved"),
+        ("W = 0.5 hours = 30 min", "proved"),
         (r"W = 0.5 \text{ s} = 500 \text{ ms}", "proved"),
         (r"W = 0.5 \text{ min} \approx 0.0083 \text{ hours}", "supported"),
         (r"W = 0.5 \text{ hours} = 0.5 \text{ minutes}", "refuted"),
@@ -155,3 +161,31 @@ def test_a_notation_reaches_a_derived_side_that_is_text():
 def test_a_models_symbols_stay_whatever_the_text_calls_so():
     swapped = {"a": "lambda", "lambda": "mu"}
     assert check(MM1.sojourn().mean, r"1/(\lambda - a)", notation=swapped).status == "proved"
+
+
+@pytest.mark.parametrize(
+    ("formula", "text"),
+    [
+        (MM1.wait().sf(0), r"P_w = 1 \; \frac{\lambda}{\mu} = \rho"),
+        (MM1.wait().sf(0), r"P_w = 1 \phantom{xx} \lambda \; E[S] = \rho"),
+        (MM1.number().mean, NUMBER + r"\; \frac{\lambda}{\mu} = \rho"),
+        (MM1.number().mean, r"\frac{\rho}{1-\rho} \; " + LOAD),
+    ],
+)
+def test_a_left_side_need_not_be_a_name(formula, text):
+    with pytest.raises(QsymError, match="second statement"):
+        check(formula, text)
+
+
+def test_a_recalled_meaning_is_the_one_that_counts():
+    waits, offered = MM2.wait(1).sf(0), r"C = \frac{\rho^2}{2+\rho} ~~~ \rho = "
+    assert check(waits, offered + r"\lambda/\mu").status == "proved"
+    assert check(waits, offered + r"\lambda/(2\mu)").status == "refuted"
+    assert check(FCFS(1, Exponential(3)).number().mean, r"\rho = 1/3 \approx 0.33 ~~ L = 0.5").holds
+
+
+def test_b_is_one_time_throughout_a_formula():
+    with pytest.raises(QsymError, match="holds only with"):
+        check(MG1.standby().lst(), r"(1-\lambda E[B])(s+\lambda-\lambda B^*(s))B^*(s)/s")
+    text = r"\frac{E[S]}{E[B]} (s+\lambda-\lambda B^*(s))B^*(s)/s"
+    assert check(MG1.standby().lst(), text).reason == "an exact identity on the whole domain"

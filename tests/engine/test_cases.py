@@ -16,6 +16,7 @@ from qsym import (
     Erlang,
     Exponential,
     General,
+    LogNormal,
     NonPreemptivePriority,
     Pareto,
     QsymError,
@@ -137,3 +138,13 @@ def test_counts_add_to_a_count():
     assert both.cdf(0) == pytest.approx(0.5 * queue.number_waiting().cdf(0))
     with pytest.raises(QsymError, match="no density"):
         both.pdf(1)
+
+
+@pytest.mark.parametrize("model", [SJF, PSJF, SRPT])
+def test_a_condition_without_a_value_does_not_fail(model):
+    """The load up to the size x has log x in it."""
+    mean = model("lambda", LogNormal("m", 1)).time_in_queue(size="x").mean
+    direct = float(model("1/4", LogNormal(0, 1)).time_in_queue(size=0).mean)
+    assert float(mean.subs({LAM: "1/4", "m": 0, "x": 0})) == pytest.approx(direct)
+    value = to_function(mean, [LAM, "m", "x"])(0.25, 0, 0)
+    assert value == pytest.approx(direct) or math.isnan(value)

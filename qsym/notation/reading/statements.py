@@ -1,7 +1,7 @@
 """Read a whole text: a formula or a chain of relations, with the clauses and range after it."""
 
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import pairwise, takewhile
 
@@ -36,7 +36,7 @@ _INEQUALITIES = ("<", ">", "<=", ">=")
 _RELATIONS = ("=", "~", *_INEQUALITIES)
 _DEFINING = ("where", "with")
 _FILLERS = (*_DEFINING, "and", "for", "for all", "if", "when", "provided", "provided that")
-_LONGEST_NAME = 30  # in tokens
+_WIDE, _MOST_GAPS = ("wide", "break"), 20
 SECOND_STATEMENT = (
     "A second statement or a condition seems to start here. Give one at a time; "
     r"if it is a factor, write \times before it."
@@ -130,39 +130,66 @@ def split_clauses(text: str) -> tuple[str, list[str], list[tuple[str, str]]]:
         return _text_of(statement, text) + closing, conditions, definitions
 
 
-def split_statements(text: str, gaps: Container[str]) -> list[str]:
-    r"""The statements of a text, if a name with its own = after one of these gaps starts one.
+def split_statements(text: str) -> list[str]:
+    r"""The statements of a text, if a name with its own = after a wide space starts a new one.
 
     So it does after a comma or "and". What follows "where" stays with the statement before it.
 
-    >>> split_statements(r"L = a \; \rho = b", ["wide"]), split_statements("L = a ρ = b", ["wide"])
+    >>> split_statements(r"L = a \; \rho = b"), split_statements("L = a ρ = b")
     (['L = a', '\\rho = b'], ['L = a ρ = b'])
     """
+    tokens, gaps = _gaps(text)
+    cuts = {
+        end: k for k, end, follows in reversed(gaps) if follows and _is_name(tokens[k:end], text)
+    }
+    starts = [0, *sorted(cuts.values()), len(tokens)]
+    return [_statement(tokens[a:b], text) for a, b in pairwise(starts)] if cuts else [text]
+
+
+def possible_splits(text: str) -> list[tuple[str, str]]:
+    r"""Each way to take a wide space, and not a product, for the end of a first statement.
+
+    >>> possible_splits(r"L = a \; 2b = \int_0^1 t \; dt = c")
+    [('L = a', '2b = \\int_0^1 t \\; dt = c')]
+    """
+    tokens, gaps = _gaps(text)
+    return [(_statement(tokens[:k], text), _text_of(tokens[k:], text)) for k, _, _ in gaps]
+
+
+def _gaps(text: str) -> tuple[list[Token], list[tuple[int, int, bool]]]:
+    """The tokens; and each gap before an = or ≈, with that sign's place, and if one came before."""
     with pointing(text):
         tokens = tokenize(text, None)
-    cuts, start, depth = [0], 0, 0
-    for place, token in enumerate(takewhile(lambda x: not _is_defining(x), cut_range(tokens)[0])):
-        depth += token.nesting
+    gaps: list[tuple[int, int, bool]] = []
+    pending, depth, follows = list[int](), 0, False
+    main = list(takewhile(lambda token: not _is_defining(token), cut_range(tokens)[0]))
+    for place, (before, token) in enumerate(pairwise(main), 1):
+        depth += before.nesting
         if not depth and token.kind == "OP" and token.text in _RELATIONS:
-            if start and token.text == "=":
-                nearby = range(max(start + 1, place - _LONGEST_NAME), place)
-                cuts += [k for k in nearby if _is_left_side(tokens[k - 1 : place], gaps, text)][:1]
-            start = place + 1
-    statements = [tokens[a:b] for a, b in pairwise([*cuts, len(tokens)])]
-    for statement in statements[:-1]:
-        while _is_filler(statement[-1]) or statement[-1].text in (",", ";"):
-            statement.pop()
-    return [_text_of(statement, text) for statement in statements] if cuts[1:] else [text]
+            gaps += [(k, place, follows) for k in pending if token.text in ("=", "~")]
+            pending, follows = [], True
+        elif not depth and _is_apart(before, token):
+            pending.append(place)
+    return tokens, gaps[:_MOST_GAPS]
 
 
-def _is_left_side(tokens: list[Token], gaps: Container[str], text: str) -> bool:
-    """Whether the tokens after the first stand apart from it, and are a name but no dx."""
-    before, first = tokens[:2]
-    is_spaced = before.kind in ("WORD", "NUMBER", "CLOSE", "PRIME") and first.gap in gaps
-    if is_spaced or before.text in (",", ";") or _is_filler(before):
-        with suppress(QsymError):
-            return not re.match("d[A-Za-z]", canonical(_text_of(tokens[1:], text)))
+def _is_apart(before: Token, token: Token) -> bool:
+    if token.kind in ("OP", "CARET", "UNDER") or re.fullmatch("d[a-zA-Z]?", token.text):
+        return False
+    is_spaced = before.kind in ("WORD", "NUMBER", "CLOSE", "PRIME") and token.gap in _WIDE
+    return not _is_filler(token) and (is_spaced or before.text in (",", ";") or _is_filler(before))
+
+
+def _is_name(tokens: list[Token], text: str) -> bool:
+    with suppress(QsymError):
+        return bool(canonical(_text_of(tokens, text)))
     return False
+
+
+def _statement(tokens: list[Token], text: str) -> str:
+    while tokens[1:] and (_is_filler(tokens[-1]) or tokens[-1].text in (",", ";")):
+        tokens = tokens[:-1]
+    return _text_of(tokens, text)
 
 
 def _is_defining(token: Token) -> bool:

@@ -106,14 +106,15 @@ _PATTERN = re.compile(
     |(?P<row>\\\\\*?(?:\[\s*-?[0-9.]+\s*[a-z]{{2}}\s*\])?)
     |(?P<column>&)
     |(?P<quad>\\(?:q?quad|hfill?|newline)(?![A-Za-z])|\\hspace\*?\s*\{{[^{{}}-]*\}}|(?:\\,\s*){{3,}})
-    |(?P<wide>~(?!=)|\\[;:>\s]|\\(?:enspace|enskip|thickspace|medspace)(?![A-Za-z])|\\,\s*\\,)
+    |(?P<wide>~(?!=)|\\[;:>\s]|\\(?:enspace|enskip|thickspace|medspace)(?![A-Za-z])|\\,\s*\\,
+        |\\h?phantom{_BRACED}|\\(?:text(?:rm)?|mbox)\s*\{{(?:\s|~|\\[ ,;])+\}})
     |(?P<table>\\(?:begin|end)\s*\{{(?:d?cases|[pb]?matrix)\}})
     |(?P<defined>\\(?:stackrel|overset){_BRACED}\s*(?:=|\{{\s*=\s*\}}))
     |(?P<bar>{_SIZE}\s*(?:[.|]|\\[lr]?vert(?![A-Za-z])))
     |(?P<space>\s+|\$|\\[,!()\[\]]|{_SIZE}
         |\\(?:begin|end)\s*\{{(?:equation|align|aligned|split|gather|gathered|multline|eqnarray
             |displaymath)\*?\}}
-        |\\(?:label|tag\*?|hspace\*?|[hv]?phantom|color){_BRACED}
+        |\\(?:label|tag\*?|hspace\*?|vphantom|color){_BRACED}
         |\\(?:nonumber|notag|(?:display|text|script)style|(?:no)?limits|(?:neg)?(?:thin|med|thick)
             space|allowbreak|boxed|ensuremath|rm|it|bf|mathstrut)(?![A-Za-z]))
     |\\(?:text(?:rm|it|sf|tt|normal|up)?|mbox)\s*\{{(?P<text>(?:\\.|\{{\}}|[^{{}}\\])*)\}}
