@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from qsym.errors import QsymError
 from qsym.manuscripts.lexing import Place, TexToken, TokenStream, spelled
-from qsym.manuscripts.macros import Macros
 from qsym.manuscripts.scanning import Mathematics
 
 _LAYOUTS = ("split", "aligned", "alignedat", "gathered", "multlined")
@@ -58,12 +57,12 @@ class _Row:
         return f"{main} {rest}" if _GOES_ON.match(rest) else rf"{main.rstrip(' ,')}, \quad {rest}"
 
 
-def equations_in(mathematics: Mathematics, macros: Macros) -> list[SourceEquation]:
+def equations_in(mathematics: Mathematics) -> list[SourceEquation]:
     """The equations of a display. A row starts a new one if it has a left side of its own."""
     try:
-        if not mathematics.is_closed:
-            raise QsymError(f"The mathematics that {mathematics.opener} opens is never closed.")
-        rows = _rows(mathematics.opener, TokenStream(macros.expanded(mathematics.tokens)))
+        if mathematics.error:
+            raise QsymError(mathematics.error)
+        rows = _rows(mathematics.opener, TokenStream(mathematics.tokens))
     except QsymError as error:
         start = spelled(mathematics.tokens[:200])
         return [SourceEquation(mathematics.place, start, "", mathematics.marks, str(error))]
@@ -86,6 +85,9 @@ def _rows(opener: str, stream: TokenStream) -> list[_Row]:
             row.labels.insert(
                 0 if token.text == r"\label" else len(row.labels), spelled(stream.argument())
             )
+        elif token.is_command(r"\intertext", r"\shortintertext"):
+            if any(inner.kind == "mark" for inner in stream.argument()):
+                raise QsymError(f"A mark stands in {token.text}. Put it before its row.")
         elif token.is_display or (environment and token.text.rstrip("*") in _LAYOUTS):
             if token.kind == "begin":
                 _skip_arguments(token, stream)

@@ -1,11 +1,14 @@
 """Cut LaTeX or Markdown into TeX's tokens, each with its place, and take arguments from them."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from qsym.errors import QsymError
 
+_NO_ARGUMENT = "A command lacks its argument. Give it in braces."
 _DISPLAY = (
     r"(?:equation|align|alignat|flalign|gather|multline|eqnarray|IEEEeqnarray|displaymath|dmath"
     r"|math)\*?"
@@ -16,8 +19,8 @@ _TEX = re.compile(
     r"""(?P<text>[^\\{}$%&#\[\]()=<>≈*\n]+)
     |%+(?P<comment>[^\n]*)
     |(?P<par>\n[ \t]*+(?=\n))
-    |(?P<verbatim>\\begin\s*\{(?P<kind>[vV]erbatim\*?|comment|lstlisting|minted)\}
-            .*?(?:\\end\s*\{(?P=kind)\}|\Z)
+    |(?P<verbatim>\\begin\s*\{(?P<kind>[vV]erbatim\*?|lstlisting|minted)\}(?!\s*\})
+            .*?(?:(?P<closed>\\end\s*\{(?P=kind)\})|\Z)
         |\\(?:verb\*?|lstinline)(?P<fence>[^A-Za-z\s{\[])[^\n]{0,500}?(?P=fence)
         |\\(?:url|href)\{[^{}\n]*\})
     |\\begin\s*\{(?P<begin>[A-Za-z]+\*?)\}
@@ -33,6 +36,7 @@ _MARKDOWN = re.compile(
     rf"""^[ \t>]*+(?P<fence>`{{3,}}+|~{{3,}}+)(?P<language>[^\n`]*+)\n
         (?P<fenced>.*?)(?:^[ \t>]*+(?P=fence)|\Z)
     |{_COMMENT}
+    |\{{\{{<[ ]*+include[ ]++(?P<include>[^\s>{{]++)[ ]*+>\}}\}}
     |\$\$(?P<display>(?:(?!\$\$){_LINE})*+)\$\$(?:[ ]*+\{{\#(?P<label>[\w:.-]+)\}})?
     |\$`(?P<quoted>[^`]++)`\$
     |(?P<ticks>`++)(?:{_LINE}{{1,500}}?(?P=ticks))?
@@ -60,12 +64,15 @@ class Place(NamedTuple):
 class TexToken(NamedTuple):
     """A ``command``, some ``text``, a ``sign``, a ``begin``, an ``end``, a ``par`` or a ``mark``.
 
-    A ``primitive`` is a command that no macro may replace.
+    A ``primitive`` is a command that no macro may replace. An ``unknown`` stands for what cannot
+    be followed, and its ``doubt`` says why. ``depth`` counts the macros that the token came from.
     """
 
     kind: str
     text: str
     place: Place
+    depth: int = 0
+    doubt: str = ""
 
     def is_sign(self, *texts: str) -> bool:
         return self.kind == "sign" and self.text in texts
@@ -81,7 +88,7 @@ class TexToken(NamedTuple):
     @property
     def nesting(self) -> int:
         """1 for an opening brace, -1 for a closing one, and else 0."""
-        return self.is_sign("{") - self.is_sign("}")
+        return (self.text == "{") - (self.text == "}") if self.kind == "sign" else 0
 
     @property
     def is_blank(self) -> bool:
@@ -97,6 +104,8 @@ def tex_tokens(source: str, start: Place) -> Iterator[TexToken]:
             yield from _mark(match[kind], place)
         elif kind != "verbatim":
             yield TexToken(kind, match[kind], place)
+        elif match["kind"] and not match["closed"]:
+            yield TexToken("begin", "verbatim", place)
         if lines := match[0].count("\n"):
             place = Place(place.file, place.line + lines)
 
@@ -118,13 +127,13 @@ def markdown_tokens(source: str, start: Place) -> Iterator[TexToken]:
             yield from _mark(match["comment"], place)
         elif match["par"]:
             yield TexToken("par", "", place)
-        elif tex := _as_tex(match):
-            yield from _with_marks(re.sub(r"(?m)^[ \t]*+>[ \t>]*", " ", tex), place)
+        elif latex := _as_tex(match):
+            yield from _with_marks(re.sub(r"(?m)^[ \t]*+>[ \t>]*", " ", latex), place)
 
 
-def _with_marks(tex: str, place: Place) -> Iterator[TexToken]:
+def _with_marks(source: str, place: Place) -> Iterator[TexToken]:
     """The tokens of mathematics that may have HTML comments in it."""
-    for k, part in enumerate(re.split(_COMMENT, tex, flags=re.DOTALL)):
+    for k, part in enumerate(re.split(_COMMENT, source, flags=re.DOTALL)):
         yield from _mark(part, place) if k % 2 else tex_tokens(part, place)
         place = Place(place.file, place.line + part.count("\n"))
 
@@ -132,6 +141,9 @@ def _with_marks(tex: str, place: Place) -> Iterator[TexToken]:
 def _as_tex(match: re.Match[str]) -> str | None:
     if match["fence"] and match["language"].strip(" \t{}") == "math":
         return f"\\[\n{match['fenced']}\\]"
+    child = re.search(r"""\bchild\s*=\s*["']([^"']+)""", match["language"] or "")
+    if name := child[1] if child else match["include"]:
+        return rf"\input{{{name}}}"
     if match["display"] is not None:
         label = rf"\label{{{match['label']}}}" if match["label"] else ""
         return f"\\[{label}{match['display']} \\]"
@@ -139,7 +151,7 @@ def _as_tex(match: re.Match[str]) -> str | None:
     return f"\\({inline}\\)" if inline else match["tex"]
 
 
-def spelled(tokens: list[TexToken]) -> str:
+def spelled(tokens: Iterable[TexToken]) -> str:
     """The tokens as LaTeX on one line."""
     parts: list[str] = []
     for token in tokens:
@@ -151,54 +163,102 @@ def spelled(tokens: list[TexToken]) -> str:
     return " ".join("".join(parts).split())
 
 
+def tex(source: str, place: Place, **parts: Iterable[TexToken]) -> list[TexToken]:
+    r"""The tokens of a piece of LaTeX, with each of the ``parts`` in place of its command.
+
+    >>> here = Place("", 1)
+    >>> spelled(tex(r"\sqrt{\x}", here, x=tex("1 + a", here)))
+    '\\sqrt{1 + a}'
+    """
+    named = {f"\\{name}": part for name, part in parts.items()}
+    return [x for token in tex_tokens(source, place) for x in named.get(token.text, [token])]
+
+
 class TokenStream:
-    """Tokens, to whose front more can be pushed."""
+    """Tokens, to whose front more can be pushed.
+
+    ``rest`` is a linked list, so it can be kept and set back. A mark between a command and its
+    argument is a comment to TeX: it is set aside in ``passed``, and comes out before the rest.
+    """
 
     def __init__(self, tokens: Iterable[TexToken]) -> None:
-        self._stack = list(tokens)[::-1]
+        self.rest: tuple[TexToken, Any] | None = None
+        self.passed: deque[TexToken] = deque()
+        self.reads = 0
+        self.push(list(tokens))
 
     def __iter__(self) -> Iterator[TexToken]:
-        while self._stack:
-            yield self._stack.pop()
+        while token := self.passed.popleft() if self.passed else self.pop():
+            yield token
 
-    def push(self, tokens: list[TexToken]) -> None:
-        self._stack += reversed(tokens)
+    def pop(self) -> TexToken | None:
+        if self.rest is None:
+            return None
+        self.reads += 1
+        token, self.rest = self.rest
+        return token
 
-    def skip_blanks(self) -> None:
-        while self._stack and self._stack[-1].is_blank:
-            self._stack.pop()
+    def push(self, tokens: Sequence[TexToken]) -> None:
+        for token in reversed(tokens):
+            self.rest = (token, self.rest)
+
+    def peek(self) -> TexToken:
+        """The next token that is no blank and no mark, or else an end of file."""
+        rest = self.rest
+        while rest and (rest[0].is_blank or rest[0].kind == "mark"):
+            rest, self.reads = rest[1], self.reads + 1
+        return rest[0] if rest else TexToken("leave", "", Place("", 0))
+
+    def single(self) -> TexToken:
+        """The next character or command."""
+        if (token := self.peek()).kind == "leave":
+            raise QsymError(_NO_ARGUMENT)
+        while (skipped := self.pop()) is not token:
+            self.passed += [skipped] if skipped and skipped.kind == "mark" else []
+        if token.kind != "text":
+            return token
+        text = token.text.lstrip()
+        self.reads += len(text) // 1000  # A copy of a very long line is work too.
+        self.push([token._replace(text=text[1:])] if text[1:] else [])
+        return token._replace(text=text[0])
 
     def take(self, sign: str, *, at_once: bool = False) -> bool:
-        """Whether this sign comes next, which is then used up."""
-        if not at_once:
-            self.skip_blanks()
-        return bool(self._stack and self._stack[-1].is_sign(sign) and self._stack.pop())
+        """Whether this sign or command comes next, which is then used up."""
+        token = self.rest[0] if at_once and self.rest else self.peek()
+        return (token.is_sign(sign) or token.is_command(sign)) and bool(self.single())
 
     def until(self, closer: str) -> list[TexToken]:
-        """The tokens before a closing sign outside of braces."""
+        """The tokens before a closing sign or command outside of braces."""
         tokens: list[TexToken] = []
-        depth = 0
-        for token in self:
-            if depth == 0 and token.is_sign(closer):
+        start, depth = self.rest, 0
+        while depth >= 0 and (token := self.pop()):
+            if token.text == closer and depth == 0:
                 return tokens
             depth += token.nesting
             tokens.append(token)
-        self.push(tokens)
+        self.rest = start
         raise QsymError(f"A {closer} is missing. Close the bracket.")
 
     def argument(self) -> list[TexToken]:
         """What stands in braces, or else one character or command."""
         if self.take("{"):
             return self.until("}")
-        if not self._stack or self._stack[-1].is_sign("}"):
-            raise QsymError("A command lacks its argument. Give it in braces.")
-        token = self._stack.pop()
-        if token.kind != "text":
-            return [token]
-        text = token.text.lstrip()
-        self.push([token._replace(text=text[1:])] if text[1:] else [])
-        return [token._replace(text=text[0])]
+        if self.peek().is_sign("}"):
+            raise QsymError(_NO_ARGUMENT)
+        return [self.single()]
 
     def option(self) -> list[TexToken] | None:
         """What stands in square brackets, if they come next."""
         return self.until("]") if self.take("[") else None
+
+    @contextmanager
+    def or_set_back(self) -> Iterator[None]:
+        """An error leaves the stream as it was, so that no mark is lost."""
+        rest, count = self.rest, len(self.passed)
+        try:
+            yield
+        except QsymError:
+            self.rest = rest
+            while len(self.passed) > count:
+                self.passed.pop()
+            raise

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from qsym.errors import QsymError
+from qsym.manuscripts.inputs import MARKDOWN_SUFFIXES, TEX_SUFFIXES
 from qsym.manuscripts.marks import read_manuscript
-from qsym.manuscripts.scanning import MARKDOWN_SUFFIXES, TEX_SUFFIXES
 from qsym.verify.papers import Paper
 
 _BUNDLE = "qsym.derivations"

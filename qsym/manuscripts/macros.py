@@ -1,132 +1,140 @@
-"""A manuscript's own macros. They are expanded as text, within a budget."""
+"""What each command means at this point of a manuscript, within TeX's groups."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
-from qsym.errors import QsymError
-from qsym.manuscripts.lexing import Place, TexToken, TokenStream, spelled, tex_tokens
+from qsym.manuscripts.lexing import TexToken
+from qsym.manuscripts.standard import STANDARD
 
-MAX_EXPANSION = 50_000
-DEFINERS = (
-    r"\newcommand",
-    r"\renewcommand",
-    r"\providecommand",
-    r"\DeclareRobustCommand",
-    r"\def",
-    r"\gdef",
-    r"\let",
-    r"\DeclareMathOperator",
-    r"\DeclarePairedDelimiter",
-    r"\NewDocumentCommand",
-    r"\RenewDocumentCommand",
+_DEFINER = r"\\(?:[egx]?def|let|(?:re)?newcommand|providecommand)"
+_DEFINED = re.compile(
+    r"\\(?:[egx]?def|let|newif|(?:new|provide)command|ProvideDocumentCommand|DeclareMathOperator)"
+    r"[*{ ]*+\\(?:csname )?([A-Za-z@]+)"
 )
-_FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac")
-# Commands of common packages that only dress their argument.
-_DRESSING = r"""
-\def\boxed#1{#1} \def\ensuremath#1{#1} \def\textcolor#1#2{#2} \def\lefteqn#1{#1} \def\smash#1{#1}
-\def\mathclap#1{#1} \def\num#1{#1} \def\intertext#1{} \def\shortintertext#1{} \def\xspace{}
-\def\qedhere{} \def\nonumber{} \def\notag{} \def\relax{} \def\mleft{\left} \def\mright{\right}
-\def\mathds{\mathbb} \def\mathbbm{\mathbb} \def\nolimits{} \def\displaybreak{} \def\footnotemark{}
-"""
+
+
+class Parameter(NamedTuple):
+    """With a ``default`` it is optional. A ``closer`` ends it, and else it is one argument."""
+
+    opener: str = ""
+    closer: str = ""
+    default: Sequence[TexToken] | None = None
 
 
 class Macro(NamedTuple):
-    """``default`` makes the first argument optional. Without a ``body`` it cannot be expanded."""
+    """With a ``doubt`` it cannot be expanded, and ``effects`` tells what it might do instead."""
 
-    body: list[TexToken] | None
-    arity: int = 0
-    default: list[TexToken] | None = None
-    is_delimiter: bool = False
+    body: Sequence[TexToken]
+    parameters: Sequence[Parameter] = ()
+    definer: str = r"\def"
+    doubt: str = ""
+    effects: frozenset[str] = frozenset()
+
+    @property
+    def all_effects(self) -> frozenset[str]:
+        """The commands that it uses, =NAME for each that it defines, $ and % for maths and marks."""
+        tokens = [t for t in self.body if t.kind != "text" and not t.nesting and t.text != "*"]
+        found = {t.text for t in tokens if t.kind in ("command", "primitive", "unknown")}
+        found |= {f"={b.text}" for a, b in pairwise(tokens) if re.fullmatch(_DEFINER, a.text)}
+        found |= {"$" for t in tokens if t.is_display or t.text in ("$", r"\[", r"\(")}
+        return self.effects | found | {"%" for t in tokens if t.kind == "mark"}
+
+    @property
+    def is_alias(self) -> bool:
+        r"""Whether ``\let`` made it equal to something that is no macro."""
+        return self.definer == r"\let"
 
 
-class Macros(dict[str, Macro]):
-    """The macros that are defined so far, by name."""
+@dataclass
+class Group:
+    """``kind`` is what opened it. If it has a ``leak``, its definitions may outlast it.
+
+    ``doubt`` says why TeX may not print its text. ``wrapper`` is the package's command whose
+    argument it is in, with the number of marks before that.
+    """
+
+    kind: str
+    doubt: str = ""
+    leak: str = ""
+    wrapper: tuple[str, int] = ("", -1)
+    context: str = ""  # The doubt that held where it was opened.
+    is_text: bool = False
+    caller: "Group | None" = None
+    saved: dict[str, tuple[Macro | None, int]] = field(default_factory=dict)
+
+
+class Macros:
+    """TeX's table of meanings and its save stack."""
 
     def __init__(self) -> None:
-        stream = TokenStream(tex_tokens(_DRESSING, Place("", 1)))
-        for token in stream:
-            if token.is_command(*DEFINERS):
-                self.define(token, stream)
+        self.table: dict[str, Macro] = {}
+        self.prelude: dict[str, Macro] = {}
+        self.groups = [Group("")]
+        self.open_kinds: Counter[str] = Counter()
+        self._levels: dict[str, int] = {}
+        self._own: set[str] = set()
 
-    def define(self, definer: TexToken, stream: TokenStream) -> str:
-        """Read a definition, and give its name."""
-        stream.take("*")
-        name = spelled(stream.argument())
-        macro = self._definition(definer, stream)
-        if definer.text != r"\providecommand" or name not in self:
-            self[name] = macro
-        return name
+    def note_names(self, source: str) -> None:
+        """A name that a file defines anywhere, even in a comment, comes from no package."""
+        self._own.update(f"\\{name}" for name in _DEFINED.findall(source))
 
-    def _definition(self, definer: TexToken, stream: TokenStream) -> Macro:
-        def tokens(text: str) -> list[TexToken]:
-            return list(tex_tokens(text, definer.place))
+    def of(self, token: TexToken) -> Macro | None:
+        """The macro that a token calls."""
+        return self.table.get(token.text) if token.kind == "command" else None
 
-        if definer.text == r"\let":
-            stream.take("=")
-            meaning = stream.argument()
-            frozen = [t._replace(kind="primitive") if t.kind == "command" else t for t in meaning]
-            return self.get(spelled(meaning), Macro(frozen))
-        if definer.text == r"\DeclareMathOperator":
-            return Macro([*tokens(r"\operatorname{"), *stream.argument(), *tokens("}")])
-        if definer.text == r"\DeclarePairedDelimiter":
-            left, right = (spelled(stream.argument()) for _ in range(2))
-            return Macro(tokens(rf"\left{left} #1\right{right}"), 1, is_delimiter=True)
-        if definer.text.endswith("DocumentCommand"):
-            kinds, body = spelled(stream.argument()).replace(" ", ""), stream.argument()
-            return Macro(None if kinds.strip("m") else body, len(kinds))
-        if definer.text.endswith("def"):
-            pattern, body = spelled(stream.until("{")).replace(" ", ""), stream.until("}")
-            count = pattern.count("#")
-            is_plain = pattern == "".join(f"#{k + 1}" for k in range(count))
-            return Macro(body if is_plain else None, count)
-        number, default = spelled(stream.option() or tokens("0")), stream.option()
-        body = stream.argument()
-        return Macro(body, int(number), default) if number in list("0123456789") else Macro(None)
+    def resolved(self, token: TexToken) -> TexToken:
+        r"""The token itself, or the one that ``\let`` made it equal to."""
+        macro = self.of(token)
+        return macro.body[0]._replace(place=token.place) if macro and macro.is_alias else token
 
-    def replacement(self, call: TexToken, stream: TokenStream) -> list[TexToken]:
-        """What a macro stands for, with the arguments that follow it in the stream."""
-        macro = self[call.text]
-        if macro.body is None:
-            raise QsymError(f"The macro {call.text} is too intricate to expand. Write it out here.")
-        if macro.is_delimiter and not stream.take("*"):
-            stream.option()
-        arguments = []
-        if macro.default is not None:
-            arguments.append(macro.default if (given := stream.option()) is None else given)
-        arguments += [stream.argument() for _ in range(macro.arity - len(arguments))]
-        numbered = {str(k): argument for k, argument in enumerate(arguments, 1)}
-        result: list[TexToken] = []
-        body = TokenStream(token._replace(place=call.place) for token in macro.body)
-        for token in body:
-            number = spelled(body.argument()) if token.is_sign("#") else ""
-            result += numbered.get(number, [token])
-            if len(result) > MAX_EXPANSION:
-                raise runaway(call)
-        return result
+    def is_defined(self, token: TexToken) -> bool | None:
+        """None if that depends on a package or on a doubt."""
+        token = self.resolved(token)
+        if macro := self.of(token):
+            return None if macro.doubt else True
+        if token.kind not in ("command", "primitive") or token.text in STANDARD:
+            return None if token.doubt else True
+        return False if token.text in self._own or "undefined" in token.text.lower() else None
 
-    def expanded(self, tokens: list[TexToken]) -> list[TexToken]:
-        """The tokens with no macro left in them."""
-        stream, done, budget = TokenStream(tokens), [], MAX_EXPANSION
-        for token in stream:
-            if token.kind != "command" or (token.text not in self and token.text not in _FRACTIONS):
-                done.append(token)
-                continue
-            more = self.replacement(token, stream) if token.text in self else _braced(token, stream)
-            if (budget := budget - len(more) - 1) < 0:
-                raise runaway(token)
-            stream.push(more)
-        return done
+    def assign(self, name: str, macro: Macro, is_global: bool = False) -> None:
+        """Give a command its meaning, until the end of the group or for good."""
+        level = 0 if is_global else len(self.groups) - 1
+        if level and self._levels.get(name, 0) != level:
+            self.groups[-1].saved[name] = self.table.get(name), self._levels.get(name, 0)
+        self.table[name], self._levels[name] = macro, level
 
+    def blur(self, name: str, cause: str, other: Macro | None, is_global: bool = False) -> None:
+        """From here on a command has its old meaning or another, and none can say which."""
+        effects = frozenset().union(*(m.all_effects for m in (self.table.get(name), other) if m))
+        doubt = f"depends on {cause}, which qsym cannot follow"
+        self.assign(name, Macro((), doubt=doubt, effects=effects), is_global)
 
-def _braced(fraction: TexToken, stream: TokenStream) -> list[TexToken]:
-    r"""In ``\frac\a\b`` each macro is a whole argument."""
-    opener, closer = (TexToken("sign", brace, fraction.place) for brace in "{}")
-    parts = [token for _ in range(2) for token in (opener, *stream.argument(), closer)]
-    return [fraction._replace(kind="primitive"), *parts]
+    def reach(self, name: str) -> set[str]:
+        """The effects of a macro and of all that it uses."""
+        found, waiting = {name}, [name]
+        while waiting:
+            if macro := self.table.get(waiting.pop()):
+                waiting += (more := macro.all_effects - found)
+                found |= more
+        return found
 
+    def open(self, group: Group) -> None:
+        """Begin a group."""
+        self.groups.append(group)
+        self.open_kinds[group.kind] += 1
 
-def runaway(call: TexToken) -> QsymError:
-    """The refusal of a macro that does not stop."""
-    return QsymError(
-        f"Expanding {call.text} is past the limit of {MAX_EXPANSION:,} tokens. "
-        "Check whether a macro uses itself."
-    )
+    def close(self, leak: str = "") -> Group:
+        """End the innermost group, and put back what it changed."""
+        group = self.groups.pop()
+        self.open_kinds[group.kind] -= 1
+        for name, (old, level) in group.saved.items():
+            if self._levels[name] > 0:
+                inner, self._levels[name] = self.table.pop(name), level
+                self.table |= {name: old} if old else {}
+                if cause := group.leak or leak:
+                    self.blur(name, cause, inner)
+        return group

@@ -1,6 +1,7 @@
 """What the marks of a manuscript say. Their format is kept for ever: see docs/manuscripts.md."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
@@ -17,8 +18,9 @@ from qsym.core.variables import RandomVariable
 from qsym.deadline import refused_after
 from qsym.errors import QsymError
 from qsym.manuscripts.equations import SourceEquation, equations_in
+from qsym.manuscripts.inputs import MARKDOWN_SUFFIXES
 from qsym.manuscripts.lexing import NO_COLON, Place, TexToken, spelled, tex_tokens
-from qsym.manuscripts.scanning import MARKDOWN_SUFFIXES, Fault, Mathematics, Scanner
+from qsym.manuscripts.scanning import Fault, Mathematics, Scanner
 from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
 from qsym.query.interpreter import answer, answer_formula
 from qsym.verify.claims import Claim, Erratum
@@ -139,11 +141,18 @@ class _MarkReader:
         self._settle(self._passed_over)
         for claim in self._waiting:
             self._add(replace(claim, subject=_failing("No equation follows this mark.")))
+        for place in self._scanner.unprinted:
+            warnings.warn(
+                f"{place}: TeX leaves this text out, so its mark is unused.", stacklevel=1
+            )
 
     def _mathematics(self, mathematics: Mathematics) -> None:
         if not self._waiting and not mathematics.marks:
             return
-        equations = equations_in(mathematics, self._scanner.macros)
+        if self._waiting and mathematics.wrapper and not mathematics.error:
+            cause = f"qsym cannot tell whether {mathematics.wrapper} prints this."
+            mathematics = mathematics._replace(error=f"{cause} Put the mark inside its braces.")
+        equations = equations_in(mathematics)
         for mark in [] if equations else mathematics.marks:
             self._mark(mark)
         for equation in equations:
@@ -222,7 +231,7 @@ class _MarkReader:
         self._waiting[-1] = replace(self._waiting[-1], erratum=erratum)
 
     def _expanded(self, text: str, place: Place) -> str:
-        return spelled(self._scanner.macros.expanded(list(tex_tokens(text, place))))
+        return spelled(self._scanner.expanded(list(tex_tokens(text, place))))
 
     def _fault(self, place: Place, text: str, message: str) -> None:
         self._add(Claim(str(place), "identity", "", _failing(message), text, location=str(place)))

@@ -1,0 +1,176 @@
+r"""The files that TeX has open: ``\input`` and its kin, local packages, and ``\endinput``."""
+
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from qsym.errors import QsymError
+from qsym.manuscripts.expansion import Expander
+from qsym.manuscripts.folders import Folder
+from qsym.manuscripts.lexing import Place, TexToken, markdown_tokens, spelled, tex, tex_tokens
+
+TEX_SUFFIXES = (".tex", ".ltx", ".latex")
+MARKDOWN_SUFFIXES = (".md", ".markdown", ".qmd", ".rmd")
+INPUTS = (r"\input", r"\include", r"\subfile", r"\import", r"\subimport")
+_READS_PER_TOKEN = 30
+
+
+@dataclass
+class OpenFile:
+    """``folders`` are searched first. ``doubt`` says why TeX may have stopped reading it."""
+
+    end: TexToken
+    folders: tuple[str, ...] = ()
+    doubt: str = ""
+    is_package: bool = False
+    is_part: bool = False  # It is a document of its own, of which only the body is used.
+    depths: tuple[int, int] = (1, 1)  # Of the groups and the conditionals around it.
+
+
+class Inputs:
+    """Puts files into the stream. ``marks`` are all that they hold, printed or not."""
+
+    def __init__(self, main: Path, expander: Expander) -> None:
+        self.folder = Folder(main)
+        self.files = [OpenFile(TexToken("leave", "", Place("", 0)))]
+        self.marks: dict[Place, None] = {}
+        self.in_preamble = False
+        self._expander, self._stream = expander, expander.stream
+        self._packages: set[Path] = set()
+        self._only: list[str] | None = None
+
+    def obeyed(self, token: TexToken) -> bool:
+        """Carry out a command, if it is one about files."""
+        stream, here = self._stream, self.files[-1].folders
+        match token.text:
+            case r"\input":
+                self._input(self._name(), here)
+            case r"\include":
+                self._include(self._name())
+            case r"\includeonly":
+                self._only = [name.strip().removesuffix(".tex") for name in self._name().split(",")]
+            case r"\import" | r"\subimport":
+                stream.take("*")
+                base = here[0] if here and token.text == r"\subimport" else ""
+                folder = str(PurePosixPath(base, self._name()))
+                self._input(self._name(), (folder, *here))
+            case r"\subfile":
+                path = PurePosixPath(self._name())
+                text = rf"\begingroup\subimport{{{path.parent}}}{{{path.name}}}\endgroup"
+                stream.push(tex(text, token.place))
+            case r"\IfFileExists":
+                self._expander.choose(token, self._exists(stream.argument()))
+            case r"\usepackage" | r"\@loadclass":
+                stream.option()
+                self._load(token, ".sty" if token.text == r"\usepackage" else ".cls")
+            case _:
+                return False
+        return True
+
+    def enter(self, path: Path, folders: tuple[str, ...] = (), is_package: bool = False) -> None:
+        """Go on with the text of a file."""
+        real, outer, macros = os.path.realpath(path), self.files[-1], self._expander.macros
+        if any(file.end.text == real for file in self.files):
+            raise QsymError(rf"{path} reads itself. Remove the \input.")
+        end = TexToken("leave", real, Place(real, 0))
+        self._stream.push([*self._tokens(path), end])
+        depths = len(macros.groups), len(self._expander.branches)
+        is_package |= outer.is_package
+        self.files.append(OpenFile(end, folders, outer.doubt, is_package, depths=depths))
+
+    def leave(self, end: TexToken) -> None:
+        """A package leaves nothing open, even if its code was followed only in part."""
+        if self.files[-1].end is end and (file := self.files.pop()).is_package:
+            del self._expander.branches[file.depths[1] :]
+            while len(self._expander.macros.groups) > file.depths[0]:
+                self._expander.macros.close(f"the code of {Path(end.text).name}")
+
+    def stop(self, last: Place | None, doubt: str) -> None:
+        """Drop the rest of this file, after its ``last`` line, unless that is in doubt."""
+        if doubt:
+            self.files[-1].doubt = doubt
+            return
+        kept = []
+        while (token := self._stream.pop()) and token.kind != "leave":
+            kept += [token] if last and token.place <= last else []
+        self._stream.push([*kept, token] if token else kept)
+
+    def refuse_hidden_marks(self, command: TexToken) -> None:
+        """A package's command is followed by the name of a file, which it may read."""
+        rest, name = self._stream.rest, ""
+        self._stream.option()
+        while self._stream.peek().is_sign("{"):
+            name += spelled(self._stream.argument())
+            path = self.folder.find(name, ".tex") if ".." not in name and name[:1] != "/" else None
+            if path and path.suffix == ".tex" and self._may_have_marks(path):
+                raise QsymError(rf"qsym cannot follow {command.text} into {path}. Use \input.")
+        self._stream.rest = rest
+
+    def _tokens(self, path: Path) -> list[TexToken]:
+        source = self.folder.read(path)
+        lexer = markdown_tokens if path.suffix.lower() in MARKDOWN_SUFFIXES else tex_tokens
+        name = str(path) if path is self.folder.main else os.path.normpath(path)
+        tokens = list(lexer(source, Place(name, 1)))
+        self.marks |= {token.place: None for token in tokens if token.kind == "mark"}
+        self._expander.macros.note_names(source)
+        self._expander.allowance += _READS_PER_TOKEN * len(tokens)
+        return tokens
+
+    def _may_have_marks(self, path: Path) -> bool:
+        tokens = tex_tokens(self.folder.read(path), Place("", 1))
+        return any(token.kind == "mark" or token.is_command(*INPUTS) for token in tokens)
+
+    def _name(self) -> str:
+        stream = self._stream
+        if stream.peek().is_sign("{"):
+            tokens = stream.argument()
+        else:
+            tokens = [stream.single()]
+            while stream.rest and re.match(r"[^\s{}\\]", stream.rest[0].text):
+                if stream.rest[0].kind not in ("text", "sign"):
+                    break
+                tokens.append(stream.single())
+        if (name := self._expander.text(tokens)) is None:
+            raise QsymError(f"qsym cannot tell which file {spelled(tokens)} is. Write its name.")
+        return name.strip('"')
+
+    def _find(self, name: str, suffix: str, folders: tuple[str, ...]) -> Path | None:
+        search = self._expander.macros.table.get(r"\input@path")
+        listed = re.findall(r"\{([^{}]*)\}", spelled(search.body)) if search else []
+        names = (str(PurePosixPath(folder, name)) for folder in (*folders, "", *listed))
+        return next(filter(None, (self.folder.find(x, suffix) for x in names)), None)
+
+    def _exists(self, tokens: list[TexToken]) -> bool | None:
+        """A file that is not here, and is no .tex file, may be one of TeX's own."""
+        try:
+            name = self._expander.text(tokens)
+            if name is not None and self._find(name.strip('"'), ".tex", self.files[-1].folders):
+                return True
+        except QsymError:
+            return None
+        return None if name is None or re.search(r"\.(?!tex$)[a-z]+$", name) else False
+
+    def _input(self, name: str, folders: tuple[str, ...]) -> None:
+        if path := self._find(name, ".tex", folders):
+            self.enter(path, folders)
+        elif not self.in_preamble:  # There it may be one of TeX's own files.
+            raise QsymError(f"There is no file {name} in the manuscript's folder. Add it.")
+
+    def _include(self, name: str) -> None:
+        folders = self.files[-1].folders
+        if self._only is None or name.removesuffix(".tex") in self._only:
+            self._input(name, folders)
+        elif (path := self._find(name, ".tex", folders)) and self._may_have_marks(path):
+            raise QsymError(
+                rf"\includeonly leaves out {path}, so it is not checked. List it there."
+            )
+
+    def _load(self, call: TexToken, suffix: str) -> None:
+        """A package or a class in the manuscript's own folder holds its macros."""
+        name, comma, others = self._name().partition(",")
+        self._stream.push(tex(rf"\usepackage{{{others}}}", call.place) if comma else [])
+        path = self._find(name.strip() + suffix, "", self.files[-1].folders)
+        if path and path not in self._packages:
+            self._packages.add(path)
+            self.enter(path, self.files[-1].folders, is_package=True)
