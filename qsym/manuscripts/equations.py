@@ -16,6 +16,7 @@ _OPERATOR = r"(?:[-+−*/=≈]|\\(?:times|cdot|approx)(?![a-z]))"
 _GOES_ON = re.compile(rf"{_SPACE}(?:{_OPERATOR}|\\text\{{\s*(?:where|with|for|if)\b)")
 _IS_OPEN = re.compile(rf"{_OPERATOR}{_SPACE}(?:\\right\.)?$")
 _REMARK = re.compile(rf"{_SPACE}\(?\\(?:text(?:rm|it)?|mbox)\{{")
+_LONG_POWER = re.compile(r"\^\s*(?:[0-9]\.?[0-9]|[-(]\s*[\w\\])")
 _MATHS_IN_TEXT = re.compile(r"\\(?:text|mbox)\{([^{}$]*)\$([^$]*)\$([\s.,]*)\}")
 
 
@@ -140,4 +141,7 @@ def _equation(rows: list[_Row], paired: bool, shared: list[str]) -> SourceEquati
     labels = [label for row in rows for label in row.labels] + shared
     place = next(token.place for row in rows for token in row.tokens)
     marks = [mark for row in rows for mark in row.marks]
-    return SourceEquation(place, " ".join(text.split()), labels[0] if labels else "", marks)
+    equation = SourceEquation(place, " ".join(text.split()), labels[0] if labels else "", marks)
+    if power := _LONG_POWER.search(text):
+        equation.error = f"In {power[0]}, TeX raises one character only. Put the power in braces."
+    return equation

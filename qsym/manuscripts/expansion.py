@@ -27,8 +27,11 @@ EXPANDABLE = {*_TESTS, *_ENDS, r"\unless", r"\expandafter", r"\csname", r"\ifthe
 
 
 class _Branch(NamedTuple):
-    is_decided: bool
-    doubt: str  # Its own, or that of a conditional around it.
+    """The ``doubt`` and its ``number`` are its own, or those of a conditional around it."""
+
+    is_decided: bool = True
+    doubt: str = ""
+    number: int = 0
 
 
 class Expander:
@@ -37,7 +40,7 @@ class Expander:
     def __init__(self, macros: Macros) -> None:
         self.macros = macros
         self.stream = TokenStream([])
-        self.branches = [_Branch(True, "")]
+        self.branches = [_Branch()]
         self.allowance = 20 * MAX_EXPANSION  # The reads that the whole manuscript may take.
         self.in_mathematics = False
         self._growth = self._nested = 0
@@ -46,7 +49,7 @@ class Expander:
     def reading(self, tokens: list[TexToken]) -> Iterator[None]:
         """Read these tokens, and then go on with the manuscript."""
         rest, branches = self.stream.rest, self.branches
-        self.stream.rest, self.branches = None, [_Branch(True, branches[-1].doubt)]
+        self.stream.rest, self.branches = None, [branches[-1]._replace(is_decided=True)]
         self.stream.push(tokens)
         try:
             yield
@@ -174,7 +177,7 @@ class Expander:
     def _branch(self, test: TexToken, case: int | None) -> None:
         if case is None:
             doubt = f"the condition at {test.place}"
-            self.branches.append(_Branch(False, doubt))
+            self.branches.append(_Branch(False, doubt, self.stream.reads))
             self.stream.push([_undecided(test, doubt)])
             return
         is_case, end = test.text == r"\ifcase", r"\or"
@@ -182,16 +185,16 @@ class Expander:
         while skips and (end := self._skip(test)) == r"\or":
             skips -= is_case
         if end != r"\fi":
-            self.branches.append(_Branch(True, self.branches[-1].doubt))
+            self.branches.append(self.branches[-1]._replace(is_decided=True))
 
     def _end_branch(self, end: TexToken) -> None:
         if len(self.branches) == 1:  # Its conditional was taken for something else.
             if end.text != r"\fi":
                 self._branch(end, None)
         elif not self.branches[-1].is_decided:
-            self.stream.push([_undecided(end, self.branches[-1].doubt)])
-            if end.text == r"\fi":
-                self.branches.pop()
+            branch = self.branches.pop()._replace(number=self.stream.reads)
+            self.branches += [branch] * (end.text != r"\fi")
+            self.stream.push([_undecided(end, branch.doubt)])
         else:
             self.branches.pop()
             while end.text != r"\fi":
@@ -200,9 +203,8 @@ class Expander:
     def _skip(self, start: TexToken) -> str:
         r"""Pass over a branch, and give the ``\else``, ``\or`` or ``\fi`` that ends it."""
         depth = 0
-        while self.stream.rest and self.stream.rest[0].kind != "leave":
-            token = self.stream.pop()
-            if token and (token := self.macros.resolved(token)).kind in ("command", "primitive"):
+        for token in map(self.macros.resolved, self.stream.in_file()):
+            if token.kind in ("command", "primitive"):
                 if token.text in _ENDS and depth == 0:
                     return token.text
                 depth += self._is_conditional(token) - (token.text == r"\fi")

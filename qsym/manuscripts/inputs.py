@@ -2,17 +2,28 @@ r"""The files that TeX has open: ``\input`` and its kin, local packages, and ``\
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from qsym.errors import QsymError
 from qsym.manuscripts.expansion import Expander
 from qsym.manuscripts.folders import Folder
-from qsym.manuscripts.lexing import Place, TexToken, markdown_tokens, spelled, tex, tex_tokens
+from qsym.manuscripts.lexing import (
+    Place,
+    TexToken,
+    TokenStream,
+    markdown_tokens,
+    spelled,
+    tex,
+    tex_tokens,
+)
 
 TEX_SUFFIXES = (".tex", ".ltx", ".latex")
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".qmd", ".rmd")
 INPUTS = (r"\input", r"\include", r"\subfile", r"\import", r"\subimport")
+LOADERS = (*INPUTS, r"\usepackage", r"\documentclass", r"\LoadClass")
+_PUBLISHED = re.compile(r"%.*(?:docstrip utility|(?:Project|General) Public Licen[cs]e)", re.I)
 _READS_PER_TOKEN = 30
 
 
@@ -24,6 +35,7 @@ class OpenFile:
     folders: tuple[str, ...] = ()
     doubt: str = ""
     is_package: bool = False
+    is_published: bool = False
     is_part: bool = False  # It is a document of its own, of which only the body is used.
     depths: tuple[int, int] = (1, 1)  # Of the groups and the conditionals around it.
 
@@ -35,10 +47,17 @@ class Inputs:
         self.folder = Folder(main)
         self.files = [OpenFile(TexToken("leave", "", Place("", 0)))]
         self.marks: dict[Place, None] = {}
-        self.in_preamble = False
+        self.is_latex = main.suffix.lower() not in MARKDOWN_SUFFIXES
+        self.in_preamble = self._has_class = False
         self._expander, self._stream = expander, expander.stream
         self._packages: set[Path] = set()
         self._only: list[str] | None = None
+
+    @property
+    def doubt(self) -> str:
+        """Why TeX may not come to this point."""
+        branch, group = self._expander.branches[-1], self._expander.macros.groups[-1]
+        return branch.doubt or group.doubt or self.files[-1].doubt
 
     def obeyed(self, token: TexToken) -> bool:
         """Carry out a command, if it is one about files."""
@@ -61,7 +80,16 @@ class Inputs:
                 stream.push(tex(text, token.place))
             case r"\IfFileExists":
                 self._expander.choose(token, self._exists(stream.argument()))
-            case r"\usepackage" | r"\@loadclass":
+            case r"\endinput":
+                self._stop(token.place)
+            case r"\documentclass" if self._has_class and not self.in_preamble:
+                self.files[-1].is_part = True
+                for inner in stream.in_file():
+                    if inner[:2] == ("begin", "document"):
+                        break
+            case r"\usepackage" | r"\documentclass" | r"\LoadClass":
+                if token.text == r"\documentclass":
+                    self._has_class = self.in_preamble = True
                 stream.option()
                 self._load(token, ".sty" if token.text == r"\usepackage" else ".cls")
             case _:
@@ -74,10 +102,14 @@ class Inputs:
         if any(file.end.text == real for file in self.files):
             raise QsymError(rf"{path} reads itself. Remove the \input.")
         end = TexToken("leave", real, Place(real, 0))
-        self._stream.push([*self._tokens(path), end])
+        source = self.folder.read(path)
+        self._stream.push([*self._tokens(path, source), end])
         depths = len(macros.groups), len(self._expander.branches)
         is_package |= outer.is_package
-        self.files.append(OpenFile(end, folders, outer.doubt, is_package, depths=depths))
+        heading = "\n".join(line[:200] for line in source.split("\n", 99)[:99])
+        is_published = is_package and _PUBLISHED.search(heading) is not None
+        file = OpenFile(end, folders, outer.doubt, is_package, is_published, depths=depths)
+        self.files.append(file)
 
     def leave(self, end: TexToken) -> None:
         """A package leaves nothing open, even if its code was followed only in part."""
@@ -86,29 +118,42 @@ class Inputs:
             while len(self._expander.macros.groups) > file.depths[0]:
                 self._expander.macros.close(f"the code of {Path(end.text).name}")
 
-    def stop(self, last: Place | None, doubt: str) -> None:
-        """Drop the rest of this file, after its ``last`` line, unless that is in doubt."""
-        if doubt:
-            self.files[-1].doubt = doubt
-            return
-        kept = []
-        while (token := self._stream.pop()) and token.kind != "leave":
-            kept += [token] if last and token.place <= last else []
-        self._stream.push([*kept, token] if token else kept)
+    def end_document(self) -> bool:
+        """Drop what follows, and say whether that is the end of all."""
+        if self.files[-1].is_part or not self._has_class:
+            self._stop(None)
+            return False
+        if doubt := self.doubt:
+            for file in self.files:
+                file.doubt = doubt
+        else:
+            self._stream.rest = None
+        return not doubt
 
     def refuse_hidden_marks(self, command: TexToken) -> None:
-        """A package's command is followed by the name of a file, which it may read."""
-        rest, name = self._stream.rest, ""
-        self._stream.option()
-        while self._stream.peek().is_sign("{"):
-            name += spelled(self._stream.argument())
-            path = self.folder.find(name, ".tex") if ".." not in name and name[:1] != "/" else None
+        """A package's command may read a file whose name, or folder and name, follow it."""
+        ahead = TokenStream([])
+        ahead.rest, names = self._stream.rest, []
+        with suppress(QsymError):
+            ahead.option()
+            while len(names) < 2 and ahead.take("{"):
+                names.append(self._expander.text(ahead.until("}")) or "")
+        self._stream.reads += ahead.reads
+        for name in {*names, "/".join(names)}:
+            path = None
+            with suppress(QsymError):
+                path = self._find(name, ".tex", self.files[-1].folders)
             if path and path.suffix == ".tex" and self._may_have_marks(path):
                 raise QsymError(rf"qsym cannot follow {command.text} into {path}. Use \input.")
-        self._stream.rest = rest
 
-    def _tokens(self, path: Path) -> list[TexToken]:
-        source = self.folder.read(path)
+    def _stop(self, last: Place | None) -> None:
+        """Drop the rest of this file after its ``last`` line, unless that is in doubt."""
+        if self.doubt:
+            self.files[-1].doubt = self.doubt
+        else:
+            self._stream.push([t for t in self._stream.in_file() if last and t.place <= last])
+
+    def _tokens(self, path: Path, source: str) -> list[TexToken]:
         lexer = markdown_tokens if path.suffix.lower() in MARKDOWN_SUFFIXES else tex_tokens
         name = str(path) if path is self.folder.main else os.path.normpath(path)
         tokens = list(lexer(source, Place(name, 1)))
@@ -131,9 +176,9 @@ class Inputs:
                 if stream.rest[0].kind not in ("text", "sign"):
                     break
                 tokens.append(stream.single())
-        if (name := self._expander.text(tokens)) is None:
+        if (name := self._expander.text(tokens)) is None and not self.files[-1].is_package:
             raise QsymError(f"qsym cannot tell which file {spelled(tokens)} is. Write its name.")
-        return name.strip('"')
+        return (name or "").strip('"')
 
     def _find(self, name: str, suffix: str, folders: tuple[str, ...]) -> Path | None:
         search = self._expander.macros.table.get(r"\input@path")

@@ -198,6 +198,11 @@ class TokenStream:
         token, self.rest = self.rest
         return token
 
+    def in_file(self) -> Iterator[TexToken]:
+        """The tokens up to the end of this file."""
+        while self.rest and self.rest[0].kind != "leave" and (token := self.pop()):
+            yield token
+
     def push(self, tokens: Sequence[TexToken]) -> None:
         for token in reversed(tokens):
             self.rest = (token, self.rest)

@@ -36,7 +36,7 @@ class Macro(NamedTuple):
 
     @property
     def all_effects(self) -> frozenset[str]:
-        """The commands that it uses, =NAME for each that it defines, $ and % for maths and marks."""
+        """The commands that it uses, =NAME for those it defines, $ for maths, % for a mark."""
         tokens = [t for t in self.body if t.kind != "text" and not t.nesting and t.text != "*"]
         found = {t.text for t in tokens if t.kind in ("command", "primitive", "unknown")}
         found |= {f"={b.text}" for a, b in pairwise(tokens) if re.fullmatch(_DEFINER, a.text)}
@@ -61,7 +61,7 @@ class Group:
     doubt: str = ""
     leak: str = ""
     wrapper: tuple[str, int] = ("", -1)
-    context: str = ""  # The doubt that held where it was opened.
+    context: int = 0  # The number of the undecided branch in which it was opened.
     is_text: bool = False
     caller: "Group | None" = None
     saved: dict[str, tuple[Macro | None, int]] = field(default_factory=dict)
@@ -94,7 +94,7 @@ class Macros:
     def is_defined(self, token: TexToken) -> bool | None:
         """None if that depends on a package or on a doubt."""
         token = self.resolved(token)
-        if macro := self.of(token):
+        if (macro := self.of(token)) and macro is not self.prelude.get(token.text):
             return None if macro.doubt else True
         if token.kind not in ("command", "primitive") or token.text in STANDARD:
             return None if token.doubt else True

@@ -19,8 +19,9 @@ from qsym.deadline import refused_after
 from qsym.errors import QsymError
 from qsym.manuscripts.equations import SourceEquation, equations_in
 from qsym.manuscripts.inputs import MARKDOWN_SUFFIXES
-from qsym.manuscripts.lexing import NO_COLON, Place, TexToken, spelled, tex_tokens
-from qsym.manuscripts.scanning import Fault, Mathematics, Scanner
+from qsym.manuscripts.lexing import NO_COLON, Place, TexToken, spelled, tex
+from qsym.manuscripts.scanning import Mathematics, Scanner
+from qsym.manuscripts.typesetter import Fault
 from qsym.query.catalogue import FUNCTIONS, LAWS, MODELS
 from qsym.query.interpreter import answer, answer_formula
 from qsym.verify.claims import Claim, Erratum
@@ -231,7 +232,7 @@ class _MarkReader:
         self._waiting[-1] = replace(self._waiting[-1], erratum=erratum)
 
     def _expanded(self, text: str, place: Place) -> str:
-        return spelled(self._scanner.expanded(list(tex_tokens(text, place))))
+        return spelled(self._scanner.expanded(tex(text, place), place))
 
     def _fault(self, place: Place, text: str, message: str) -> None:
         self._add(Claim(str(place), "identity", "", _failing(message), text, location=str(place)))

@@ -8,8 +8,7 @@ PRELUDE = r"""
 \def\@secondoftwo#1#2{#2} \def\@empty{} \def\empty{} \def\space{ } \let\bgroup{ \let\egroup}
 \def\@namedef#1{\expandafter\def\csname#1\endcsname} \def\@nameuse#1{\csname#1\endcsname}
 \def\g@addto@macro#1#2{\expandafter\gdef\expandafter#1\expandafter{#1#2}}
-\def\@atbegin{} \def\AtBeginDocument{\g@addto@macro\@atbegin} \let\AtEndPreamble\AtBeginDocument
-\def\@atend{} \def\AtEndDocument{\g@addto@macro\@atend}
+\def\jobname{\name} \let\AtEndPreamble\AtBeginDocument \let\AfterEndPreamble\AtBeginDocument
 \let\csdef\@namedef \let\csuse\@nameuse \def\csgdef{\global\csdef} \let\protected@edef\edef
 \def\csedef#1{\expandafter\edef\csname#1\endcsname} \def\csxdef{\global\csedef}
 \def\cslet#1{\expandafter\let\csname#1\endcsname} \def\undef#1{\let#1\undefined}
@@ -17,7 +16,7 @@ PRELUDE = r"""
 \let\LetLtxMacro\NewCommandCopy \let\DeclareCommandCopy\NewCommandCopy
 \let\newrobustcmd\DeclareRobustCommand \let\renewrobustcmd\DeclareRobustCommand
 
-\def\@either#1#2{\@undecided#1\else#2\fi} \def\@perhaps#1{\@undecided#1\fi}
+\def\@perhaps#1{\@undecided#1\fi}
 \let\repeat\fi \def\loop#1\repeat{\@perhaps{#1\fi}}
 \def\@ifstar#1{\@ifnextchar*{\@firstoftwo{#1}}} \let\kernel@ifnextchar\@ifnextchar
 \def\@ifundefined#1#2#3{\ifthenelse{\ifcsname#1\endcsname}{\ifthenelse
@@ -39,7 +38,7 @@ PRELUDE = r"""
 \def\IfBooleanT#1#2{\IfBooleanTF{#1}{#2}{}} \def\IfBooleanF#1{\IfBooleanTF{#1}{}}
 
 \def\InputIfFileExists#1#2{\IfFileExists{#1}{#2\input{#1}}} \let\@@input\input
-\def\@input#1{\InputIfFileExists{#1}{}{}} \let\RequirePackage\usepackage \let\LoadClass\@loadclass
+\def\@input#1{\InputIfFileExists{#1}{}{}} \let\RequirePackage\usepackage
 \let\inputfrom\import \let\includefrom\import \let\subinputfrom\subimport
 \let\subincludefrom\subimport \let\subfileinclude\subfile
 \newcommand\includestandalone[2][]{\subfile{#2}}
@@ -78,7 +77,7 @@ PRINTING = _commands(
     subsubsection paragraph item par noindent centering newline hfill quad qquad smallskip medskip
     bigskip hline toprule midrule tiny scriptsize footnotesize small normalsize large Large LARGE
     huge Huge bf it em rm sc bfseries itshape color hl frame frametitle alert only uncover visible
-    onslide pause"""
+    onslide pause label ref eqref cite vspace hspace"""
 )
 # A macro after one of these is a whole argument, as in \frac\a\b.
 ARITIES = dict.fromkeys(_commands("frac dfrac tfrac binom dbinom tbinom"), 2)
@@ -92,11 +91,10 @@ STANDARD |= ARITIES.keys() | _commands(
     ge geq ne neq approx sim simeq equiv to in mid vert lbrace rbrace lfloor rfloor lceil rceil sum
     prod int lim min max sup inf exp log ln sin cos tan det Pr Re Im sqrt over choose overline
     widehat widetilde vec dot dots ldots cdots left right big Big bigg Bigg mathrm mathbf mathit
-    mathcal mathsf mathbb operatorname displaystyle limits label tag nonumber notag relax boxed
-    ensuremath a b c d i j k l o r t u v H L O P S , ; : ! \\ { } |"""
+    mathcal mathsf mathbb operatorname displaystyle limits empty
+    @empty space tag nonumber notag relax boxed ensuremath a b c d i j k l o r t u v H L O P S
+    , ; : ! \\ { } | [ ] ( )"""
 )
-# Whatever an author makes of these, they still open and close mathematics, or label it.
-FIXED = _commands(r"[ ] ( ) \ label tag begin end par")
 # A command of some package that may define the command after it.
 DEFINING = re.compile(
     r"\\(?:.*(?:def|[mM]acro|[cC]ommand|cmd|appto|preto|addto)|(?:future|cs)let|letcs|foreach|@t?for"

@@ -14,12 +14,14 @@ import pytest
 from qsym import QsymError
 from qsym.manuscripts.lexing import spelled
 from qsym.manuscripts.loading import load
-from qsym.manuscripts.scanning import Fault, Mathematics, Scanner
+from qsym.manuscripts.scanning import Mathematics, Scanner
+from qsym.manuscripts.typesetter import Fault
 
 PREAMBLE = r"""
 \documentclass{own}
 \usepackage{amsmath,mathtools,ifthen,etoolbox,verbatim,xcolor,style}
-\newcommand{\n}{1} \AtBeginDocument{\renewcommand{\n}{2}} \input{guarded} \input{guarded}
+\newcommand{\n}{1} \AtBeginDocument{\renewcommand{\n}{2}\def\same#1{#1}}
+\input{guarded} \input{guarded}
 \newif\ifdraft \newboolean{long} \newtoggle{short} \pagestyle{empty}
 \newcommand{\old}[1]{} \newcommand{\twice}[1]{#1#1} \newcommand{\swap}[2]{#2#1}
 \newenvironment{hide}{\comment}{\endcomment} \NewDocumentEnvironment{drop}{+b}{}{}
@@ -35,7 +37,7 @@ FILES = {
     "early.tex": "\\ifdraft\\endinput\\fi\n$[1]$\\iftrue\\endinput\\fi $[2]$\n$[3]$",
 }
 FOLLOWED = r"""
-$[\n]$ $[\fromclass\once]$ \maybe{$[1]$} $[\starred*\starred]$
+$[\same\n]$ $[\fromclass\once]$ \maybe{$[1]$} $[\starred*\starred]$
 {\renewcommand{\n}{3} $[\n]$}
 \begingroup \def\n{3}\bgroup\def\n{4}\egroup $[\n]$ \endgroup
 \begin{center} \def\n{3} \end{center} \textbf{\def\n{4}} \mbox{\def\n{5}}
@@ -84,6 +86,7 @@ $[\n\def\n{3}\n]$
 \InputIfFileExists{part}{\def\n{5}}{$[6]$} \InputIfFileExists{absent}{$[7]$}{$[8]$}
 \IfFileExists{part.tex}{\def\n{3}}{\def\n{4}}
 \input{early}
+\renewcommand{\(}{[} \def\){]} $\(3\)$
 \newcommand\bv{\begin{verbatim}} \textcolor{red}{\def\n{3}$[\n]$}
 """.strip().splitlines()
 REFUSED = r"""
@@ -224,7 +227,7 @@ def test_what_cannot_be_followed_does_no_harm_elsewhere():
 )
 def test_a_printed_mark_is_judged(body):
     whole = (
-        rf"\documentclass[../main]{{subfiles}}\old{{\begin{{document}}\input{{bad}}\end{{document}}"
+        r"\documentclass[../main]{subfiles}\old{\begin{document}\input{bad}\end{document}"
     )
     save({"a/bad.tex": BAD, "a/outer.tex": r"\input{bad}", "a/whole.tex": whole})
     save({"a/deeper.tex": r"\subimport{b/}{last}", "a/b/last.tex": BAD})
@@ -237,7 +240,7 @@ def test_a_printed_mark_is_judged(body):
         (rf"\ifvmode{BAD}\fi", "Whether TeX prints this"),
         (r"\includeonly{part} \include{bad}", "leaves out bad.tex"),
         (r"\expandableinput{bad}", "into bad.tex"),
-        (r"\input{\jobname-bad}", "which file"),
+        (r"\input{\thepage}", "which file"),
         (r"\ifvmode\def\m{\input{bad}}\fi \m", "cannot follow"),
         (rf"\begin{{verbatim}}{BAD}", "has no \\end"),
         (rf"\iffalse{BAD}", "has no \\fi"),
@@ -269,7 +272,7 @@ def test_a_mark_that_is_not_printed_gets_a_warning(body):
 
 
 def test_latexs_own_commands_are_not_provided_again():
-    body = "\\providecommand{\\mu}{1}\n% qsym: mu\n$\\mu$"
+    body = "\\providecommand{\\mu}{1}\n% qsym: mu\n\\[\\mu\\]"
     assert outcomes(body) == ["holds"]
 
 

@@ -150,6 +150,7 @@ def test_nothing_of_an_equation_is_dropped(body):
             + "% qsym: 1\n$a$",
             "limit",
         ),
+        ("% qsym: 1024\n\\def\\n{10}$2^\\n$", "one character only"),
         (r"\input{m}", "reads itself"),
         (r"\input{absent}", "no file absent"),
         (r"\input{../outside}", "outside the manuscript's folder"),
@@ -188,7 +189,8 @@ def test_input_is_followed():
     Path("own.sty").write_text(r"\newcommand{\gap}{(\mu - \lambda)}")
     Path("parts/one.tex").write_text(f"\n{MARK}$1/\\gap$\n\\endinput\n{MARK}")
     text = r"\documentclass{article}\input{glyphtounicode}\usepackage{amsmath,own}\begin{document}"
-    paper = paper_of(f"{text}\\input{{parts/one}}\\input parts/one.tex \n{MARK}$1/\\gap$")
+    with pytest.warns(UserWarning, match="one.tex:5: TeX leaves this text out"):
+        paper = paper_of(f"{text}\\input{{parts/one}}\\input parts/one.tex \n{MARK}$1/\\gap$")
     place = str(Path("parts/one.tex:3"))
     assert [claim.location for claim in paper.claims.values()] == [place, place, "m.tex:3"]
     assert [verdict.status for verdict in paper.verify().values()] == ["proved"] * 3
