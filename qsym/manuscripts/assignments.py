@@ -8,7 +8,7 @@ from qsym.manuscripts.expansion import EXPANDABLE, Expander
 from qsym.manuscripts.inputs import INPUTS, Inputs
 from qsym.manuscripts.lexing import TexToken, spelled, tex
 from qsym.manuscripts.macros import Macro
-from qsym.manuscripts.standard import STANDARD
+from qsym.manuscripts.standard import PRINTING, STANDARD
 
 _BUILT_IN = {*STANDARD, *EXPANDABLE, *INPUTS, r"\let", r"\newif", r"\usepackage", r"\documentclass"}
 _LAYOUT = ("\\\\", r"\label", r"\tag", r"\par")
@@ -89,7 +89,8 @@ class Assignments:
             self._stream.push([token._replace(kind="unknown", text=r"\@twice", doubt=doubt)])
 
     def _assign(self, name: str, macro: Macro, definer: TexToken, is_global: bool) -> None:
-        command, doubt = definer._replace(kind="command", text=name), self._inputs.doubt
+        command = definer._replace(kind="command", text=name)
+        doubt = self._inputs.lasting_doubt if is_global else self._inputs.doubt
         old, is_relax = self._macros.of(command), self._macros.resolved(command).text == r"\relax"
         exists = not is_relax and self._macros.is_defined(command)
         cause = f"{definer.text} at {definer.place}"
@@ -131,11 +132,11 @@ class Assignments:
         is_standard = name in _BUILT_IN or name in self._macros.prelude or DEFINER.fullmatch(name)
         if file.is_published:
             return not is_plain or bool(is_standard or self._inputs.doubt) or "@" in name
-        if not (file.is_package or definer.depth):
-            return False
+        is_layout = name in _LAYOUT or (name in PRINTING and bool(self._inputs.lasting_doubt))
         if macro is None and not file.is_package and "@" not in definer.text:
-            return name in _LAYOUT
-        return name in _LAYOUT or (bool(is_standard) and not is_plain)
+            return is_layout or name in PRINTING
+        is_rebuilt = is_layout or (bool(is_standard) and not is_plain)
+        return is_rebuilt and (file.is_package or definer.depth > 0)
 
     def _recode(self, token: TexToken) -> None:
         if self._stream.single().text != "`" or (sign := self._stream.single().text[-1]) in "%\\":

@@ -3,7 +3,7 @@ r"""The files that TeX has open: ``\input`` and its kin, local packages, and ``\
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from qsym.errors import QsymError
@@ -37,6 +37,8 @@ class OpenFile:
     is_package: bool = False
     is_published: bool = False
     is_part: bool = False  # It is a document of its own, of which only the body is used.
+    options: list[str] | None = None  # A package's, if they are known.
+    declared: dict[str, list[TexToken]] = field(default_factory=dict)
     depths: tuple[int, int] = (1, 1)  # Of the groups and the conditionals around it.
 
 
@@ -51,6 +53,8 @@ class Inputs:
         self.in_preamble = self._has_class = False
         self._expander, self._stream = expander, expander.stream
         self._packages: set[Path] = set()
+        self._options: list[str] | None = []  # Those of the class, which packages get too.
+        self._passed: set[str] = set()
         self._only: list[str] | None = None
 
     @property
@@ -58,6 +62,11 @@ class Inputs:
         """Why TeX may not come to this point."""
         branch, group = self._expander.branches[-1], self._expander.macros.groups[-1]
         return branch.doubt or group.doubt or self.files[-1].doubt
+
+    @property
+    def lasting_doubt(self) -> str:
+        """For what outlasts a group, it also matters that an argument may be thrown away."""
+        return self.doubt or self._expander.macros.groups[-1].wrapper[0]
 
     def obeyed(self, token: TexToken) -> bool:
         """Carry out a command, if it is one about files."""
@@ -90,8 +99,17 @@ class Inputs:
             case r"\usepackage" | r"\documentclass" | r"\LoadClass":
                 if token.text == r"\documentclass":
                     self._has_class = self.in_preamble = True
-                stream.option()
                 self._load(token, ".sty" if token.text == r"\usepackage" else ".cls")
+            case r"\DeclareOption" if not stream.peek().is_sign("*"):
+                name = spelled(stream.argument())
+                self.files[-1].declared[name] = stream.argument()
+            case r"\ExecuteOptions":
+                self._run_options(token, _listed(stream.argument()))
+            case r"\ProcessOptions":
+                self._run_options(token, self.files[-1].options)
+            case r"\PassOptionsToPackage" | r"\PassOptionsToClass":
+                stream.argument()
+                self._passed.update(_listed(stream.argument()))
             case _:
                 return False
         return True
@@ -123,7 +141,7 @@ class Inputs:
         if self.files[-1].is_part or not self._has_class:
             self._stop(None)
             return False
-        if doubt := self.doubt:
+        if doubt := self.lasting_doubt:
             for file in self.files:
                 file.doubt = doubt
         else:
@@ -148,8 +166,8 @@ class Inputs:
 
     def _stop(self, last: Place | None) -> None:
         """Drop the rest of this file after its ``last`` line, unless that is in doubt."""
-        if self.doubt:
-            self.files[-1].doubt = self.doubt
+        if doubt := self.lasting_doubt:
+            self.files[-1].doubt = doubt
         else:
             self._stream.push([t for t in self._stream.in_file() if last and t.place <= last])
 
@@ -213,9 +231,26 @@ class Inputs:
 
     def _load(self, call: TexToken, suffix: str) -> None:
         """A package or a class in the manuscript's own folder holds its macros."""
+        given = self._stream.option() or []
         name, comma, others = self._name().partition(",")
-        self._stream.push(tex(rf"\usepackage{{{others}}}", call.place) if comma else [])
+        if comma:
+            self._stream.push(tex(rf"\usepackage[\x]{{{others}}}", call.place, x=given))
+        is_clear = not self.files[-1].is_package and "\\" not in spelled(given)
+        options = self._options + _listed(given) if is_clear and self._options is not None else None
+        if call.text == r"\documentclass":
+            self._options = options
         path = self._find(name.strip() + suffix, "", self.files[-1].folders)
         if path and path not in self._packages:
             self._packages.add(path)
             self.enter(path, self.files[-1].folders, is_package=True)
+            self.files[-1].options = None if name.strip() in self._passed else options
+
+    def _run_options(self, call: TexToken, options: list[str] | None) -> None:
+        form = r"\@undecided\x\fi" if options is None else r"\x"
+        for name, code in reversed(self.files[-1].declared.items()):
+            if options is None or name in options:
+                self._stream.push(tex(form, call.place, x=code))
+
+
+def _listed(tokens: list[TexToken]) -> list[str]:
+    return [item.strip() for item in spelled(tokens).split(",")]

@@ -150,9 +150,8 @@ class _MarkReader:
     def _mathematics(self, mathematics: Mathematics) -> None:
         if not self._waiting and not mathematics.marks:
             return
-        if self._waiting and mathematics.wrapper and not mathematics.error:
-            cause = f"qsym cannot tell whether {mathematics.wrapper} prints this."
-            mathematics = mathematics._replace(error=f"{cause} Put the mark inside its braces.")
+        if self._waiting and mathematics.doubt:
+            mathematics = mathematics._replace(error=mathematics.doubt)
         equations = equations_in(mathematics)
         for mark in [] if equations else mathematics.marks:
             self._mark(mark)

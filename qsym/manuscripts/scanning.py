@@ -17,14 +17,14 @@ class Mathematics(NamedTuple):
     """What stands between two delimiters, with no macro left in it.
 
     ``opener`` is $, $$, \\(, \\[ or an environment. With an ``error``, the tokens may not be what
-    TeX prints. ``wrapper`` is a package's command, opened since the last mark, that may drop it.
+    TeX prints. With a ``doubt``, TeX may leave them out, even if it comes to the last mark.
     """
 
     opener: str
     tokens: list[TexToken]
     place: Place
     error: str = ""
-    wrapper: str = ""
+    doubt: str = ""
 
     @property
     def marks(self) -> list[TexToken]:
@@ -66,24 +66,24 @@ class Scanner:
         return mathematics.tokens
 
     def _mathematics(self, first: TexToken, opener: str) -> Mathematics:
-        tex, errors = self._tex, []
+        tex = self._tex
         wrapper, marks = tex.groups.innermost.wrapper
-        wrapper *= marks == len(tex.marks)
-        if doubt := tex.inputs.doubt:
-            errors.append(unsure(doubt))
+        doubt = tex.inputs.doubt and unsure(tex.inputs.doubt)
+        if not doubt and marks == len(tex.marks):
+            doubt = f"qsym cannot tell whether {wrapper} prints this. Put the mark in its braces."
         if first.kind != "begin":
             tex.groups.open("$", is_mathematics=True)
         tex.expander.in_mathematics, tex.groups.caller = True, None
         tokens, is_closed = self._until_closed(opener)
         tex.expander.in_mathematics, tex.groups.caller = False, None
-        errors += [_refusal(token) for token in tokens if token.kind == "unknown"]
+        errors = [_refusal(token) for token in tokens if token.kind == "unknown"]
         if not is_closed:
             errors.append(f"The mathematics that {opener} opens is never closed.")
         if sign := tex.assignments.recoded_in(tokens):
             errors.append(rf"qsym cannot follow the \catcode of {sign}. Do without it here.")
         if first.kind != "begin":
             tex.groups.close("$")
-        return Mathematics(opener, tokens, first.place, errors[0] if errors else "", wrapper)
+        return Mathematics(opener, tokens, first.place, errors[0] if errors else "", doubt)
 
     def _until_closed(self, opener: str) -> tuple[list[TexToken], bool]:
         tokens: list[TexToken] = []

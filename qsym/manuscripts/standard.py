@@ -39,6 +39,7 @@ PRELUDE = r"""
 
 \def\InputIfFileExists#1#2{\IfFileExists{#1}{#2\input{#1}}} \let\@@input\input
 \def\@input#1{\InputIfFileExists{#1}{}{}} \let\RequirePackage\usepackage
+\let\RequirePackageWithOptions\usepackage \let\LoadClassWithOptions\LoadClass
 \let\inputfrom\import \let\includefrom\import \let\subinputfrom\subimport
 \let\subincludefrom\subimport \let\subfileinclude\subfile
 \newcommand\includestandalone[2][]{\subfile{#2}}

@@ -106,7 +106,7 @@ class Typesetter:
             kind = groups.innermost.kind
             groups.close(kind if kind[:1].isalpha() else r"\begingroup")
         elif name in self._hooks:
-            code = r"\@undecided\x\fi" if self.inputs.doubt else r"\x"
+            code = r"\@undecided\x\fi" if self.inputs.lasting_doubt else r"\x"
             if not self.inputs.files[-1].is_published:
                 self._hooks[name] += tex(code, token.place, x=stream.argument())
         elif name == r"\ensuremath":

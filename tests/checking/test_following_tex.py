@@ -18,8 +18,8 @@ from qsym.manuscripts.scanning import Mathematics, Scanner
 from qsym.manuscripts.typesetter import Fault
 
 PREAMBLE = r"""
-\documentclass{own}
-\usepackage{amsmath,mathtools,ifthen,etoolbox,verbatim,xcolor,style}
+\documentclass[wide]{own}
+\usepackage{amsmath,mathtools,ifthen,etoolbox,verbatim,xcolor} \usepackage[on]{style}
 \newcommand{\n}{1} \AtBeginDocument{\renewcommand{\n}{2}\def\same#1{#1}}
 \input{guarded} \input{guarded}
 \newif\ifdraft \newboolean{long} \newtoggle{short} \pagestyle{empty}
@@ -29,15 +29,17 @@ PREAMBLE = r"""
 \AtEndDocument{$[99]$}
 """
 FILES = {
-    "own.cls": r"\LoadClass{article} \newcommand{\fromclass}{5}",
-    "style.sty": r"\ProvidesPackage{style}\RequirePackage{style}\newif\if@on \@ontrue"
+    "own.cls": r"\DeclareOption{wide}{} \ProcessOptions \LoadClass{article} \newcommand{\fromclass}{5}",
+    "style.sty": r"\ProvidesPackage{style}\RequirePackage{style}\newif\if@on\def\width{0}"
+    r"\DeclareOption{on}{\@ontrue} \DeclareOption{wide}{\edef\width{\width1}}"
+    r"\DeclareOption{off}{\@onfalse} \ExecuteOptions{off} \ProcessOptions\relax"
     r"\newcommand\maybe[1]{\if@on#1\fi} \newcommand\starred{\@ifstar{6}{7}}",
     "guarded.tex": "\\ifdefined\\guard\\expandafter\\endinput\\fi\n\\def\\guard{}\n\\def\\once{8}",
     "part.tex": r"$[3\n]$ \def\n{4}",
     "early.tex": "\\ifdraft\\endinput\\fi\n$[1]$\\iftrue\\endinput\\fi $[2]$\n$[3]$",
 }
 FOLLOWED = r"""
-$[\same\n]$ $[\fromclass\once]$ \maybe{$[1]$} $[\starred*\starred]$
+$[\same\n]$ $[\fromclass\once\width]$ \maybe{$[1]$} $[\starred*\starred]$
 {\renewcommand{\n}{3} $[\n]$}
 \begingroup \def\n{3}\bgroup\def\n{4}\egroup $[\n]$ \endgroup
 \begin{center} \def\n{3} \end{center} \textbf{\def\n{4}} \mbox{\def\n{5}}
@@ -111,6 +113,8 @@ REFUSED = r"""
 \ExplSyntaxOn \cs_set:Npn \n {3} \ExplSyntaxOff $[\n]$
 \loop \edef\n{\n1} \ifnum\n<99 \repeat $[\n]$
 \deleted{$[3]$} $[4]$
+\deleted{\gdef\n{3}} $[\n]$
+\opt{short}{\endinput} $[3]$
 \replaced[id=A]{}{$[3]$}
 \sbox0{$[3]$} $[4]$
 \setbox0=\hbox{$[3]$} $[4]$
@@ -141,7 +145,7 @@ def document(body, preamble=PREAMBLE):
 
 def scanned(path):
     events = [x for x in Scanner(path) if isinstance(x, Mathematics | Fault)]
-    assert [x for x in events if isinstance(x, Fault) or x.error or x.wrapper] == []
+    assert [x for x in events if isinstance(x, Fault) or x.error or x.doubt] == []
     return [re.sub(r"[\s{}&]", "", spelled(x.tokens)) for x in events]
 
 
@@ -226,9 +230,7 @@ def test_what_cannot_be_followed_does_no_harm_elsewhere():
     ],
 )
 def test_a_printed_mark_is_judged(body):
-    whole = (
-        r"\documentclass[../main]{subfiles}\old{\begin{document}\input{bad}\end{document}"
-    )
+    whole = r"\documentclass[../main]{subfiles}\old{\begin{document}\input{bad}\end{document}"
     save({"a/bad.tex": BAD, "a/outer.tex": r"\input{bad}", "a/whole.tex": whole})
     save({"a/deeper.tex": r"\subimport{b/}{last}", "a/b/last.tex": BAD})
     assert outcomes(body + GOOD) == ["fails", "holds"]
