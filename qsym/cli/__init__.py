@@ -1,12 +1,15 @@
 """The command line: one file a command, and `output` for what they share."""
 
+import errno
 import gc
+import os
 import signal
 import sys
 import warnings
 
 import typer
 
+from qsym import exits
 from qsym.cli.check import check
 from qsym.cli.derive import derive
 from qsym.cli.export import export
@@ -20,7 +23,7 @@ from qsym.errors import QsymError
 
 app = typer.Typer(
     help="Derive and verify queueing formulas.\n\n"
-    "Exit codes: 0 holds, 1 refuted, 2 bad input, 3 undecided.",
+    "Exit codes: 0 holds, 1 refuted, 2 bad input, 3 undecided, 4 qsym or the system failed.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -49,7 +52,7 @@ def _options(
 
 
 def main() -> None:
-    """Run a command. Bad input gives one message and exit code 2."""
+    """Run a command. Whatever stops it gives one message, and never the code of a verdict."""
     gc.set_threshold(50_000)  # SymPy makes many small objects and few cycles
     if hasattr(signal, "SIGPIPE"):
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # typer would exit with 1, which is "refuted"
@@ -57,9 +60,34 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: print(f"qsym: {message}", file=sys.stderr)
+    warnings.showwarning = lambda message, *_, **__: exits.say(message)
+    try:
+        exits.end_start_up()
+        code = _run()
+    except QsymError as error:
+        exits.say(error)
+        code = BAD_INPUT
+    except BaseException as error:
+        code = exits.explain(error)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it ends, and complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(code)
+
+
+def _run() -> int:
+    """The command's exit code, once all of its output is written."""
+    if sys.stdout is None:
+        raise OSError(errno.EBADF, "it is closed")
     try:
         app()
-    except QsymError as error:
-        print(f"qsym: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+    except SystemExit as stop:
+        if stop.code == exits.INTERRUPTED:
+            raise KeyboardInterrupt from None
+        if isinstance(cause := stop.__context__, typer.Abort | OSError):  # typer makes these a 1
+            raise cause.__cause__ or cause from None
+        sys.stdout.flush()
+        return int(stop.code or 0)
+    return 0

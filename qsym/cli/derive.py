@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from qsym import notation
-from qsym.cli.output import Json, Query, assignments, print_json, time_limit
+from qsym.cli.output import Json, Query, assignments, deliver, print_json, time_limit
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.export.typesetting import latex as typeset
@@ -52,7 +52,7 @@ def derive(
         if json:
             print_json(_document(query, formula, steps, moments))
         elif latex:
-            print(_as_latex(formula, steps, moments))
+            deliver(_as_latex(formula, steps, moments), None, False)
         else:
             print(_as_text(formula, steps))
 

@@ -1,6 +1,7 @@
 """What the commands share: options, exit codes and ways to print."""
 
 import json
+import sys
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +12,7 @@ from sympy import Expr
 from qsym import notation
 from qsym.deadline import refused_after
 from qsym.errors import QsymError
-from qsym.files import write_file
+from qsym.files import file_path, write_file
 
 HOLDS, REFUTED, BAD_INPUT, UNDECIDED = range(4)
 _TIME_LIMIT = 300
@@ -24,7 +25,10 @@ At = Annotated[
     list[str] | None,
     typer.Option("--at", metavar="NAME=VALUE", help="A symbol's value; repeatable."),
 ]
-Output = Annotated[Path | None, typer.Option("-o", "--output", help="Write to this file.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", parser=file_path, metavar="FILE", help="Write to this file."),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 
 
@@ -34,8 +38,10 @@ def print_json(document: Any) -> None:
 
 
 def deliver(text: str, output: Path | None, force: bool) -> None:
-    """Print a text, or write it to the file that was asked for."""
+    """Print a document, or write it to the file that was asked for. It is UTF-8 on any console."""
     if output is None:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
         print(text, end="" if text.endswith("\n") else "\n")
     else:
         write_file(output, text, overwrite=force)

@@ -8,6 +8,7 @@ import typer
 from qsym.cli.output import Force, Output, deliver
 from qsym.cli.verify import Names
 from qsym.errors import QsymError
+from qsym.files import descriptor_of
 from qsym.manuscripts.loading import bundled, load
 from qsym.report.blocks import Block
 from qsym.report.description import describe
@@ -58,7 +59,7 @@ def _format(to: str | None, output: Path | None) -> str:
 def _refuse_to_replace(output: Path | None, force: bool, names: list[str]) -> None:
     """Say so before the work is done; and never write a report over the text that it is about."""
     try:
-        if output is None or not output.is_file():
+        if output is None or not output.is_file() or descriptor_of(output) is not None:
             return
         is_source = any(Path(name).exists() and output.samefile(name) for name in names)
     except OSError:

@@ -132,7 +132,9 @@ class Assignments:
         is_standard = name in _BUILT_IN or name in self._macros.prelude or DEFINER.fullmatch(name)
         if file.is_published:
             return not is_plain or bool(is_standard or self._inputs.doubt) or "@" in name
-        is_layout = name in _LAYOUT or (name in PRINTING and bool(self._inputs.lasting_doubt))
+        is_layout = name in _LAYOUT or (
+            name in PRINTING and file.is_package and bool(self._inputs.lasting_doubt)
+        )
         if macro is None and not file.is_package and "@" not in definer.text:
             return is_layout or name in PRINTING
         is_rebuilt = is_layout or (bool(is_standard) and not is_plain)

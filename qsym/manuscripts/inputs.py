@@ -151,7 +151,8 @@ class Inputs:
     def refuse_hidden_marks(self, command: TexToken) -> None:
         """A package's command may read a file whose name, or folder and name, follow it."""
         ahead = TokenStream([])
-        ahead.rest, names = self._stream.rest, []
+        ahead.rest = self._stream.rest
+        names: list[str] = []
         with suppress(QsymError):
             ahead.option()
             while len(names) < 2 and ahead.take("{"):

@@ -31,9 +31,19 @@ _IN_MATH = {
     r"\{": r"\lbrace ",
     r"\}": r"\rbrace ",
     r"\,": r"\thinspace ",
+    r"\:": r"\mskip 4mu ",
+    r"\>": r"\mskip 4mu ",
+    r"\;": r"\mskip 5mu ",
+    r"\!": r"\mskip -3mu ",
+    r"\|": r"\Vert ",
     r"\\": r"\cr ",
-    "}_": "} _ ",
+    "~": r"\ ",
+    "`": r"\text{‘}",
     "](": "] (",
+}
+# No backslash survives before these, so their wide forms stand in.
+_IN_MATH |= {
+    f"\\{sign}": rf"\text{{{wide}}}" for sign, wide in zip("%#&_$", "％＃＆＿＄", strict=True)
 }
 _MATH_SIGN = re.compile("|".join([r"\\text\{(?:\\.|\{\}|[^{}])*\}", *map(re.escape, _IN_MATH)]))
 # A dollar in an element of its own cannot pair with another.
@@ -137,4 +147,9 @@ def _math(latex: str) -> str:
         words = re.sub(r"\\[A-Za-z]+(?:\{\})?|[^\w .,:;=+-]|_", " ", match[0][6:-1])
         return rf"\text{{{words}}}"
 
-    return re.sub(" +", " ", _MATH_SIGN.sub(safe, latex)).strip()
+    text = re.sub(r"(?<=[A-Za-z0-9]) +_", "_", _MATH_SIGN.sub(safe, latex))
+    # An underscore opens no emphasis after a letter or a digit, or before a space.
+    text = re.sub(" +", " ", re.sub(r"(?<![A-Za-z0-9])_", " _ ", text))
+    # No line may start a list, and spaces at its ends are dropped.
+    text = re.sub(r"(?m)^ ?([-+]) ", r"\1", re.sub(r"(?m)\\ $", r"\\ {}", text))
+    return re.sub(" ?\n ?", "\n", text).strip()

@@ -29,7 +29,8 @@ PREAMBLE = r"""
 \AtEndDocument{$[99]$}
 """
 FILES = {
-    "own.cls": r"\DeclareOption{wide}{} \ProcessOptions \LoadClass{article} \newcommand{\fromclass}{5}",
+    "own.cls": r"\DeclareOption{wide}{} \ProcessOptions \LoadClass{article}"
+    r"\newcommand{\fromclass}{5}",
     "style.sty": r"\ProvidesPackage{style}\RequirePackage{style}\newif\if@on\def\width{0}"
     r"\DeclareOption{on}{\@ontrue} \DeclareOption{wide}{\edef\width{\width1}}"
     r"\DeclareOption{off}{\@onfalse} \ExecuteOptions{off} \ProcessOptions\relax"
