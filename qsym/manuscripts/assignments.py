@@ -28,7 +28,7 @@ class Assignments:
     def obeyed(self, token: TexToken) -> bool:
         """Carry out a command, if it assigns. It must see them all, since each ends a prefix."""
         name, prefixes = token.text, self._prefixes
-        self._prefixes = prefixes | {name} if name in _PREFIXES else set()
+        self._prefixes = prefixes | {name} if name in (*_PREFIXES, r"\relax") else set()
         if name in (r"\let", r"\newif") or DEFINER.fullmatch(name):
             self._define(token, prefixes | {r"\global"} if name[1] in "gx" else prefixes)
         elif name in (r"\catcode", r"\mathcode") and not self._inputs.files[-1].is_package:
@@ -51,6 +51,8 @@ class Assignments:
             if is_braced or operand.text.startswith(r"\if") or self._macros.of(operand):
                 self._stream.argument()
             self._blur(operand.text, token)
+        elif is_braced and token.text.startswith(r"\cs"):
+            self._blur(f"\\{operand.text.strip()}", token)
 
     def blur_effects(self, token: TexToken) -> set[str]:
         """A macro is not followed. Allow for what it may define, and give all its effects."""

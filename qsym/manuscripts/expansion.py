@@ -304,6 +304,8 @@ class Expander:
             if text.strip("+-") and self.stream.rest[0].text[:1].isspace():
                 break
             token = self.stream.single()
+            if token.kind == "command" and self.stream.peek().kind != "leave":
+                self.stream.push([self.stream.single()])  # TeX sees no space after a command.
             if self.macros.resolved(token).text not in _ENDS and self.expand(token):
                 continue
             if token.kind != "text" or token.text not in "0123456789" + "+-" * (not text):

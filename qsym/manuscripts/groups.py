@@ -61,7 +61,7 @@ class Groups:
             self.caller = self.close("{")
         elif sign == "&":
             self.next_cell()
-        elif sign == "*":
+        elif sign in ("*", "="):
             self.caller = caller
         elif sign in ("[", "<") and caller and not self._expander.in_mathematics:
             self._in_options.append(caller)

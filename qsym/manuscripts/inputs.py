@@ -3,7 +3,7 @@ r"""The files that TeX has open: ``\input`` and its kin, local packages, and ``\
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from qsym.errors import QsymError
@@ -55,6 +55,7 @@ class Inputs:
         self._packages: set[Path] = set()
         self._options: list[str] | None = []  # Those of the class, which packages get too.
         self._passed: set[str] = set()
+        self._written: set[str] = set()
         self._only: list[str] | None = None
 
     @property
@@ -92,10 +93,9 @@ class Inputs:
             case r"\endinput":
                 self._stop(token.place)
             case r"\documentclass" if self._has_class and not self.in_preamble:
-                self.files[-1].is_part = True
-                for inner in stream.in_file():
-                    if inner[:2] == ("begin", "document"):
-                        break
+                self._begin_part()
+            case r"\@writefilecontents":
+                self._written.add(self._name())
             case r"\usepackage" | r"\documentclass" | r"\LoadClass":
                 if token.text == r"\documentclass":
                     self._has_class = self.in_preamble = True
@@ -138,7 +138,12 @@ class Inputs:
 
     def end_document(self) -> bool:
         """Drop what follows, and say whether that is the end of all."""
-        if self.files[-1].is_part or not self._has_class:
+        if self.files[-1].is_part:  # Packages differ on the rest of such a file.
+            self.files[-1].doubt = r"the text after a part's \end{document}"
+            if self._expander.macros.groups[-1].kind == "document":
+                self._expander.macros.close()
+            return False
+        if not self._has_class:
             self._stop(None)
             return False
         if doubt := self.lasting_doubt:
@@ -164,6 +169,15 @@ class Inputs:
                 path = self._find(name, ".tex", self.files[-1].folders)
             if path and path.suffix == ".tex" and self._may_have_marks(path):
                 raise QsymError(rf"qsym cannot follow {command.text} into {path}. Use \input.")
+
+    def _begin_part(self) -> None:
+        self.files[-1].is_part = True
+        for token in self._stream.in_file():
+            if token[:2] == ("begin", "document"):
+                break
+        leak = f"the package that reads {Path(self.files[-1].end.text).name}"
+        macros = self._expander.macros
+        macros.open(replace(macros.groups[-1], kind="document", leak=leak, saved={}))
 
     def _stop(self, last: Place | None) -> None:
         """Drop the rest of this file after its ``last`` line, unless that is in doubt."""
@@ -203,7 +217,10 @@ class Inputs:
         search = self._expander.macros.table.get(r"\input@path")
         listed = re.findall(r"\{([^{}]*)\}", spelled(search.body)) if search else []
         names = (str(PurePosixPath(folder, name)) for folder in (*folders, "", *listed))
-        return next(filter(None, (self.folder.find(x, suffix) for x in names)), None)
+        path = next(filter(None, (self.folder.find(x, suffix) for x in names)), None)
+        if not path and not self._written.isdisjoint((name, name + suffix)):
+            raise QsymError(f"The manuscript writes {name} itself. Run LaTeX on it first.")
+        return path
 
     def _exists(self, tokens: list[TexToken]) -> bool | None:
         """A file that is not here, and is no .tex file, may be one of TeX's own."""

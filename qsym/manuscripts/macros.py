@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qsym.manuscripts.lexing import TexToken
-from qsym.manuscripts.standard import STANDARD
+from qsym.manuscripts.standard import HOOK, STANDARD
 
 _DEFINER = r"\\(?:[egx]?def|let|(?:re)?newcommand|providecommand)"
 _DEFINED = re.compile(
@@ -76,6 +76,7 @@ class Macros:
         self.groups = [Group("")]
         self.open_kinds: Counter[str] = Counter()
         self._levels: dict[str, int] = {}
+        self._hooked: dict[str, Macro] = {}
         self._own: set[str] = set()
 
     def note_names(self, source: str) -> None:
@@ -105,7 +106,7 @@ class Macros:
         level = 0 if is_global else len(self.groups) - 1
         if level and self._levels.get(name, 0) != level:
             self.groups[-1].saved[name] = self.table.get(name), self._levels.get(name, 0)
-        self.table[name], self._levels[name] = macro, level
+        self.table[name], self._levels[name] = self._hooked.get(name, macro), level
 
     def blur(self, name: str, cause: str, other: Macro | None, is_global: bool = False) -> None:
         """From here on a command has its old meaning or another, and none can say which."""
@@ -137,4 +138,5 @@ class Macros:
                 self.table |= {name: old} if old else {}
                 if cause := group.leak or leak:
                     self.blur(name, cause, inner)
+                    self._hooked |= {name: self.table[name]} if HOOK.match(cause) else {}
         return group

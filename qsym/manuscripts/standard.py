@@ -44,7 +44,8 @@ PRELUDE = r"""
 \let\subincludefrom\subimport \let\subfileinclude\subfile
 \newcommand\includestandalone[2][]{\subfile{#2}}
 
-\def\verbatim{\@skipbody} \let\filecontents\verbatim \cslet{filecontents*}\verbatim
+\def\verbatim{\@skipbody} \newcommand\filecontents[2][]{\@writefilecontents{#2}\@skipbody}
+\cslet{filecontents*}\filecontents
 \def\excludecomment#1{\csdef{#1}{\@skipbody}\csdef{end#1}{}} \let\excludeversion\excludecomment
 \def\includecomment#1{\csdef{#1}{\endgroup}\csdef{end#1}{}} \def\includeversion#1{\csdef{#1}{}}
 \def\specialcomment#1#2#3{\csdef{#1}{\endgroup#2}\csdef{end#1}{#3}}
@@ -98,7 +99,7 @@ STANDARD |= ARITIES.keys() | _commands(
 )
 # A command of some package that may define the command after it.
 DEFINING = re.compile(
-    r"\\(?:.*(?:def|[mM]acro|[cC]ommand|cmd|appto|preto|addto)|(?:future|cs)let|letcs|foreach|@t?for"
+    r"\\(?:.*(?:def|[mM]acro|[cC]ommand|cmd|appto|preto|addto)|futurelet|letcs|cs.{4,}|foreach|@t?for"
     r"|FP[a-z]+|(?:re)?new.+|(?:New|Renew|Declare(?!Math(?:Symbol|Alphabet|Accent))).+)X?"
 )
 # A command of some package that may read a file as LaTeX.
@@ -107,5 +108,7 @@ READING = re.compile(
 )
 # Such a test takes its branches as arguments, and has no \fi.
 WITHOUT_FI = re.compile(r"\\if(?:f$|thenelse|(?:un)?def|cs|bool|toggle|str|blank|num.|dim.|.*TF$)")
+# What these are given is obeyed again and again.
+HOOK = re.compile(r"\\(?:every|AddToHook|(?:At|Before|After)(?:Begin|End)Environment)")
 # Each cell of these is a group.
 ALIGNMENT = re.compile("align|array|tabular|table$|matrix|cases|gather|multline|split")

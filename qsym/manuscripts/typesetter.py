@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from qsym.errors import QsymError
 from qsym.manuscripts.assignments import Assignments
-from qsym.manuscripts.expansion import Expander
+from qsym.manuscripts.expansion import EXPANDABLE, Expander
 from qsym.manuscripts.groups import Groups
 from qsym.manuscripts.inputs import LOADERS, Inputs
 from qsym.manuscripts.lexing import Place, TexToken, spelled, tex
@@ -137,7 +137,7 @@ class Typesetter:
             groups.open(name)
         elif name == r"\right":
             groups.close(r"\left")
-        elif name in (r"\string", r"\meaning", r"\show"):
+        elif name in (r"\string", r"\meaning", r"\show", r"\noexpand"):
             self.stream.single()
         elif name in (r"\aftergroup", r"\globaldefs"):
             groups.innermost.leak = cause
@@ -149,10 +149,17 @@ class Typesetter:
         else:
             is_test = name.lstrip("\\@").lower().startswith("if") and name != r"\iff"
             groups.caller = Group("{", cause * is_test, cause, (cause, len(self.marks)))
-            if DEFINING.fullmatch(name):
+            if is_test:
+                self._skip_operands()
+            elif DEFINING.fullmatch(name):
                 self.assignments.blur_operand(token)
             elif READING.match(name):
                 self.inputs.refuse_hidden_marks(token)
+
+    def _skip_operands(self) -> None:
+        r"""As in ``\ifdefempty\x{…}{…}``."""
+        while (token := self.stream.peek()).kind == "command" and token.text not in EXPANDABLE:
+            self.stream.single()
 
     def _begin(self, token: TexToken) -> bool:
         if token.text == "document":
@@ -192,8 +199,9 @@ class Typesetter:
         if token.text != r"\comment":
             return False
         kind = self.groups.innermost.kind
-        is_own = f"\\{kind}" in self._macros.table and not self.stream.peek().is_sign("{")
-        return kind == "comment" or is_own
+        opener, following = self._macros.table.get(f"\\{kind}"), self.stream.peek()
+        has_note = following.is_sign("{") and following.depth == token.depth
+        return kind == "comment" or (opener is not None and (opener.is_alias or not has_note))
 
     def _take_body(self, command: TexToken) -> None:
         r"""Drop the rest of the environment, or make it the macro ``\BODY`` for some code."""

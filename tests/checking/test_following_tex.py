@@ -89,6 +89,8 @@ $[\n\def\n{3}\n]$
 \InputIfFileExists{part}{\def\n{5}}{$[6]$} \InputIfFileExists{absent}{$[7]$}{$[8]$}
 \IfFileExists{part.tex}{\def\n{3}}{\def\n{4}}
 \input{early}
+\ifnum1=\n 0 \else\ifnum20=\n 0 $[3]$\fi\fi {\global\relax\def\n{4}} \def\m{\def\n{5}}\noexpand\m
+\begin{hide} {\bf Note} $[3]$ \end{hide}
 \renewcommand{\(}{[} \def\){]} $\(3\)$
 \newcommand\bv{\begin{verbatim}} \textcolor{red}{\def\n{3}$[\n]$}
 """.strip().splitlines()
@@ -110,6 +112,9 @@ REFUSED = r"""
 \pgfmathsetmacro{\n}{1 + 2} $[\n]$
 \chardef\n=51 $[\n]$
 \appto\n{3} $[\n]$
+\csappto{n}{3} $[\n]$
+\ifdefempty\n{\def\n{3}}{\def\n{4}} $[\n]$
+\everymath={\def\m{3}} \def\m{4} $[\m]$
 \newcommand{\n}{3} $[\n]$
 \ExplSyntaxOn \cs_set:Npn \n {3} \ExplSyntaxOff $[\n]$
 \loop \edef\n{\n1} \ifnum\n<99 \repeat $[\n]$
@@ -242,6 +247,7 @@ def test_a_printed_mark_is_judged(body):
     [
         (rf"\ifvmode{BAD}\fi", "Whether TeX prints this"),
         (r"\includeonly{part} \include{bad}", "leaves out bad.tex"),
+        (r"\begin{filecontents}{a.sty} \end{filecontents} \usepackage{a}", "Run LaTeX"),
         (r"\expandableinput{bad}", "into bad.tex"),
         (r"\input{\thepage}", "which file"),
         (r"\ifvmode\def\m{\input{bad}}\fi \m", "cannot follow"),
