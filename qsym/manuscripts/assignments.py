@@ -8,7 +8,7 @@ from qsym.manuscripts.expansion import EXPANDABLE, Expander
 from qsym.manuscripts.inputs import INPUTS, Inputs
 from qsym.manuscripts.lexing import TexToken, spelled, tex
 from qsym.manuscripts.macros import Macro
-from qsym.manuscripts.standard import PRINTING, STANDARD
+from qsym.manuscripts.standard import LETTERS, PRINTING, STANDARD
 
 _BUILT_IN = {*STANDARD, *EXPANDABLE, *INPUTS, r"\let", r"\newif", r"\usepackage", r"\documentclass"}
 _LAYOUT = ("\\\\", r"\label", r"\tag", r"\par")
@@ -132,15 +132,18 @@ class Assignments:
         file = self._inputs.files[-1]
         is_plain = macro is not None and not _INTERNAL.search(spelled(macro.body))
         is_standard = name in _BUILT_IN or name in self._macros.prelude or DEFINER.fullmatch(name)
-        if file.is_published:
-            return not is_plain or bool(is_standard or self._inputs.doubt) or "@" in name
-        is_layout = name in _LAYOUT or (
-            name in PRINTING and file.is_package and bool(self._inputs.lasting_doubt)
-        )
-        if macro is None and not file.is_package and "@" not in definer.text:
-            return is_layout or name in PRINTING
-        is_rebuilt = is_layout or (bool(is_standard) and not is_plain)
-        return is_rebuilt and (file.is_package or definer.depth > 0)
+        is_sure = is_plain and not self._inputs.lasting_doubt
+        if file.is_published and (is_standard or name not in self._macros.table):
+            return not is_sure or "@" in name or bool(is_standard and name not in LETTERS)
+        if file.is_package:
+            is_rebuilt = not (is_sure if name in PRINTING else is_plain)
+        elif macro is None and "@" not in definer.text:
+            return name in _LAYOUT or name in PRINTING
+        elif definer.depth:  # It may come from a macro of a class.
+            is_rebuilt = not is_plain
+        else:
+            return False
+        return name in _LAYOUT or (bool(is_standard) and is_rebuilt)
 
     def _recode(self, token: TexToken) -> None:
         if self._stream.single().text != "`" or (sign := self._stream.single().text[-1]) in "%\\":

@@ -252,6 +252,7 @@ class Inputs:
         given = self._stream.option() or []
         name, comma, others = self._name().partition(",")
         if comma:
+            self._stream.reads += len(others)
             self._stream.push(tex(rf"\usepackage[\x]{{{others}}}", call.place, x=given))
         is_clear = not self.files[-1].is_package and "\\" not in spelled(given)
         options = self._options + _listed(given) if is_clear and self._options is not None else None

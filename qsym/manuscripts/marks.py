@@ -153,8 +153,10 @@ class _MarkReader:
         if self._waiting and mathematics.doubt:
             mathematics = mathematics._replace(error=mathematics.doubt)
         equations = equations_in(mathematics)
-        for mark in [] if equations else mathematics.marks:
-            self._mark(mark)
+        placed = {mark for equation in equations for mark in equation.marks}
+        for mark in mathematics.marks:
+            if mark not in placed:
+                self._mark(mark)
         for equation in equations:
             for mark in equation.marks:
                 self._mark(mark)

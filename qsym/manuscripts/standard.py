@@ -84,23 +84,27 @@ PRINTING = _commands(
 # A macro after one of these is a whole argument, as in \frac\a\b.
 ARITIES = dict.fromkeys(_commands("frac dfrac tfrac binom dbinom tbinom"), 2)
 ARITIES |= dict.fromkeys(_commands("bar hat tilde"), 1)
-# These are defined in every document, so \providecommand leaves them as they are.
-STANDARD = PRINTING - _commands("chapter hl alert only uncover visible onslide pause")
-STANDARD |= ARITIES.keys() | _commands(
+LETTERS = _commands(
     """alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi
     pi varpi rho varrho sigma varsigma tau upsilon phi varphi chi psi omega Gamma Delta Theta Lambda
-    Xi Pi Sigma Upsilon Phi Psi Omega ell infty partial prime ast star cdot times div pm mp le leq
-    ge geq ne neq approx sim simeq equiv to in mid vert lbrace rbrace lfloor rfloor lceil rceil sum
-    prod int lim min max sup inf exp log ln sin cos tan det Pr Re Im sqrt over choose overline
-    widehat widetilde vec dot dots ldots cdots left right big Big bigg Bigg mathrm mathbf mathit
-    mathcal mathsf mathbb operatorname displaystyle limits empty
-    @empty space tag nonumber notag relax boxed ensuremath a b c d i j k l o r t u v H L O P S
-    , ; : ! \\ { } | [ ] ( )"""
+    Xi Pi Sigma Upsilon Phi Psi Omega ell a b c d i j k l o r t u v H L O P S"""
+)
+# These are defined in every document, so \providecommand leaves them as they are.
+STANDARD = PRINTING - _commands("chapter hl alert only uncover visible onslide pause")
+STANDARD |= LETTERS | ARITIES.keys()
+STANDARD |= _commands(
+    """infty partial prime ast star cdot times div pm mp le leq ge geq ne neq approx sim simeq equiv
+    to in mid vert lbrace rbrace lfloor rfloor lceil rceil sum prod int lim min max sup inf exp log
+    ln sin cos tan det Pr Re Im sqrt over choose overline widehat widetilde vec dot dots ldots cdots
+    left right big Big bigg Bigg mathrm mathbf mathit mathcal mathsf mathbb operatorname limits tag
+    displaystyle empty @empty space nonumber notag relax boxed ensuremath , ; : ! \\ { }
+    | [ ] ( )"""
 )
 # A command of some package that may define the command after it.
 DEFINING = re.compile(
     r"\\(?:.*(?:def|[mM]acro|[cC]ommand|cmd|appto|preto|addto)|futurelet|letcs|cs.{4,}|foreach|@t?for"
-    r"|FP[a-z]+|(?:re)?new.+|(?:New|Renew|Declare(?!Math(?:Symbol|Alphabet|Accent))).+)X?"
+    r"|FP[a-z]+|new(?:count|dimen|skip|toks|box|length|savebox)"
+    r"|(?:New|Renew|Declare(?!Math(?:Symbol|Alphabet|Accent))).+)X?"
 )
 # A command of some package that may read a file as LaTeX.
 READING = re.compile(

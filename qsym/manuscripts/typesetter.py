@@ -105,10 +105,9 @@ class Typesetter:
         elif name == r"\endgroup":
             kind = groups.innermost.kind
             groups.close(kind if kind[:1].isalpha() else r"\begingroup")
-        elif name in self._hooks:
+        elif name in self._hooks and not self.inputs.files[-1].is_published:
             code = r"\@undecided\x\fi" if self.inputs.lasting_doubt else r"\x"
-            if not self.inputs.files[-1].is_published:
-                self._hooks[name] += tex(code, token.place, x=stream.argument())
+            self._hooks[name] += tex(code, token.place, x=stream.argument())
         elif name == r"\ensuremath":
             inside = r"\x" if self.expander.in_mathematics else r"\(\x\)"
             stream.push(tex(inside, token.place, x=stream.argument()))
@@ -158,7 +157,9 @@ class Typesetter:
 
     def _skip_operands(self) -> None:
         r"""As in ``\ifdefempty\x{…}{…}``."""
-        while (token := self.stream.peek()).kind == "command" and token.text not in EXPANDABLE:
+        while (token := self.stream.peek()).kind == "command":
+            if token.text in EXPANDABLE or token.text in LOADERS:
+                break
             self.stream.single()
 
     def _begin(self, token: TexToken) -> bool:

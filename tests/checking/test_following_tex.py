@@ -128,6 +128,7 @@ REFUSED = r"""
 \catcode`3=13 \def3{4} $[3]$
 \begin{align} [\n] \gdef\n{3} \end{align}
 """.strip().splitlines()
+LICENCE = "% It may be distributed under the LaTeX Project Public License.\n"
 GOOD = "\n% qsym: 1\n$1$\n"
 BAD = "\n% qsym: 1\n$2$\n"
 
@@ -223,7 +224,7 @@ def test_what_cannot_be_followed_does_no_harm_elsewhere():
         r"\subfile{a/whole}",
         r"\includestandalone[width=1cm]{a/whole}",
         r"\def\input@path{{a/}} \InputIfFileExists{bad}{}{}",
-        r"\newcommand\chapterfile[1]{\include{a/#1}} \chapterfile{bad}",
+        r"\newcommand\chapterfile[1]{\include{a/#1}} \newpage\chapterfile{bad}",
         "\\ifdraft\\endinput\\fi" + BAD,
         "\\ifdraft\\end{document}\\fi" + BAD,
         rf"\includecomment{{comment}} \begin{{comment}}{BAD}\end{{comment}}",
@@ -278,6 +279,14 @@ def test_a_mark_that_may_be_printed_is_an_error(body, words):
 def test_a_mark_that_is_not_printed_gets_a_warning(body):
     with pytest.warns(UserWarning, match=r"main.tex:\d+: TeX leaves this text out"):
         assert outcomes(GOOD + body) == ["holds"]
+
+
+@pytest.mark.parametrize(("heading", "outcome"), [("", "cannot follow"), (LICENCE, "holds")])
+def test_a_published_package_counts_as_installed(heading, outcome):
+    code = r"\newcommand\half{\frac12} \ifpdf\renewcommand\mu{\nu}\fi"
+    save({"copy.sty": heading + code})
+    (found,) = outcomes("% qsym: mu/2\n\\[\\half\\mu\\]", r"\usepackage{copy}")
+    assert outcome in found
 
 
 def test_latexs_own_commands_are_not_provided_again():
