@@ -49,12 +49,12 @@ def write_file(path: str | os.PathLike[str], content: str | bytes, overwrite: bo
             raise QsymError(f"{path} is not a plain file. Choose another name.")
         if old and not overwrite:
             raise QsymError(f"{path} exists. Choose another name, or replace it with --force.")
-        _replace(target, data, old)
+        _put_in_place(target, data, old)
     except OSError as error:
         raise QsymError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 
 
-def _replace(target: Path, data: bytes, old: os.stat_result | None) -> None:
+def _put_in_place(target: Path, data: bytes, old: os.stat_result | None) -> None:
     """The new file takes the old one's mode, and its owner where that is allowed."""
     draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
     mode = 0o600 if old else 0o666
