@@ -4,14 +4,13 @@ Loading qsym takes a second, and comes before any code of the command. So the pa
 module first, and it stands guard from then on if qsym is the program that is being run.
 """
 
-import os
 import signal
 import sys
 from contextlib import suppress
 from pathlib import PurePath
-from typing import NoReturn
 
 FAILED, INTERRUPTED = 4, 130
+_held_back: list[int] = []
 
 
 def say(message: object) -> None:
@@ -37,14 +36,17 @@ def explain(error: BaseException) -> int:
 
 
 def end_start_up() -> None:
-    """From here on Ctrl-C is an exception again, so that a half-written file is removed."""
-    if signal.getsignal(signal.SIGINT) is _stop_loading:
+    """Raise the Ctrl-C that was held back, if there was one, and hold back no more."""
+    if signal.getsignal(signal.SIGINT) is _hold_back:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+    if _held_back:
+        raise KeyboardInterrupt
 
 
-def _stop_loading(*_: object) -> NoReturn:
-    """An exception would not do: modules in C turn it into an ImportError, or drop it."""
-    os._exit(explain(KeyboardInterrupt()))
+def _hold_back(number: int, _: object) -> None:
+    """A module that is loading may drop an exception. A second Ctrl-C does not wait."""
+    _held_back.append(number)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _is_the_program() -> bool:
@@ -55,6 +57,6 @@ def _is_the_program() -> bool:
 
 
 if _is_the_program():
-    sys.excepthook = lambda _, error, __: os._exit(explain(error))
+    sys.excepthook = lambda _, error, __: sys.exit(explain(error))
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _stop_loading)
+        signal.signal(signal.SIGINT, _hold_back)
