@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 from qsym.errors import QsymError
 from qsym.manuscripts.lexing import Place, TexToken, TokenStream, spelled
-from qsym.manuscripts.macros import Macros
 from qsym.manuscripts.scanning import Mathematics
 
 _LAYOUTS = ("split", "aligned", "alignedat", "gathered", "multlined")
@@ -17,6 +16,7 @@ _OPERATOR = r"(?:[-+−*/=≈]|\\(?:times|cdot|approx)(?![a-z]))"
 _GOES_ON = re.compile(rf"{_SPACE}(?:{_OPERATOR}|\\text\{{\s*(?:where|with|for|if)\b)")
 _IS_OPEN = re.compile(rf"{_OPERATOR}{_SPACE}(?:\\right\.)?$")
 _REMARK = re.compile(rf"{_SPACE}\(?\\(?:text(?:rm|it)?|mbox)\{{")
+_LONG_POWER = re.compile(r"\^\s*(?:[0-9]\.?[0-9]|[-(]\s*[\w\\])")
 _MATHS_IN_TEXT = re.compile(r"\\(?:text|mbox)\{([^{}$]*)\$([^$]*)\$([\s.,]*)\}")
 
 
@@ -58,12 +58,12 @@ class _Row:
         return f"{main} {rest}" if _GOES_ON.match(rest) else rf"{main.rstrip(' ,')}, \quad {rest}"
 
 
-def equations_in(mathematics: Mathematics, macros: Macros) -> list[SourceEquation]:
+def equations_in(mathematics: Mathematics) -> list[SourceEquation]:
     """The equations of a display. A row starts a new one if it has a left side of its own."""
     try:
-        if not mathematics.is_closed:
-            raise QsymError(f"The mathematics that {mathematics.opener} opens is never closed.")
-        rows = _rows(mathematics.opener, TokenStream(macros.expanded(mathematics.tokens)))
+        if mathematics.error:
+            raise QsymError(mathematics.error)
+        rows = _rows(mathematics.opener, TokenStream(mathematics.tokens))
     except QsymError as error:
         start = spelled(mathematics.tokens[:200])
         return [SourceEquation(mathematics.place, start, "", mathematics.marks, str(error))]
@@ -86,6 +86,9 @@ def _rows(opener: str, stream: TokenStream) -> list[_Row]:
             row.labels.insert(
                 0 if token.text == r"\label" else len(row.labels), spelled(stream.argument())
             )
+        elif token.is_command(r"\intertext", r"\shortintertext"):
+            if any(inner.kind == "mark" for inner in stream.argument()):
+                raise QsymError(f"A mark stands in {token.text}. Put it before its row.")
         elif token.is_display or (environment and token.text.rstrip("*") in _LAYOUTS):
             if token.kind == "begin":
                 _skip_arguments(token, stream)
@@ -138,4 +141,7 @@ def _equation(rows: list[_Row], paired: bool, shared: list[str]) -> SourceEquati
     labels = [label for row in rows for label in row.labels] + shared
     place = next(token.place for row in rows for token in row.tokens)
     marks = [mark for row in rows for mark in row.marks]
-    return SourceEquation(place, " ".join(text.split()), labels[0] if labels else "", marks)
+    equation = SourceEquation(place, " ".join(text.split()), labels[0] if labels else "", marks)
+    if power := _LONG_POWER.search(text):
+        equation.error = f"In {power[0]}, TeX raises one character only. Put the power in braces."
+    return equation
