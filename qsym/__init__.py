@@ -3,7 +3,7 @@
 docs/architecture.md tells which package does what. Each opens with a guide to its files.
 """
 
-from qsym import laws, models
+from qsym import exits, laws, models  # noqa: F401 (exits guards the loading of the rest)
 from qsym.algebra.transforms import s
 from qsym.core.formula import Formula
 from qsym.core.variables import RandomTime

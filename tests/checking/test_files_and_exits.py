@@ -1,6 +1,7 @@
 """What the command does to files, and how it ends when something goes wrong."""
 
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -112,3 +113,20 @@ def test_stdout_as_a_file_adds_to_its_log():
 def test_a_document_is_utf_8_on_any_console():
     Path("λé.tex").write_text("% qsym: 1\n$1$")
     assert "λé" in program("report", "λé.tex", PYTHONIOENCODING="latin-1").stdout.decode()
+
+
+def test_ctrl_c_while_qsym_is_loading():
+    Path("secrets.py").write_text("import signal\nsignal.raise_signal(2)\nrandbits = None")
+    run = subprocess.run(
+        [sys.executable, "-m", "qsym", "models"],
+        capture_output=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert (run.returncode, run.stderr) == (130, b"qsym: Interrupted.\n")
+
+
+def test_a_broken_dependency_is_no_verdict():
+    Path("mpmath.py").write_text("raise ImportError('too old')")
+    run = program("models")
+    assert (run.returncode, run.stderr.count(b"\n")) == (4, 1)
+    assert b"Unexpected ImportError" in run.stderr

@@ -189,3 +189,9 @@ def test_b_is_one_time_throughout_a_formula():
         check(MG1.standby().lst(), r"(1-\lambda E[B])(s+\lambda-\lambda B^*(s))B^*(s)/s")
     text = r"\frac{E[S]}{E[B]} (s+\lambda-\lambda B^*(s))B^*(s)/s"
     assert check(MG1.standby().lst(), text).reason == "an exact identity on the whole domain"
+
+
+def test_braces_are_no_brackets_in_a_side_without_a_command():
+    """TeX prints this as 1 - a², and a macro such as {#1}^2 gives it."""
+    with pytest.raises(QsymError, match="Braces print as nothing"):
+        check("(1 - a)^2", "x = {1 - a}^2")

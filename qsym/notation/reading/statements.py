@@ -269,7 +269,8 @@ def _read(
     if relations and not sides[0]:
         raise Mistake("A value is missing before this relation.", relations[0].at)
     rows = list(map(parse, sides))
-    reader = Reader(declared, Budget(sum(map(len, sides))), is_latex="\\" in text)
+    # Only in text from a PDF are braces sure to have been seen.
+    reader = Reader(declared, Budget(sum(map(len, sides))), "\\" in text or text.isascii())
     if index_range:
         _check_range(reader, index_range)
     values = [_value(reader, row, side) for row, side in zip(rows, sides, strict=True)]
