@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 import typer
 
@@ -12,6 +12,7 @@ from qsym.core.formula import Formula
 from qsym.manuscripts.loading import bundled, load
 from qsym.verify.claims import Finding
 from qsym.verify.papers import Paper
+from qsym.verify.verdicts import BY_DEFINITION, Status
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -104,11 +105,13 @@ def _print_paper(console: "Console", paper: Paper, results: list[_Result]) -> No
     table = Table(box=None, pad_edge=False)
     table.add_column("claim", overflow="fold")
     table.add_column("verdict", no_wrap=True)
+    table.add_column("basis", no_wrap=True)
     table.add_column("about")
     for finding, _ in results:
         claim, status = finding.claim, finding.verdict.status
         about = f"{claim.about} ({claim.note})" if claim.note else claim.about
-        table.add_row(claim.id, Text("error" if finding.error else status, _COLOURS[status]), about)
+        verdict = Text("error" if finding.error else status, _COLOURS[status])
+        table.add_row(claim.id, verdict, finding.verdict.basis, about)
     console.print(table)
     for result in results:
         finding = result.finding
@@ -139,10 +142,14 @@ def _details(result: _Result) -> dict[str, str | None]:
     claim, verdict = result.finding.claim, result.finding.verdict
     details: dict[str, str | None] = {}
     if not verdict.holds or verdict.reading is None or claim.subject is None:
-        details["printed"] = " ".join(claim.printed.split())
+        details["printed"] = " ".join((claim.words or claim.printed).split())
+    if claim.words:
+        details["read as"] = claim.printed
     if verdict.reading is not None and claim.subject is not None:
         details["read as"] = notation.to_text(verdict.reading)
         details["where"] = ", ".join(map(notation.to_text, verdict.definitions))
+    if verdict.basis == "definition":
+        details["basis"] = BY_DEFINITION
     if verdict.status == "refuted":
         details |= _cure(result.finding)
     if verdict.counterexample:
@@ -172,8 +179,15 @@ def _summary(results: list[_Result]) -> str:
     findings = [result.finding for result in results]
     counts = Counter(finding.verdict.status for finding in findings if not finding.error)
     errata = sum(f.claim.erratum is not None and f.outcome == "holds" for f in findings)
-    parts = [f"{counts[status]} {status}" for status in _COLOURS]  # type: ignore[index]
-    parts[2] += f" ({errata} of them recorded errata)" if errata else ""
+    given = Counter(
+        f.verdict.status for f in findings if f.verdict.basis == "definition" and not f.error
+    )
+    parts = []
+    for status in get_args(Status):
+        apart = f"{counts[status] - given[status]} derived, {given[status]} by definition"
+        recorded = f"{errata} of them recorded errata" if errata and status == "refuted" else ""
+        remarks = "; ".join(filter(None, [recorded, apart * bool(given[status])]))
+        parts.append(f"{counts[status]} {status}" + f" ({remarks})" * bool(remarks))
     others = {
         "in error": sum(finding.error is not None for finding in findings),
         "wrongly recorded as errata": sum(bool(f.claim.erratum and f.verdict) for f in findings),

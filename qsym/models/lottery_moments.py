@@ -142,15 +142,57 @@ class LotteryMoments:
             self._queue[_plus((0,) * self._size, j)] = rate * self._ring.inverse(self._weights[j])
         for d in range(2, degree + 1):
             couplings = {g: list(self._one_service(g, 0)) for g in _of_degree(d, self._size)}
-            self._solved(self._queue, d, self._weight, couplings, {})
+            sources = {g: self._other_starts(g, 0) for g in couplings}
+            self._solved(self._queue, d, self._weight, couplings, sources)
+
+    def _other_starts(self, powers: Powers, extra: int) -> Poly:
+        """The rate of services that follow no lottery, times E[X^extra n^(α)] at their end."""
+        return self._ring.zero
+
+    def _rest(self, powers: Powers, r: int) -> Poly:
+        """E[R^r n^(α)], for the time R from an arrival to the next lottery, and the others n there."""
+        terms = self._one_service(powers, r + 1)
+        won = self._ring.sum(self._ring.times(f, self._queue[target]) for target, f in terms)
+        return (won + self._other_starts(powers, r + 1)) / (r + 1)
 
     def on_arrival(self, i: int, k: int) -> Poly:
         """The k-th moment of the wait from arrival: the rest of a service, and then the lottery."""
-        ring = self._ring
         self._starts(k + 1)
-        return ring.sum(
-            ring.product([c, factor, self._queue[target]]) * math.comb(k, r) / (r + 1)
+        return self._ring.sum(
+            self._ring.times(c, self._rest(powers, r)) * math.comb(k, r)
             for r in range(k + 1)
             for powers, c in self._polynomial(i, k - r).items()
-            for target, factor in self._one_service(powers, r + 1)
         )
+
+
+class ProductionMoments(LotteryMoments):
+    """The same lotteries, each held when a product is ready. All classes have one law.
+
+    A kept product (variant 3) is a service that starts on arrival. In the time that this leaves
+    idle, variant 2 makes products for nobody. Variant 1 makes none after the last job has left,
+    but one when the next has come.
+    """
+
+    def __init__(
+        self, ring: Ring, streams: Sequence[Stream], weights: Sequence[Expr], variant: int
+    ) -> None:
+        super().__init__(ring, streams, weights)
+        mean, nobody = self._service(0, 1), (0,) * self._size
+        idle = 1 - ring.sum(self._rates) * mean
+        self._stopped = idle * int(variant == 1)
+        # The rates of the further starts, by the jobs that are present then.
+        self._further = {_plus(nobody, j): x * self._stopped for j, x in enumerate(self._rates)}
+        self._further[nobody] = -ring.sum(self._further.values())
+        if variant == 2 and mean:
+            self._further[nobody] = idle * ring.inverse(mean)
+
+    def _other_starts(self, powers: Powers, extra: int) -> Poly:
+        return self._ring.sum(
+            rate * self._arrivals(0, part, extra) * ways
+            for present, rate in self._further.items()
+            for part, rest, ways in _within(powers)
+            if rest == present or not any(rest)
+        )
+
+    def _rest(self, powers: Powers, r: int) -> Poly:
+        return super()._rest(powers, r) + self._stopped * self._arrivals(0, powers, r)

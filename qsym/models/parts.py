@@ -4,6 +4,7 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import Deferred
+from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain, positive
 from qsym.core.moments import stability
@@ -80,23 +81,48 @@ def then_interrupted(
     return Sum(wait, overtaking.interruptions(own, f"I_{tag}"), name=f"U_{tag}", about=about)
 
 
+def completion(own: Stream, higher: Stream) -> RandomTime:
+    """From a job's first start of service to its departure, under preemption by ``higher``."""
+    about = "The job's own service is stretched by a busy period for each higher arrival."
+    return higher.delay_cycle(own.service, own.named("C"), about)
+
+
+def _gap(own: Stream, higher: Stream) -> RandomTime:
+    """The time from an empty system until a job of the class starts service, by the first arrival.
+
+    That is of the class, or starts a higher busy period. With no arrival of the class in it, which
+    has the transform B*(s + λ), all starts anew.
+    """
+    unknown, busy = sympy.Dummy(), higher.busy_period
+    anew = busy.at(s + own.rate)
+    then = own.rate + higher.rate * (busy.at(s) - anew + anew * unknown)
+    balance = (s + own.rate + higher.rate) * unknown - then
+    about = (
+        "In an empty system the next arrival is of this class, or starts a higher busy period. "
+        "After that a job of this class is there, or all starts anew."
+    )
+    transform = -balance.xreplace({unknown: 0}) / balance.diff(unknown)
+    return RandomTime(own.named("Y"), about, transform, own.valid)
+
+
 def interdeparture(own: Stream, higher: Stream, load: Expr) -> RandomTime:
     """The time between a class's departures, under preemption by ``higher``; ``load`` is of both.
 
-    Write η(s) for the exponent of a delay cycle. After a departure that leaves none of its class,
-    the server has no such work for a mean time 1/η(λ) before the class's next arrival. These
-    times make up the share 1 - load of all time, which fixes how often they occur.
+    Jobs leave at the rate at which they come, which fixes the share of those followed by a gap.
     """
-
-    def eta(z: Expr) -> Expr:
-        return z + higher.interruption_exponent(z)
-
     domain = own.valid & Domain.of(stable=[positive(own.rate, "")])
-    about = "A departure is followed by a completion time, after a gap if it leaves no job behind."
+    about = (
+        "A departure is followed by a completion time, after a gap if it leaves no job behind. "
+        "The chance of that makes the rate of departures that of arrivals."
+    )
     if domain.unstable:
         return RandomTime(own.named("D"), about, sympy.S.One, domain)
-    empty = unless_overloaded(1 - load, load, sympy.S.Zero) * eta(own.rate) / own.rate
-    gap = 1 - eta(s) / eta(s + own.rate)
-    return RandomTime(
-        own.named("D"), about, (1 - empty + empty * gap) * own.service.at(eta(s)), domain
-    )
+    served, gap = completion(own, higher), _gap(own, higher)
+    empty = sympy.S.Zero
+    if unless_overloaded(sympy.S.One, load, empty) != 0:
+        share = (1 / own.rate - served.raw_moment(1).value) / gap.raw_moment(1).value
+        # The factor 1 - ρ is drawn out only to be shown by name.
+        share = (1 - load) * tidy(share / (1 - higher.load - own.load))
+        empty = unless_overloaded(share, load, empty)
+    transform = (1 - empty + empty * gap.at(s)) * served.at(s)
+    return RandomTime(own.named("D"), about, transform, domain)

@@ -13,6 +13,7 @@ from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.models.base import MultiClass, quantity
 from qsym.models.parts import (
+    completion,
     interdeparture,
     sojourn_behind,
     then_interrupted,
@@ -132,8 +133,7 @@ class PreemptivePriority(_Priority):
         classes = self._classes
         if self._many and k > 1:
             return self._many.preempted_completion(k)
-        about = "The job's own service is stretched by a busy period for each higher arrival."
-        return classes.upto(k - 1).delay_cycle(classes[k].service, f"C_{k}", about)
+        return completion(classes[k], classes.upto(k - 1))
 
     @quantity
     def interdeparture(self, k: int) -> RandomTime:

@@ -18,11 +18,13 @@ from qsym.core.variables import Count, RandomTime, RandomVariable, as_time
 from qsym.errors import NotKnown, QsymError
 from qsym.models.base import MultiClass, SingleClass, quantity
 from qsym.models.lottery_means import LotteryMeans
-from qsym.models.lottery_moments import LotteryMoments
+from qsym.models.lottery_moments import LotteryMoments, ProductionMoments
 from qsym.models.parts import no_wait, number_in_any_order, unless_overloaded
 from qsym.models.servers import exponential_rates
 from qsym.solvers.means import by_mean, from_means
 from qsym.solvers.streams import Stream
+
+_MAX_BY_LOTTERIES = 3  # classes; the lottery's own system has an unknown for each pair of them
 
 
 class _Weighted(MultiClass):
@@ -44,15 +46,44 @@ class _Weighted(MultiClass):
         pairs = zip(super().queue.classes, self.weights, strict=True)
         return Queue(tuple(job._replace(weight=p) for job, p in pairs), self.discipline)
 
-    def _mean_only(self, k: int, means: LotteryMeans) -> RandomTime:
-        return by_mean(
-            RandomTime,
-            f"T_{k}",
-            self._its("sojourn"),
-            lambda: means.solution[k - 1],
-            lambda: means.explain("T"),
-            self._stable,
-        )
+
+class _Drawn(_Weighted):
+    """A lottery follows each service. The mean times until a job wins it."""
+
+    discipline = Discipline("lottery")
+
+    def _lotteries(self, ring: Ring) -> LotteryMoments:
+        return LotteryMoments(ring, self._classes.streams, self.weights)
+
+    def _first(self, work: Callable[[int, int], Expr]) -> Expr:
+        """W_0, the mean time from an arrival to the next lottery, in the sums of `Classes.work`."""
+        return work(2, len(self.rates)) / 2
+
+    @cached_property
+    def _means(self) -> LotteryMeans:
+        first = self._first(self._classes.work)
+        return LotteryMeans(self._loads, self.weights, [first] * len(self.rates))
+
+    @cached_property
+    def _on_arrival(self) -> list[Expr]:
+        """The means, from the lottery itself. Many classes take the mean-value equations."""
+        if len(self.rates) > _MAX_BY_LOTTERIES:
+            return self._means.solution
+
+        def work(ring: Ring) -> list[Expr]:
+            lotteries, loads = self._lotteries(ring), products_in(*self._loads)
+            # W_0 is drawn out only to be shown by name.
+            first = ring.convert(self._first(self._classes.unnamed_work))
+            name, per = (self._first(self._classes.work), ring.inverse(first)) if first else (1, 1)
+            means = (ring.cancel(lotteries.on_arrival(i, 1) * per) for i in range(len(self.rates)))
+            return [name * tidy_poly(ring, mean, loads) for mean in means]
+
+        return in_ring(Ring, work, 32)
+
+    def _explain_mean(self, letter: str, k: int) -> list[Step]:
+        if len(self.rates) > _MAX_BY_LOTTERIES:
+            return self._means.explain(letter)
+        return _by_lotteries(f"{letter}_{k}", 1, self._on_arrival[k - 1])
 
 
 def _lottery_moment(
@@ -92,7 +123,7 @@ def _by_lotteries(name: str, order: int, value: Expr) -> list[Step]:
     ]
 
 
-class RelativePriority(_Weighted):
+class RelativePriority(_Drawn):
     """After each service, a waiting job is drawn with a chance in proportion to its class's weight.
 
     Times have moments of any order, and no transform.
@@ -105,13 +136,6 @@ class RelativePriority(_Weighted):
     (22/9, 64/27)
     """
 
-    discipline = Discipline("lottery")
-
-    @cached_property
-    def _means(self) -> LotteryMeans:
-        residual_work = self._classes.work(2, len(self.rates)) / 2
-        return LotteryMeans(self._loads, self.weights, [residual_work] * len(self.rates))
-
     def _moment(self, moment: Callable[[LotteryMoments], Poly], *loads: Expr) -> Expr:
         return _lottery_moment(self._classes.streams, self.weights, moment, loads)
 
@@ -121,13 +145,13 @@ class RelativePriority(_Weighted):
 
         def moment(n: int) -> Expr:
             return (
-                self._means.solution[k - 1]
+                self._on_arrival[k - 1]
                 if n == 1
                 else self._moment(lambda m: m.on_arrival(k - 1, n))
             )
 
         def explain(n: int) -> list[Step]:
-            return self._means.explain("W") if n == 1 else _by_lotteries(f"W_{k}", n, moment(n))
+            return self._explain_mean("W", k) if n == 1 else _by_lotteries(f"W_{k}", n, moment(n))
 
         return RandomTime.by_moments(
             f"W_{k}", "The wait under relative priorities.", moment, explain, self._stable
@@ -231,7 +255,7 @@ class RandomOrder(SingleClass):
         return number_in_any_order(self._stream, waiting)
 
 
-class ProductionLottery(_Weighted):
+class ProductionLottery(_Drawn):
     """A product is made first, and a weighted lottery then decides who gets it. Means only.
 
     In an empty system the server stops (variant 1), goes on and scraps what it makes (2), or
@@ -243,8 +267,6 @@ class ProductionLottery(_Weighted):
     >>> ProductionLottery(["1/2"], Deterministic(1), [1], variant=3).sojourn(1).mean
     1/2
     """
-
-    discipline = Discipline("lottery")
 
     def __init__(
         self,
@@ -261,19 +283,22 @@ class ProductionLottery(_Weighted):
         self.variant = whole(variant, "the variant", 1, 3)
         self.discipline = self.discipline._replace(production=self.variant)
 
-    @cached_property
-    def _means(self) -> LotteryMeans:
+    def _lotteries(self, ring: Ring) -> LotteryMoments:
+        return ProductionMoments(ring, self._classes.streams, self.weights, self.variant)
+
+    def _first(self, work: Callable[[int, int], Expr]) -> Expr:
         """The time to the first product is a residual if the server is working."""
-        mean, second = self.service.deferred_moment(1), self.service.deferred_moment(2)
-        working = sympy.S.One if self.variant == 2 else self._classes.all.load
+        law = self._classes[1].service
+        mean, second = law.deferred_moment(1), law.deferred_moment(2)
+        working = sympy.S.One if self.variant == 2 else work(1, len(self.rates))
         fresh = mean if self.variant == 1 else 0
-        first = working * second / (2 * mean) + (1 - working) * fresh if mean != 0 else mean
-        return LotteryMeans(self._loads, self.weights, [first] * len(self.rates))
+        return working * second / (2 * mean) + (1 - working) * fresh if mean != 0 else mean
 
     @quantity
     def sojourn(self, k: int) -> RandomTime:
         """From arrival until the job wins a product, for class k."""
-        return self._mean_only(k, self._means)
+        mean, explain = lambda: self._on_arrival[k - 1], lambda: self._explain_mean("T", k)
+        return by_mean(RandomTime, f"T_{k}", self._its("sojourn"), mean, explain, self._stable)
 
     def wait(self, k: int) -> RandomTime:
         """Not defined: no service is a job's own until it has won it."""
@@ -311,7 +336,9 @@ class DiscriminatoryPS(_Weighted):
     @quantity
     def sojourn(self, k: int) -> RandomTime:
         """From arrival to departure, for class k."""
-        return self._mean_only(k, self._means)
+        means = self._means
+        mean, explain = lambda: means.solution[k - 1], lambda: means.explain("T")
+        return by_mean(RandomTime, f"T_{k}", self._its("sojourn"), mean, explain, self._stable)
 
     @quantity
     def time_in_queue(self, k: int) -> RandomTime:

@@ -1,18 +1,21 @@
 """Priority classes on N exponential servers of one rate (Kella and Yechiali's M/M/N)."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import sympy
 from sympy import Expr
 
 from qsym import notation
 from qsym.algebra.abbreviations import Deferred, unfold
+from qsym.algebra.closed_forms import closed_form
+from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.algebra.zero import is_zero
 from qsym.core.domain import Domain, counting
 from qsym.core.parameters import Parameter, parameter, whole
-from qsym.core.steps import Sentence, Step, equation
+from qsym.core.steps import Step, equation
 from qsym.core.variables import RandomTime, RandomVariable
 from qsym.errors import NotKnown
 from qsym.laws.light import Exponential, Gamma
@@ -45,6 +48,29 @@ def exponential_rates(services: Sequence[RandomVariable], needed_by: str) -> lis
     return [law.rate for law in services]  # type: ignore[attr-defined]
 
 
+@cache
+def _delay_chance() -> sympy.Lambda:
+    """The chance that all N servers are busy, as a function of N and the offered load a = λ/μ.
+
+    Below N, the flows between n - 1 and n jobs balance. An arrival that finds N - 1 starts a busy
+    period of the one fast server.
+    """
+    servers, offered = sympy.symbols("N a", cls=sympy.Dummy, positive=True)
+    n, j = sympy.symbols("n j", cls=sympy.Dummy, integer=True, nonnegative=True)
+    weight = sympy.product(offered / j, (j, 1, n))
+    below = closed_form(sympy.Sum(weight, (n, 0, servers - 1)), Signs())
+    spell = Stream.of(offered, Exponential(servers)).busy_period.mean.expr
+    above = weight.xreplace({n: servers - 1}) * offered * spell
+    chance, erlang = above / (below + above), ErlangC(servers, offered)
+    # Under Erlang's name it prints briefly, and has a value for a million servers.
+    return sympy.Lambda((servers, offered), erlang if is_zero(chance - erlang) else chance)
+
+
+def _plain(load: Expr) -> Expr:
+    """A number loses its name, so that Erlang's function is worked out."""
+    return unfold(load) if unfold(load).is_number else load
+
+
 class _OneLaw(Classes):
     """Classes of one law pool to that law, and their results then need no sums but the loads."""
 
@@ -65,24 +91,20 @@ class ManyServers:
                 "Unequal service rates on several servers have no known solution. "
                 "Give all classes the same rate, use one server, or simulate."
             )
-        self._servers, self._mu = servers, mu
+        self._servers, self._service = servers, services[0]
         self.classes = _OneLaw.of(rates, [Exponential(servers * mu)] * len(rates))
         at_least_one = counting(servers, "The number of servers")
         self._valid = self.classes.valid & services[0].domain & Domain.of([at_least_one])
 
+    def _chance(self, load: Expr) -> Expr:
+        return _delay_chance()(self._servers, self._servers * _plain(load))
+
     def all_busy(self, k: int) -> Expr:
         """The chance that classes 1 to k keep all servers busy."""
         load = self.classes.upto(k).load
-        chance = Deferred(
-            "C",
-            ErlangC(
-                self._servers,
-                self._servers * unfold(load) if unfold(load).is_number else self._servers * load,
-            ),
-        )
-        return unless_overloaded(
-            chance.definition if chance.definition.is_Rational else chance, load, sympy.S.One
-        )
+        chance = self._chance(load)
+        usual = chance if chance.is_Rational else Deferred("C", chance)
+        return unless_overloaded(usual, load, sympy.S.One)
 
     def wait(self, k: int, among: int) -> RandomTime:
         """Class k's wait, if the servers are shared among classes 1 to ``among``."""
@@ -95,53 +117,46 @@ class ManyServers:
         )
         return RandomTime(f"W_{k}", about, 1 - busy + busy * delayed.at(s), self._valid)
 
-    def _queue(self, load: Expr) -> Expr:
-        """The mean number waiting: given that all servers are busy, it is geometric."""
-        return ErlangC(self._servers, self._servers * load) * load / (1 - load)
+    def _preemptions(self, k: int) -> Expr:
+        """How often a class-k job is preempted, in the mean.
 
-    def _time_in_queue(self, k: int) -> Expr:
-        """The order of service does not change the number of classes 1 to k that wait."""
-        own, high, low = self.classes[k], self.classes.upto(k - 1).load, self.classes.upto(k).load
-        high, low = (unfold(x) if unfold(x).is_number else x for x in (high, low))
+        A higher arrival preempts one if classes 1 to k fill the servers, and those above k do not.
+        """
+        own, higher, ahead = self.classes[k], self.classes.upto(k - 1), self.classes.upto(k)
         if own.rate != 0:
-            return tidy((self._queue(low) - self._queue(high)) / own.rate)
-        x = sympy.Dummy("x", positive=True)
-        slope = sympy.S.Zero if low == 0 else self._queue(x).diff(x).xreplace({x: low})
-        return tidy(slope / (self._servers * self._mu))
+            return higher.rate * (self._chance(ahead.load) - self._chance(higher.load)) / own.rate
+        x, load = sympy.Dummy("x", positive=True), _plain(higher.load)
+        return load * self._chance(x).diff(x).xreplace({x: load}) if load != 0 else load
+
+    def _interrupted(self, k: int, time: RandomVariable, name: str, domain: Domain) -> RandomTime:
+        """A time, and a class-k job's interruptions: the mean only."""
+        busy, count = self.classes.upto(k - 1).busy_period, self._preemptions(k)
+        stable = unless_overloaded(sympy.S.One, self.classes.upto(k).load, sympy.nan)
+
+        def mean() -> Expr:
+            return time.raw_moment(1).value + tidy(stable * count * busy.raw_moment(1).value)
+
+        def explain() -> list[Step]:
+            about = (
+                "A higher arrival preempts a job of this class if the classes down to it fill the "
+                "servers, and the higher ones do not. That lasts for a busy period of theirs."
+            )
+            total, first, spell = (
+                notation.moment_symbol(x, 1) for x in (name, time.name, busy.name)
+            )
+            earlier = dict.fromkeys([*time.mean.steps, *busy.mean.steps])
+            return [*earlier, Step(about, equation(total, first + count * spell))]
+
+        what = "a lower class's time on several servers"
+        return by_mean(RandomTime, name, what, mean, explain, domain)
 
     def preempted_time_in_queue(self, k: int) -> RandomTime:
         """Class k's time in queue under preemption: its mean only."""
-
-        def explain() -> list[Step]:
-            about = Sentence("By Little's law, from the M/M/N queues with and without class {}.", k)
-            return [
-                Step(
-                    about,
-                    equation(notation.moment_symbol(f"U_{k}", 1), self._time_in_queue(k)),
-                )
-            ]
-
         domain = self._valid & self.classes.upto(k).stable
-        what = "a lower class's time on several servers"
-        return by_mean(RandomTime, f"U_{k}", what, lambda: self._time_in_queue(k), explain, domain)
+        return self._interrupted(k, self.wait(k, among=k), f"U_{k}", domain)
 
     def preempted_completion(self, k: int) -> RandomTime:
         """Class k's completion time under preemption: its mean only, and only if stable."""
-        stable = unless_overloaded(sympy.S.One, self.classes.upto(k).load, sympy.nan)
-        if stable is sympy.nan:
+        if self.classes.upto(k).stable.unstable:
             raise NotKnown("An overloaded class's completion time is known for one server only.")
-
-        def mean() -> Expr:
-            return stable * (
-                self._time_in_queue(k) + 1 / self._mu - self.wait(k, k).raw_moment(1).value
-            )
-
-        what = "a lower class's completion time on several servers"
-        return by_mean(
-            RandomTime,
-            f"C_{k}",
-            what,
-            mean,
-            self.preempted_time_in_queue(k).mean.steps.copy,
-            self._valid,
-        )
+        return self._interrupted(k, self._service, f"C_{k}", self._valid)

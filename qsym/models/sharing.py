@@ -5,6 +5,7 @@ from collections.abc import Callable
 import sympy
 from sympy import Expr
 
+from qsym.algebra.tidy import products_in, tidy
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain
 from qsym.core.parameters import Parameter, flag
@@ -18,9 +19,19 @@ from qsym.solvers.streams import Stream
 
 
 def _geometric_number(stream: Stream, waiting: bool) -> Count:
-    """In a symmetric queue P(N = n + 1) = ρ P(N = n), whatever the law."""
-    rho = stream.load
-    about = "The queue is symmetric, so the number present is geometric for any law."
+    """In a symmetric queue P(N > n) / P(N ≥ n) is the same for all n, whatever the law.
+
+    At n = 0 it is the share of time in busy periods, each of which follows a mean 1/λ of idling.
+    """
+    if stream.stable.unstable:
+        rho = stream.load
+    else:
+        busy = stream.rate * stream.busy_period.raw_moment(1).value
+        rho = tidy(busy / (1 + busy), products=products_in(stream.load))
+    about = (
+        "The queue is symmetric, so the number present is geometric for any law. Its ratio is the "
+        "share of time in busy periods."
+    )
     if waiting:
         return Count("Q", about, lambda z: (1 - rho) * (1 + rho / (1 - rho * z)), stream.stable)
     return Count("N", about, lambda z: (1 - rho) / (1 - rho * z), stream.stable)

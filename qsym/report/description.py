@@ -74,11 +74,16 @@ def _closed(text: object) -> str:
 
 
 def _summary(findings: Sequence[Finding]) -> list[Block]:
-    counts: Counter[str] = Counter(finding.verdict.status for finding in findings)
-    rows = [[[status], [str(counts[status])], [meaning]] for status, meaning in _VERDICTS.items()]
+    counts = Counter[tuple[str, str]]((f.verdict.status, f.verdict.basis) for f in findings)
+    rows = [
+        [[status], [str(counts[status, "derived"])], [str(counts[status, "definition"])], [meaning]]
+        for status, meaning in _VERDICTS.items()
+    ]
     intro = (
         "qsym derives each quantity from the model's defining equations, and compares what is "
-        f"printed with the result. It judged {counted(len(findings), 'claim')}."
+        f"printed with the result. It judged {counted(len(findings), 'claim')}. A claim that only "
+        "restates what the model was given is a definition: its verdict shows whether the text "
+        "and qsym start alike, and no more."
     )
     kinds: dict[str, list[Text]] = {}
     for finding in filter(is_erratum, findings):
@@ -88,7 +93,7 @@ def _summary(findings: Sequence[Finding]) -> list[Block]:
         Paragraph(["The refuted claims are set out under Errata."]),
         Items(items),
     ]
-    table = Table(["Verdict", "Claims", "Meaning"], rows, [0.14, 0.1, 0.76])
+    table = Table(["Verdict", "Derived", "Definitions", "Meaning"], rows, [0.14, 0.11, 0.15, 0.6])
     return [Heading(["Summary"]), Paragraph([intro]), table, *(refuted if items else [])]
 
 

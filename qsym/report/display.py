@@ -19,7 +19,10 @@ class FindingsTable:
         return to_markdown(Judged(show_derived=True).verdicts(self.findings))
 
     def __repr__(self) -> str:
-        return "\n".join(f"{f.claim.id}: {f.verdict.status}" for f in self.findings)
+        return "\n".join(
+            f"{f.claim.id}: {f.verdict.status}" + " by definition" * (f.verdict.basis != "derived")
+            for f in self.findings
+        )
 
 
 def show(paper: Paper, *sections: str) -> FindingsTable:

@@ -106,14 +106,16 @@ class Judged:
         status = "not read" if finding.error else finding.verdict.status
         is_cited = finding.verdict.status != "undecided" and not _is_number(finding)
         tag = self.tags.get(finding.claim.id) if is_cited else ""
-        return [status if finding.verdict.holds else Strong(status), f" ({tag})" if tag else ""]
+        basis = " by definition" * (finding.verdict.basis == "definition" and not finding.error)
+        shown = status if finding.verdict.holds else Strong(status)
+        return [shown, basis, f" ({tag})" if tag else ""]
 
     def _statement(self, finding: Finding) -> Text:
         claim, derived = finding.claim, derived_for(finding.claim)
         names = names_of(claim, derived)
         printed = self.style.quoted(claim.printed, names, _CLAIM_WIDTH)
         remarks = [self._assumed(claim, names), self._own_names(claim), self._remarks(finding)]
-        parts = [sentence(claim.about), *remarks, [printed]]
+        parts = [sentence(claim.about), *remarks, _read_as(claim), [printed]]
         # With no steps to cite, say here what the claim was compared with.
         if derived is not None and not self.show_derived and not self.tags.get(claim.id):
             shown = self.style.display(derived.printable, _CLAIM_WIDTH)
@@ -156,7 +158,7 @@ class Judged:
         ):
             parts.append(sentence(verdict.reason))
         if self.show_derived and verdict.counterexample and claim.kind != "number":
-            parts.append(self._counterexample(verdict.counterexample))
+            parts.append(self._counterexample(verdict.counterexample, claim))
         if claim.reading:
             parts.append(sentence(claim.reading) if self.show_derived else ["See the readings."])
         if claim.erratum and verdict.holds:
@@ -217,7 +219,9 @@ class Judged:
             self._standing(finding),
         ]
         evidence = [
-            [Strong("Counterexample."), " ", *self._counterexample(example)] if example else [],
+            [Strong("Counterexample."), " ", *self._counterexample(example, claim)]
+            if example
+            else [],
             self._simulated(finding),
         ]
         before = joined([part for part in text if part], " ")
@@ -229,12 +233,15 @@ class Judged:
         ]
 
     def _side_by_side(self, finding: Finding) -> Table:
-        """Two columns where both forms fit; else one above the other."""
+        """Two columns where both forms fit; else one above the other, and below the words."""
         printed, correct = self._forms(finding, _HALF_WIDTH)
-        if all(_fits(form, _HALF_WIDTH) for form in (printed, correct)):
+        words = _quoted(finding.claim)
+        if not words and all(_fits(form, _HALF_WIDTH) for form in (printed, correct)):
             return Table(["Printed", "Correct"], [[[printed], [correct]]], [0.5, 0.5])
         printed, correct = self._forms(finding, _FULL_WIDTH)
-        return Table([], [[["Printed"], [printed]], [["Correct"], [correct]]], [0.12, 0.88])
+        rows: list[list[Text]] = [[["Printed"], words or [printed]]]
+        rows += [[["Read as"], [printed]]] * bool(words)
+        return Table([], [*rows, [["Correct"], [correct]]], [0.12, 0.88])
 
     def _forms(self, finding: Finding, width: int) -> tuple[Span, Span]:
         claim, correction = finding.claim, finding.verdict.correction
@@ -270,16 +277,27 @@ class Judged:
             return []
         return [Strong(f"The recorded correction is {finding.correction.status}."), " "]
 
-    def _counterexample(self, example: Counterexample) -> Text:
+    def _counterexample(self, example: Counterexample, claim: Claim) -> Text:
         values = [[self.style.inline(x, value)] for x, value in example.point.values.items()]
         values += [[*prose(name), " distributed as ", *of(x)] for name, x in example.laws.items()]
         printed, true = map(_value, example.texts())
         text: list[Span] = ["With ", *joined(values, last=" and "), ", the"] if values else ["The"]
         if example.relation != "=":
             relation = Math(_RELATIONS.get(example.relation, example.relation))
-            return [*text, " printed inequality says ", printed, " ", relation, " ", true, "."]
+            what = "reading" if claim.words else "printed inequality"
+            return [*text, f" {what} says ", printed, " ", relation, " ", true, "."]
         verb = "is" if example.printed is sympy.nan else "gives"
-        return [*text, f" printed form {verb} ", printed, ", and the true value is ", true, "."]
+        what = "reading" if claim.words else "printed form"
+        return [*text, f" {what} {verb} ", printed, ", and the true value is ", true, "."]
+
+
+def _quoted(claim: Claim) -> Text:
+    return ["“", *prose(claim.words), "”"] if claim.words else []
+
+
+def _read_as(claim: Claim) -> Text:
+    """What leads up to a formula that stands for the text's words."""
+    return [*_quoted(claim), " Read as:"] if claim.words else []
 
 
 def _located(claim: Claim) -> Text:

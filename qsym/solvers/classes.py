@@ -62,10 +62,15 @@ class Classes:
 
     def work(self, n: int, k: int) -> Expr:
         """Σ λ_i E[S_iⁿ] over classes 1 to k: for n = 0, 1 and 2 that is Λ_k, ρ̄_k and 2W_0."""
+        scale = 2 if n == 2 else 1
+        name = _name(n, None if k == len(self) else k)
+        return scale * named(name, self.unnamed_work(n, k) / scale)
+
+    def unnamed_work(self, n: int, k: int) -> Expr:
+        """The same sum, written out."""
         if n not in self._sums:
             self._sums[n] = list(accumulate(_work(stream, n) for stream in self.streams))
-        total, scale = self._sums[n][k - 1], 2 if n == 2 else 1
-        return scale * named(_name(n, None if k == len(self) else k), total / scale)
+        return self._sums[n][k - 1]
 
 
 def _work(stream: Stream, n: int) -> Expr:

@@ -13,11 +13,12 @@ from qsym.core.domain import Domain
 from qsym.core.formula import Formula
 from qsym.errors import QsymError
 from qsym.solvers.equations import conditions_from
+from qsym.verify.basis import basis_of
 from qsym.verify.diagnoses import diagnose
 from qsym.verify.judging import judge_identity, judge_inequality, judge_number
 from qsym.verify.repairs import find_repair
 from qsym.verify.statements import Statement, printed_number
-from qsym.verify.verdicts import Verdict, worst
+from qsym.verify.verdicts import Basis, Verdict, worst
 from qsym.verify.vocabulary import Notation, Vocabulary
 
 Kind = Literal["identity", "limit", "inequality", "number"]
@@ -47,7 +48,8 @@ class Erratum:
 class Claim:
     """``printed`` is the text as it stands, and ``subject`` gives what qsym derives for it.
 
-    A manuscript's claim has a ``location``, which is ``file:line``.
+    A manuscript's claim has a ``location``, which is ``file:line``. Where the text prints no
+    formula, it has ``words``, and ``printed`` is their reading. With no ``basis``, the subject tells.
     """
 
     id: str
@@ -62,13 +64,18 @@ class Claim:
     note: str = ""
     reading: str = ""
     location: str = ""
+    words: str = ""
+    basis: Basis | None = None
 
     def judge(self, text: str | None = None, *, explain: bool = False) -> Verdict:
         """The verdict on the printed text, or on another in its place.
 
         With ``explain``, a refutation is given its repair and its diagnosis, which takes time.
         """
-        text = self.printed if text is None else text
+        verdict = self._judge(self.printed if text is None else text, explain)
+        return replace(verdict, basis=self.basis or basis_of(self.subject and self.subject()))
+
+    def _judge(self, text: str, explain: bool) -> Verdict:
         if self.subject is None:
             return self._judge_chain(text)
         derived = self.subject()
@@ -160,7 +167,8 @@ class Finding:
             verdict = claim.judge(explain=claim.erratum is None)
             recorded = _judge_correction(claim, claim.erratum) if claim.erratum else None
         except QsymError as error:
-            return cls(claim, Verdict("undecided", str(error), claim.printed), error=str(error))
+            unread = Verdict("undecided", str(error), claim.printed, basis=claim.basis or "derived")
+            return cls(claim, unread, error=str(error))
         if recorded and verdict.status == "refuted" and claim.subject is None:
             verdict = replace(verdict, correction=recorded.reading)
         return cls(claim, verdict, recorded)
@@ -181,6 +189,7 @@ class Finding:
     def as_json(self) -> dict[str, Any]:
         """Its keys in the commands' JSON."""
         claim, verdict = self.claim, self.verdict.as_json()
+        verdict["printed"] = claim.words or verdict["printed"]
         erratum = None
         if claim.erratum and self.correction is not None:
             erratum = {"kind": claim.erratum.kind, "note": claim.erratum.note}

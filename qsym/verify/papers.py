@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, get_args
 
 from qsym.core.formula import Formula, as_derived
 from qsym.core.parameters import Parameter, exact
@@ -10,7 +10,7 @@ from qsym.errors import QsymError
 from qsym.interface import Public
 from qsym.verify.claims import Claim, Erratum, Finding, Kind
 from qsym.verify.operations import limit_of
-from qsym.verify.verdicts import Verdict
+from qsym.verify.verdicts import Basis, Verdict
 from qsym.verify.vocabulary import Notation
 
 Derived = Formula | Parameter | Callable[[], Formula]
@@ -22,7 +22,8 @@ class Details(TypedDict, total=False):
     ``about`` says what it states. ``notation`` adds names for this claim alone. ``assume`` is an
     inequality, or a list of them, as text. ``erratum`` records that the claim is known to be
     wrong. ``reading`` says how an unclear text was taken, and ``note`` is any other remark, such
-    as how far a proof reaches.
+    as how far a proof reaches. ``words`` quotes a text that prints no formula for the claim.
+    ``basis`` is "derived", or "definition" if the claim only restates what the model was given.
     """
 
     about: str
@@ -31,6 +32,8 @@ class Details(TypedDict, total=False):
     erratum: Erratum | None
     reading: str
     note: str
+    words: str
+    basis: Basis
 
 
 class Paper(Public):
@@ -131,6 +134,12 @@ class Paper(Public):
             raise QsymError(f"Claim {id} has no option {min(unknown)}. Use: {known}.")
         if not isinstance(details.get("erratum"), Erratum | None):
             raise QsymError(f"Claim {id}: write the erratum as Erratum('the right formula').")
+        if details.get("basis", "derived") not in get_args(Basis):
+            raise QsymError(
+                f"Claim {id}: its basis is 'derived' or 'definition'. Write one of them."
+            )
+        if "words" in details:
+            _text(details["words"], f"The words of claim {id}")
         options: dict[str, Any] = dict(details)
         notations = (*self.notations, dict(options.pop("notation", {})))
         printed = _text(printed, f"What claim {id} prints")

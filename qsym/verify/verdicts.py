@@ -16,6 +16,8 @@ from qsym.laws.points import Point
 from qsym.numeric.balls import enclose, midpoint
 
 Status = Literal["proved", "supported", "refuted", "undecided"]
+Basis = Literal["derived", "definition"]
+BY_DEFINITION = "definition, since it only restates what the model was given"
 _WORST_FIRST = ("refuted", "undecided", "supported", "proved")
 
 
@@ -97,7 +99,8 @@ class Verdict(Public):
     ``reading`` is the formula as it was read. A refuted one has a ``counterexample``, and a
     ``correction`` where one is known: a Formula, or for an inequality a SymPy relation. Where a
     small edit makes the text right, ``repair`` says which, ``repaired`` is the edited text and the
-    correction is that formula, proved. ``diagnosis`` says what the error may come from.
+    correction is that formula, proved. ``diagnosis`` says what the error may come from. The
+    ``basis`` is "definition" if the formula is about what the model was given, and else "derived".
     """
 
     public = (
@@ -113,6 +116,7 @@ class Verdict(Public):
     repair: str | None = None
     repaired: str | None = None
     diagnosis: str | None = None
+    basis: Basis = "derived"
 
     @property
     def holds(self) -> bool:
@@ -134,6 +138,7 @@ class Verdict(Public):
         details = {
             "read as": [self.reading],
             "where": self.definitions,
+            "basis": [BY_DEFINITION if self.basis == "definition" else None],
             "counterexample": [self.counterexample and str(self.counterexample)],
             "diagnosis": [self.diagnosis],
             "repair": [self.repair],
@@ -161,6 +166,7 @@ class Verdict(Public):
         (correction,) = self._details().get("correction", [None])
         return {
             "status": self.status,
+            "basis": self.basis,
             "reason": self.reason,
             "printed": self.printed,
             "reading": None if self.reading is None else notation.to_latex(self.reading),
