@@ -22,6 +22,7 @@ from qsym import (
     joining_probability,
     mixture,
     residual,
+    s,
 )
 
 lam, mu, p, R, C = sympy.symbols("lambda mu p R C", positive=True)
@@ -94,16 +95,18 @@ paper.identity(
     service.scv ** "1/2",
     r"\sqrt{\overline{x^2} - \overline{x}^2}/\overline{x}",
     about="the coefficient of variation",
+    basis="definition",
     reading="The bar over the first term, which the transcription lacks, is restored.",
 )
 for name, order in [("low", "<"), ("high", ">")]:
     paper.inequality(
         f"sec2-fcfs-{name}-variance",
-        rf"\frac{{\lambda \overline{{x^2}}}}{{2(1-\rho)}} + \overline{{x}} {order} "
-        r"\frac{\overline{x}}{1-\rho}",
+        r"E(W_{FCFS}) = \frac{\lambda \overline{x^2}}{2(1-\rho)} + \overline{x}"
+        rf" {order} \frac{{\overline{{x}}}}{{1-\rho}} = E(W_{{LCFS}})",
         assume=[f"CoV(X) {order} 1", r"\rho < 1"],
         notation={"rho": rho},
         about=f"FCFS against LCFS-PR, if CoV {order} 1",
+        reading="The two sides are given their names from (1) and (2).",
     )
     paper.inequality(
         f"footnote4-{name}-variance",
@@ -260,12 +263,15 @@ paper.identity(
     about="transform of the sojourn at level p",
     erratum=Erratum(LEVEL_TRANSFORM, note="It should be the corrected (8), with λp for λ."),
 )
+root = sympy.sqrt((lam * p + mu + s) ** 2 - 4 * lam * p * mu)
+level_transform = (mu - lam * p) * (root + lam * p - mu - s) / (2 * lam * p * s)
 paper.identity(
     "sec3.1-overall",
     mm1_prp.sojourn().lst(),
     r"\int_{p=0}^1 T_p^*(s) dp",
-    notation={"T_p^*": lambda z: at_level.lst(z).expr},
+    notation={"T_p^*": lambda z: level_transform.subs(s, z)},
     about="transform of the sojourn, overall",
+    reading="The integrand is the corrected (11), with the root brought above the line.",
 )
 paper.identity(
     "sec3.1-mean", mm1_prp.sojourn().mean, r"1/[(1-\rho)\mu]", about="mean sojourn, overall"
@@ -329,12 +335,21 @@ paper.section(
 )
 SOJOURN_TRANSFORM = r"(1 - \rho) \frac{sG^*(s)}{\lambda G^*(s) + s - \lambda}"
 STANDBY_TRANSFORM = r"(1 - \rho) \frac{(s + \lambda(1 - B^*(s)))B^*(s)}{s}"
-paper.identity("eq12", fcfs.sojourn().lst(), SOJOURN_TRANSFORM, about="transform of FCFS sojourn")
+paper.identity(
+    "eq12",
+    fcfs.sojourn().lst(),
+    SOJOURN_TRANSFORM,
+    about="transform of FCFS sojourn",
+    basis="definition",
+)
 paper.identity(
     "eq12-workload",
     fcfs.workload().lst(),
     SOJOURN_TRANSFORM,
     about="(12) as the transform of the workload at a random instant",
+    words="Note that this is also the LST of the total workload which is held in the system upon "
+    "arrival instants (as well as at any random instant).",
+    basis="definition",
     erratum=Erratum(
         r"(1 - \rho) \frac{s}{\lambda G^*(s) + s - \lambda}",
         "wrong result",
@@ -346,7 +361,7 @@ paper.identity(
     busy.lst(),
     r"G^*(s + \lambda(1 - B^*(s)))",
     about="the busy period's equation",
-    note="qsym's definition too",
+    basis="definition",
 )
 paper.identity("eq13-mean", busy.mean, r"\bar{x}/(1 - \rho)", about="mean of the busy period")
 paper.identity(
@@ -364,6 +379,7 @@ paper.identity(
     r"G_0(s + \lambda - \lambda B^*(s))",
     notation={"G_0": General("y")},
     about="proof 1: a busy period with a special first service",
+    basis="definition",
 )
 paper.identity(
     "eq14",
@@ -375,9 +391,10 @@ paper.identity(
     about="Theorem 3.4, proof 1",
     reading="G in the middle line is taken as the transform, whose star is missing.",
 )
+# What is left of a busy period is the time to clear the work found, given that there is some.
 paper.identity(
     "thm3.4-residual",
-    residual(busy).lst(),
+    (delay_cycle(fcfs.workload(), lam, service).lst() - (1 - rho)) / rho,
     r"(1 - B^*(s))/(sE(B))",
     notation={"E(B)": busy.mean},
     about="proof 2: the residual busy period",
@@ -470,7 +487,7 @@ paper.identity(
 # %% Section 4: equilibrium
 joining = {
     rf"p_e^{{{name}}}": joining_probability(queue, reward=R, cost=C)
-    for name, queue in [("FCFS", fcfs), ("PRP", prp), ("LCFS", lcfs)]
+    for name, queue in [("FCFS", fcfs), ("PRP", prp), ("LCFS-PR", lcfs)]
 }
 paper.section(
     "Equilibrium",
@@ -478,7 +495,7 @@ paper.section(
     "rises with the arrival rate, so the regime with the shorter sojourn draws more customers.",
     notation={"R": R, "C": C, **joining},
 )
-SOME_BALK = [r"R > C\bar{x}", "p_e^{FCFS} < 1", "p_e^{LCFS} < 1"]
+SOME_BALK = [r"R > C\bar{x}", "p_e^{FCFS} < 1", "p_e^{LCFS-PR} < 1"]
 for name, sojourn in [("fcfs", in_fcfs), ("prp", in_prp), ("lcfs", in_lcfs)]:
     paper.inequality(
         f"sec4-rising-{name}",
@@ -486,7 +503,7 @@ for name, sojourn in [("fcfs", in_fcfs), ("prp", in_prp), ("lcfs", in_lcfs)]:
         notation={r"W'(\lambda)": sojourn.diff(lam)},
         about=f"the mean sojourn rises with the rate under {name.upper()}, so p_e is unique",
     )
-RISING = "p_e^{FCFS} < p_e^{PRP} < p_e^{LCFS}"
+RISING = "p_e^{FCFS} < p_e^{PRP} < p_e^{LCFS-PR}"
 FALLING = RISING.replace("<", ">")
 paper.inequality(
     "thm4.1",
@@ -500,6 +517,7 @@ paper.inequality(
     FALLING,
     assume=["CoV(X) > 1", *SOME_BALK],
     about="Theorem 4.1: that order, if CoV > 1",
+    words="The inequalities are reversed when CoV(X) > 1.",
     erratum=Erratum(
         RISING,
         "wrong result",
@@ -518,7 +536,6 @@ paper.section(
         "U": p,
         "W_0": lam * second / 2,
         "B_p^*": FCFS(lam * p, service).busy_period(),
-        "W_p^*": lambda z: level_wait.lst(z).expr,
     },
 )
 paper.identity(
@@ -555,9 +572,15 @@ paper.identity(
         note="The argument of G* must be the bracket that stands in the first term.",
     ),
 )
+level_busy = FCFS(lam * p, service).busy_period().lst().expr
+wait_transform = (1 - rho.expr) * (s + lam * p * (1 - level_busy)) + lam * (1 - p) * (
+    1 - level_busy
+)
 paper.identity(
     "sec5-lst-overall",
     unpreempted.wait().lst(),
     r"\int_{p=0}^1 W_p^*(s) dp",
+    notation={"W_p^*": lambda z: (wait_transform / s).subs(s, z)},
     about="transform of the wait, overall",
+    reading="The integrand is the corrected transform at level p, shortened by (13).",
 )

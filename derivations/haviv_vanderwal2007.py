@@ -18,7 +18,6 @@ from qsym import (
     ProductionLottery,
     RelativePriority,
     conservation_law,
-    mixture,
     residual,
 )
 
@@ -34,8 +33,9 @@ loads = [rate * law.mean for rate, law in zip(rates, laws, strict=True)]
 # The mean delays, from the recursion (3). The classes are symbols, so i = 1 stands for any.
 delays = {j: queue.delay_recursion(1, j).mean for j in classes}
 overtaking = sum(rates[j - 1] * delays[j] for j in classes)
+tau = sum(load * p / (weights[0] + p) for load, p in zip(loads, weights, strict=True))
 
-notation = {"N": N, "i": 1, "tau_1": overtaking / (1 + overtaking)}
+notation = {"N": N, "i": 1, "tau_1": tau}
 for k, rate, law in zip(classes, rates, laws, strict=True):
     notation |= {
         f"lambda_{k}": rate,
@@ -71,7 +71,8 @@ paper.identity(
     r"\frac{n_i p_i}{\sum_{j=1}^N n_j p_j}",
     notation={"n_1": 1, "n_2": 1, "n_3": 0},
     about="the chance that class i goes next",
-    note="the model's definition; shown for two jobs",
+    note="shown for two jobs",
+    basis="definition",
 )
 paper.identity(
     "tau",
@@ -84,7 +85,8 @@ t, d, x = sympy.symbols("t D x", positive=True)
 paper.identity(
     "eq2",
     x * (1 + overtaking),
-    r"\frac{x}{1 - \tau_i} = x + \frac{x}{1 - \tau_i} \tau_i",
+    r"\frac{x}{1 - \tau_i} = x + W_i(x) \tau_i",
+    notation={"W_1(x)": x + queue.wait_given(1, [rate * x for rate in rates]).mean},
     about="the wait behind an amount of work x, with a delay for each arrival during it",
     **FOR_THREE,
 )
@@ -104,6 +106,7 @@ paper.identity(
     | {f"D_{{1{k}}}^*": queue.delay_recursion(1, k) for k in classes},
     about="the recursion is the system that qsym solves",
     note="no claim about the queue",
+    basis="definition",
 )
 paper.identity(
     "eq4",
@@ -136,7 +139,10 @@ paper.identity(
     },
     about="the derivatives of (3) give the delay's higher moments",
     note="one class, second moment",
-    reading="The text says this in words. D''(0) is the second derivative of the solution of (3).",
+    words="Note that higher moments for the delay a class-j job inflicts on a class-i job can be "
+    "found by taking, recursively, derivatives of (3), inserting s = 0 and solving the resulting "
+    "systems of linear equations.",
+    reading="D''(0) is the second derivative of the solution of (3).",
     erratum=Erratum(
         r"\frac{(6 - \rho) \overline{x^2}}{(2 - \rho)^2 (3 - 2\rho)}",
         "wrong result",
@@ -158,7 +164,7 @@ waits = {k: queue.wait(k).mean for k in classes}
 residual_work = sum(load * residual(law).mean for load, law in zip(loads, laws, strict=True))
 paper.section(
     "Waits from arrival",
-    "Equation (7), with the delays from (3), has one solution, so it fixes the means.",
+    "qsym takes the waits from the stationary chain of lotteries, and the delays from (3).",
     notation={"W_0": residual_work}
     | {f"W_{k}": waits[k] for k in classes}
     | {f"Q_{k}": queue.number_waiting(k).mean for k in classes},
@@ -172,16 +178,24 @@ paper.identity(
     about="the mean residual work W_0",
     **FOR_THREE,
 )
-paper.identity("eq7", waits[1], EQ7, about="the mean wait, from the delays", **FOR_THREE)
+paper.identity(
+    "eq7",
+    waits[1],
+    EQ7 + r" = W_0 + \sum_{j=1}^N (Q_j + \lambda_j W_0) \frac{p_j}{p_i + p_j}"
+    r" \frac{1}{1 - \tau_i} \overline{x}_j",
+    about="the mean wait, from the delays",
+    reading="The second side has (5) put in.",
+    **FOR_THREE,
+)
 paper.identity(
     "eq7-identity",
-    queue.number_waiting(2).mean * delays[2] / (1 + overtaking),
+    (1 - tau) * queue.number_waiting(2).mean * delays[2],
     r"W_j\rho_jp_j/(p_i + p_j)",
     notation={"j": 2},
     about="(1 - τ_i) Q_j A_ij",
     **FOR_THREE,
 )
-paper.identity("eq8", waits[1] / (1 + overtaking), AHEAD, about="(1 - τ_i) W_i", **FOR_THREE)
+paper.identity("eq8", (1 - tau) * waits[1], AHEAD, about="(1 - τ_i) W_i", **FOR_THREE)
 paper.identity("eq9", waits[1], AHEAD + r" + \tau_i W_i", about="the linear system", **FOR_THREE)
 
 shares = sympy.Matrix(N, N, lambda i, j: loads[j].expr * weights[j] / (weights[i] + weights[j]))
@@ -248,7 +262,8 @@ paper.identity(
     two.wait(1).mean / two_residual,
     r"\frac{1 - \rho p_1}{(1 - \rho)(1 - \rho/2)}",
     about="with two classes the waits need only the total load",
-    reading="The text says this in words. If so, the value for equal loads would always hold.",
+    words="In the case where N = 2, only ρ = ρ_1 + ρ_2 is needed.",
+    reading="If so, W_1/W_0 would always have the value that it has for equal loads.",
     erratum=Erratum(
         r"\frac{1 - \rho p_1}{(1 - \rho)(1 - p_1\rho_1 - p_2\rho_2)}",
         "wrong result",
@@ -291,15 +306,13 @@ paper.identity(
 # %% Section 3: production first
 product = General("x")
 total = sum(rates) * product.mean
-first_product = {
-    1: mixture([total, 1 - total], [residual(product), product]).mean,
-    2: residual(product).mean,
-    3: total * residual(product).mean,
-}
 paper.section(
     "Production first, lottery later",
     "All classes have one production time. W_0 is the mean time until the first product.",
-    notation={"rho": total, "lambda": sum(rates), r"\overline{x}": product.mean}
+    notation={
+        "tau_1": product.mean * sum(r * w / (p + w) for r, w in zip(rates, weights, strict=True))
+    }
+    | {"rho": total, "lambda": sum(rates), r"\overline{x}": product.mean}
     | {r"\overline{x^2}": product.moment(2)}
     | {f"rho_{k}": rates[k - 1] * product.mean for k in classes},
 )
@@ -311,9 +324,13 @@ for variant, printed in [
     (3, rf"\rho {RESIDUAL} = \lambda \overline{{x^2}}/2"),
 ]:
     lottery = ProductionLottery(rates, product, weights, variant)
-    paper.identity(
+    # A job of a class with no other jobs wins the first product, if the others' weight vanishes.
+    rare = ProductionLottery([0, sum(rates)], product, [1, weights[1]], variant).sojourn(1).mean
+    paper.limit(
         f"variant{variant}",
-        first_product[variant],
+        rare,
+        weights[1],
+        0,
         printed,
         about=f"W_0 in variant {variant}",
         reading="All that follows the slash is taken as the denominator.",
@@ -321,10 +338,11 @@ for variant, printed in [
     paper.identity(
         f"variant{variant}-eq7",
         lottery.sojourn(1).mean,
-        EQ7,
-        notation={"W_0": first_product[variant]}
+        rf"{EQ7} = {AHEAD} + \tau_i W_i",
+        notation={"W_0": printed.split(" = ")[0]}
+        | {f"W_{k}": lottery.sojourn(k).mean for k in classes}
         | {f"Q_{k}": lottery.number(k).mean for k in classes}
         | {f"A_{{1{k}}}": same_law.delay_recursion(1, k).mean for k in classes},
-        about=f"(7), and so (8) to (10), in variant {variant}",
+        about=f"(7) and (9), and so (8) and (10), in variant {variant}",
         **FOR_THREE,
     )

@@ -72,16 +72,21 @@ paper.identity(
     notation={"V^*": FCFS(higher_rate, higher_law).workload()},
     about="a lone job of class k meets the work of one pooled M/G/1 queue; (4) then gives its wait",
     reading="V* is the transform of that queue's stationary work.",
+    basis="definition",
 )
 paper.identity(
     "thm1-root",
     busy.lst(),
     rf"\phi_{{k-1}}({STRETCHED})",
     about="v solves the busy period's equation",
-    note="qsym's definition too",
+    basis="definition",
 )
 paper.identity(
-    "completion", queue.completion(k).lst(), COMPLETION, about="transform of the completion time"
+    "completion",
+    queue.completion(k).lst(),
+    COMPLETION,
+    about="transform of the completion time",
+    basis="definition",
 )
 
 xi = sympy.Symbol("xi", positive=True)
@@ -106,6 +111,7 @@ paper.identity(
     rf"\frac{{1 - \xi / ({STRETCHED})}}{{s - \xi + \Lambda_{{k-1}}(1 - \phi_{{k-1}}(\xi))}}",
     about="the transient work of the higher classes",
     note="Takács's equation is taken as given",
+    basis="definition",
 )
 paper.identity("eq6", gap, GAP, about="the gap's transform, from (2), (3), (4) and (5)")
 paper.identity("empty", empty, EMPTY + r" / \lambda_k", about="the chance of leaving no job behind")
@@ -124,7 +130,12 @@ paper.identity(
     THEOREM,
     about="Theorem 1, assembled from the proof's parts",
 )
-paper.identity("sec3-mean", departures.mean, r"\lambda_k^{-1}", about="mean interdeparture time")
+paper.identity(
+    "sec3-mean",
+    queue.completion(k).mean - empty * gap.diff(s).subs(s, 0),
+    r"\lambda_k^{-1}",
+    about="mean interdeparture time, from the proof's parts",
+)
 
 # %% Appendices A and B
 z = sympy.Symbol("z", positive=True)
@@ -193,12 +204,14 @@ paper.identity(
     r"(\lambda_k^2 V - 1) \times 100",
     notation={"V": departures.variance},
     about="the table's quantity",
+    basis="definition",
 )
 paper.identity(
     "sec3-load",
     own_rate * laws[-1].mean,
     r"\lambda_k \alpha_k^{-1}",
     about="the load ρ_k",
+    basis="definition",
     erratum=Erratum(r"\lambda_k \alpha_k", note="α_k is the mean service time, not the rate."),
 )
 

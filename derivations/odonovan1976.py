@@ -56,13 +56,16 @@ paper.section(
     "The mean unfinished work L is the work in the queue and the work in service.",
     notation={"L": load},
 )
-paper.identity("load", lam * service.mean, r"\lambda \frac{1}{\mu}", about="the load ρ")
+paper.identity(
+    "load", lam * service.mean, r"\lambda \frac{1}{\mu}", about="the load ρ", basis="definition"
+)
 paper.identity(
     "partial-load",
     lam * service.partial_moment(1, t),
     r"\lambda F(t) \cdot \frac{1}{F(t)} \int_0^t x dF(x)",
     about="the load ρ(t) of the jobs up to t, as λ(t) times m(t)",
     reading="The constant F(t) is taken out of the integral.",
+    basis="definition",
 )
 paper.identity(
     "eq1",

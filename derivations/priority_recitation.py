@@ -56,7 +56,7 @@ paper = Paper(
     notation=notation,
 )
 FOR_THREE: dict[str, Any] = {"note": f"shown for K = {K}"}
-FOR_ALL: dict[str, Any] = {"note": "every K, by induction"}
+FOR_ALL: dict[str, Any] = {"note": "every K"}
 
 # %% Without preemption
 waits = {k: ordinary.wait(k).mean for k in classes}
@@ -127,55 +127,34 @@ for k in classes:
     )
 
 # %% Every number of classes
-R, above, own, other, size = sympy.symbols("R a rho_k rho_j m_k", positive=True)
-w = sympy.Symbol("w")
-
-
-def step(above: sympy.Expr, own: sympy.Expr) -> sympy.Expr:
-    """Solve a class's mean-value equation, given the load above it and the hypothesis."""
-    queued_above = R * above / (1 - above)
-    return sympy.factor(sympy.solve_linear(w, R + queued_above + own * w + above * w, [w])[1])
-
-
 paper.section(
     "Every number of classes",
-    "The hypothesis is that the classes above k, of load a, have the work Ra/(1 - a) in the "
-    "queue. It is true for k = 1, where a = 0. The loads are symbols, so one step covers every k.",
-    notation={
-        "E(R)": R,
-        "E(R^k)": R,
-        "rho_k": own,
-        "m_k": size,
-        r"\bar{\rho}_{k-1}": above,
-        r"\bar{\rho}_k": above + own,
-    },
+    "To class k, the classes above it act as one, and so do those below. So the middle one of "
+    "three classes, with generic laws, stands for any class k of any K.",
+    notation={"k": 2},
 )
-STABLE = r"\bar{\rho}_k < 1"
 paper.identity(
     "eq1",
-    step(above, own),
+    waits[2],
     r"\frac{E(R)}{(1-\bar{\rho}_{k-1})(1-\bar{\rho}_k)}",
-    assume=STABLE,
     about="Cobham's formula",
     reading="The sums of loads are written with the notes' bar.",
     **FOR_ALL,
 )
 paper.identity(
     "conservation-step",
-    R * above / (1 - above) + own * step(above, own),
+    loads[0] * waits[1] + loads[1] * waits[2],
     r"\frac{\bar{\rho}_k}{1-\bar{\rho}_k} E(R)",
-    assume=STABLE,
-    about="the hypothesis for k + 1; for k = K, the conservation law",
+    about="the waiting work of classes 1 to k; for k = K, the conservation law",
     **FOR_ALL,
 )
 paper.identity(
     "pr-every-class",
-    sympy.solve_linear(w, R / (1 - above - own) + above * (w + size), [w])[1],
+    preemptive.time_in_queue(2).mean,
     r"\frac{E(R^k)}{(1 - \bar{\rho}_k)(1 - \bar{\rho}_{k-1})}"
     r" + \frac{\bar{\rho}_{k-1}}{1 - \bar{\rho}_{k-1}} m_k",
-    assume=STABLE,
     about="the preemptive mean-value equation, solved",
-    note="every K",
+    **FOR_ALL,
 )
 
 # %% With preemption
@@ -309,12 +288,22 @@ paper.identity(
     r"\sum_{k} C_k \lambda_k E(W_q^k) = \sum_{k} (C_k \mu_k) \rho_k E(W_q^k)",
     notation={f"mu_{k}": 1 / laws[k - 1].mean for k in classes},
     about="the cost J, by Little's law",
+    basis="definition",
     **FOR_THREE,
 )
 
+R, above, own, other = sympy.symbols("R a rho_k rho_j", positive=True)
+
+
+def wait_under(above: sympy.Expr, own: sympy.Expr) -> sympy.Expr:
+    """The middle class's mean wait, in the residual work R, the load above it and its own."""
+    values = {rates[0]: above / laws[0].mean.expr, rates[1]: own / laws[1].mean.expr}
+    return R * sympy.factor((waits[2].expr / sum(residual_work).expr).subs(values))
+
+
 c_i, c_j, mu_i, mu_j = sympy.symbols("C_i C_j mu_i mu_j", positive=True)
-before = step(above, own), step(above + own, other)
-after = step(above + other, own), step(above, other)
+before = wait_under(above, own), wait_under(above + own, other)
+after = wait_under(above + other, own), wait_under(above, other)
 change = c_i * mu_i * own * (after[0] - before[0]) + c_j * mu_j * other * (after[1] - before[1])
 paper.section(
     "The cμ rule",
@@ -365,19 +354,30 @@ paper.inequality(
 example = NonPreemptivePriority([4, 3], [Exponential(10), Exponential(5)])
 for k, cost, printed in [(1, 3, "30"), (2, 5, "25")]:
     index = cost / example.services[k - 1].mean
-    paper.number(f"example-cmu-index{k}", index, printed, about=f"the index cμ of class {k}")
+    paper.number(
+        f"example-cmu-index{k}",
+        index,
+        printed,
+        about=f"the index cμ of class {k}",
+        basis="definition",
+    )
 paper.number(
     "example-cmu-order",
     best_order(example, [3, 5]).order[0],
     "1",
     about="the class that goes first",
+    basis="definition",
 )
 paper.inequality(
     "example-cmu",
     r"\rho < 1",
     notation={"rho": sum(r * x.mean for r, x in zip(example.rates, example.services, strict=True))},
     about="the example has a steady-state cost to minimise",
+    words="Assume we have two customer types k = 1, 2, exponential service with rates μ_1 = 10, "
+    "μ_2 = 5 customers/minute, λ_1 = 4, λ_2 = 3 … Therefore we should give priority to customer "
+    "type1.",
     reading="The example assumes a steady state, which the notes define by ρ < 1.",
+    basis="definition",
     erratum=Erratum(
         r"\rho = 1",
         "wrong result",
@@ -507,6 +507,8 @@ for k in classes:
         notation={"k": k},
         about=f"the recursion, for class {k}",
         reading="The mean wait of classes 1 to k together is written with the subscript k.",
+        # For class 1 the recursion says that it sees no other class, as the model does.
+        basis="derived" if k > 1 else "definition",
         **FOR_THREE,
     )
 paper.identity(

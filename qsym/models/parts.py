@@ -118,11 +118,10 @@ def interdeparture(own: Stream, higher: Stream, load: Expr) -> RandomTime:
     if domain.unstable:
         return RandomTime(own.named("D"), about, sympy.S.One, domain)
     served, gap = completion(own, higher), _gap(own, higher)
-    empty = sympy.S.Zero
-    if unless_overloaded(sympy.S.One, load, empty) != 0:
-        share = (1 / own.rate - served.raw_moment(1).value) / gap.raw_moment(1).value
-        # The factor 1 - ρ is drawn out only to be shown by name.
-        share = (1 - load) * tidy(share / (1 - higher.load - own.load))
-        empty = unless_overloaded(share, load, empty)
+    empty = unless_overloaded(1 - load, load, sympy.S.Zero)
+    if empty != 0:
+        spare = 1 - own.rate * served.raw_moment(1).value
+        # The factor 1 - ρ is drawn out, to be shown by name and to be 0 in overload.
+        empty *= tidy(spare / (1 - higher.load - own.load) / gap.raw_moment(1).value) / own.rate
     transform = (1 - empty + empty * gap.at(s)) * served.at(s)
     return RandomTime(own.named("D"), about, transform, domain)

@@ -8,17 +8,21 @@ from qsym.verify.verdicts import Basis
 def basis_of(subject: Formula | None) -> Basis:
     """A transform is a definition if one equation gives it, with nothing solved or put in.
 
+    So is a moment of a law that is given by its moments.
+
     >>> from qsym import FCFS, Exponential, General
     >>> [basis_of(FCFS("a", x).busy_period().lst()) for x in (General("S"), Exponential(1))]
     ['definition', 'derived']
     """
-    if subject is None or subject.question.statistic != "lst":
+    if subject is None or not subject.question.statistic:
         return "derived"
-    time = subject.question.variable
-    if isinstance(time.given, Solution) or time.is_law:
-        is_given = time.is_law or isinstance(time.explicit, Solution)
+    question, time = subject.question, subject.question.variable
+    if question.statistic != "lst":
+        is_given = time.is_law and question.order and time.given is None
+    elif time.is_law or time.given is None:
+        is_given = time.is_law
+    elif isinstance(time.given, Solution):
+        is_given = isinstance(time.explicit, Solution)
     else:
-        is_given = time.given is not None and all(
-            isinstance(part.explicit, Transform) for part in time.parts
-        )
+        is_given = all(isinstance(part.explicit, Transform) for part in time.parts)
     return "definition" if is_given else "derived"
