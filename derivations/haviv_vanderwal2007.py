@@ -317,6 +317,7 @@ paper.section(
     | {f"rho_{k}": rates[k - 1] * product.mean for k in classes},
 )
 same_law = RelativePriority(rates, [product] * N, weights)
+same_delays = {f"A_{{1{k}}}": same_law.delay_recursion(1, k).mean for k in classes}
 RESIDUAL = r"\frac{\overline{x^2}}{2\overline{x}}"
 for variant, printed in [
     (1, rf"\rho {RESIDUAL} + (1-\rho)\overline{{x}}"),
@@ -342,7 +343,7 @@ for variant, printed in [
         notation={"W_0": printed.split(" = ")[0]}
         | {f"W_{k}": lottery.sojourn(k).mean for k in classes}
         | {f"Q_{k}": lottery.number(k).mean for k in classes}
-        | {f"A_{{1{k}}}": same_law.delay_recursion(1, k).mean for k in classes},
+        | same_delays,
         about=f"(7) and (9), and so (8) and (10), in variant {variant}",
         **FOR_THREE,
     )
