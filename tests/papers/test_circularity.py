@@ -6,9 +6,12 @@ goes against it.
 """
 
 import ast
+import gc
 import importlib.util
 import inspect
+import re
 from fnmatch import fnmatchcase
+from functools import cache
 from pathlib import Path
 from types import CodeType
 from typing import NamedTuple
@@ -44,7 +47,9 @@ LEVELS = "eq3 eq4 eq5 cor2.2-* eq11 sec3.1-* thm3.3* sec3.2-level eq18 thm3.6* s
 STANDBY = "eq7 lemma3.1-sum eq8 eq9 eq10 thm3.4 eq14 thm3.4-residual eq15 eq16 thm3.5-proof3 "
 STANDBY += "remark-exponential "
 NAINS_PARTS = "empty eq7 thm1-from-parts sec3-mean appendix-a "
-DEPARTURES = "eq7 thm1 appendix-b table1-* "
+DEPARTURES = (
+    "eq7 thm1 appendix-b table1-0.5-0.1 "  # The other entries differ only in their numbers.
+)
 SIZES = "eq3-? eq4-? w? atoms* "
 MORE_SIZES = "psjf-* fb-* srpt-* sjf-* "
 LOWER_CLASSES = (
@@ -64,7 +69,7 @@ EDITS = {
             HAVIV: LEVELS + STANDBY + "sec2-any-order sec2-given-size eq2* eq6 cor3.2-busy-* "
             "*-busy-periods eq13-* thm3.4-by-cases thm3.5-proof1 remark-general sec4-rising-lcfs",
             RELATIVE: "cobham-class2",
-            NAIN: NAINS_PARTS + DEPARTURES + "eq6 appendix-b-*",
+            NAIN: NAINS_PARTS + DEPARTURES + "eq6 appendix-b-* table1-*",
             ODONOVAN: SIZES,
             NOTES: LOWER_CLASSES + "eq5 mmn-busy-* example-mmn-*",
             OURS: MORE_SIZES + "lcfs-* prp-*",
@@ -221,7 +226,7 @@ KINDS = ("identity", "limit", "inequality", "number")
 
 def derived(name):
     (paper,) = load(name)
-    return [id for id, claim in paper.claims.items() if claim.basis != "definition"]
+    return {id: claim for id, claim in paper.claims.items() if claim.basis != "definition"}
 
 
 def selected(name, patterns):
@@ -233,59 +238,48 @@ def selected(name, patterns):
     return chosen
 
 
-def calls(statement, *methods):
-    found = (x for x in ast.walk(statement) if isinstance(x, ast.Call))
-    return [x for x in found if getattr(x.func, "attr", "") in methods]
+class OnlyWanted(ast.NodeTransformer):
+    """Puts `if ID in WANTED:` before each claim, so that the others are not derived."""
+
+    def visit_Expr(self, node):
+        if getattr(getattr(node.value, "func", None), "attr", "") not in KINDS:
+            return node
+        id = ast.unparse(node.value.args[0])
+        return ast.parse(f"if ({id}) in WANTED: {ast.unparse(node)}").body[0]
 
 
-def names(statement, context):
-    """The variables that a statement reads or sets, but for those of its own loops."""
-    nodes = list(ast.walk(statement))
+def variables(node, context):
+    """The names that some code reads or sets, but for those of its own loops."""
+    nodes = list(ast.walk(node))
     loops = (x.target for x in nodes if isinstance(x, ast.For | ast.comprehension))
     own = {x.id for target in loops for x in ast.walk(target) if isinstance(x, ast.Name)}
     return {x.id for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, context)} - own
 
 
-def may_make(call, wanted):
-    id = call.args[0]
-    pieces = id.values if isinstance(id, ast.JoinedStr) else [id]
-    pattern = "".join(x.value if isinstance(x, ast.Constant) else "*" for x in pieces)
-    return any(fnmatchcase(x, pattern) for x in wanted)
-
-
-def needed(statements, wanted):
-    """The statements that may make these claims, with their sections and all that they read."""
-    kept, read, in_section = [], set(), False
-    for statement in reversed(statements):
-        claims = any(may_make(call, wanted) for call in calls(statement, *KINDS))
-        opens = bool(calls(statement, "section"))
-        defines = isinstance(statement, ast.Import | ast.ImportFrom | ast.FunctionDef)
-        if claims or (opens and in_section) or defines or names(statement, ast.Store) & read:
-            kept.insert(0, statement)
-            if not isinstance(statement, ast.FunctionDef) or statement.name in read:
-                read |= names(statement, ast.Load)
-        in_section = (in_section or claims) and not opens
-    return kept
-
-
-class OnlyWanted(ast.NodeTransformer):
-    """Puts `if ID in WANTED:` before each claim, so that a loop derives no others."""
-
-    def visit_Expr(self, node):
-        for call in calls(node, *KINDS):
-            return ast.parse(
-                f"if ({ast.unparse(call.args[0])}) in WANTED: {ast.unparse(node)}"
-            ).body
-        return node
+@cache
+def cells(name):
+    """A paper's cells: the source, the code, the names that it sets, and those that it needs."""
+    path = importlib.util.find_spec(f"qsym.derivations.{name.replace('-', '_')}").origin
+    found = []
+    for source in re.split("(?m)^(?=# %%)", Path(path).read_text(encoding="utf-8")):
+        tree = OnlyWanted().visit(ast.parse(source))
+        made = variables(tree, ast.Store)
+        found.append((source, compile(tree, path, "exec"), made, variables(tree, ast.Load) - made))
+    return found
 
 
 def statuses(name, wanted):
-    """Run what a paper needs for these claims anew, and judge what is right in each."""
-    path = importlib.util.find_spec(f"qsym.derivations.{name.replace('-', '_')}").origin
-    statements = needed(ast.parse(Path(path).read_text(encoding="utf-8")).body, wanted)
-    variables = {"WANTED": wanted}
-    exec(compile(OnlyWanted().visit(ast.Module(statements, [])), path, "exec"), variables)
-    claims = variables["paper"].claims.items()
+    """Run anew the cells that these claims need, and judge what is right in each claim."""
+    sections = {f'"{claim.section}"' for id, claim in derived(name).items() if id in wanted}
+    chosen, needs = [], set()
+    for source, code, made, read in reversed(cells(name)):
+        if made & needs or any(title in source for title in sections):
+            chosen.insert(0, code)
+            needs = (needs - made) | read
+    scope = {"WANTED": wanted}
+    for code in chosen:
+        exec(code, scope)
+    claims = scope["paper"].claims.items()
     return {id: c.judge(c.erratum and c.erratum.correction).status for id, c in claims}
 
 
@@ -312,7 +306,9 @@ def edited(monkeypatch):
         monkeypatch.setattr(function, "__code__", code)
         servers._delay_chance.cache_clear()
 
+    gc.freeze()  # Else each collection walks all of SymPy again.
     yield edit
+    gc.unfreeze()
     servers._delay_chance.cache_clear()
 
 
