@@ -42,7 +42,8 @@ paper = Paper(
     "nain1983",
     "Interdeparture times from a queueing system with preemptive resume priority",
     source="Philippe Nain, INRIA research report 248, October 1983",
-    checked="A machine transcription of the report, so a slip may be the transcription's.",
+    checked="A machine transcription of the report, so a slip may be the transcription's. "
+    "Table 1's decimal commas are written as points.",
     model="Poisson classes with any service laws share one server under preemptive-resume "
     f"priority. The claims are judged for class k = {k}; by the lemma, the classes above any k "
     "act as one. v is the transform of their busy period.",

@@ -4,7 +4,8 @@ base                             what all models share: the description and the 
 parts                            equations that several models share
 fcfs, sharing, random_priority   FCFS; LCFS and processor sharing; priorities drawn at random
 priority, servers                absolute priorities, on one server and on several
-relative                         weighted disciplines, solved by lottery_means and lottery_moments
+relative                         weighted disciplines
+lottery_moments, lottery_means   their chain of lotteries; their mean values, for many classes
 size_based                       disciplines that look at sizes, on the streams of by_size
 design, weights, equilibrium     choosing an order or weights, and whether to join
 """

@@ -176,7 +176,8 @@ class Judged:
         digits = max(6, sum(map(str.isdigit, claim.printed[:40])) + 2)
         value = _value(_digits(derived, digits)) if derived is not None else ""
         about = joined([part for part in (sentence(claim.about), remarks) if part], " ")
-        return [[Code(claim.id)], about, [_value(claim.printed.strip())], [value], last]
+        printed = [*_read_as(claim), " " * bool(claim.words), _value(claim.printed.strip())]
+        return [[Code(claim.id)], about, printed, [value], last]
 
     def errata(self, findings: Sequence[Finding], level: int) -> list[Block]:
         """Each refuted formula beside the right one, and then one table of the refuted numbers."""

@@ -29,6 +29,7 @@ from qsym import (
     mixture,
     weights_for,
 )
+from qsym.algebra.zero import is_zero
 
 RATES = [Rational(1, 5), Rational(3, 10), Rational(1, 10)]
 LAWS = [Exponential(2), Erlang(2, 2), Deterministic(2)]
@@ -174,6 +175,27 @@ def test_symbolic_relative_means_are_the_numeric_ones(size):
     symbolic = RelativePriority(list(values), laws, list(weights)).wait(2).mean
     numeric = RelativePriority(list(values.values()), laws, list(weights.values())).wait(2).mean
     assert symbolic.subs(values | weights) == numeric
+
+
+@pytest.mark.parametrize("variant", [None, 1, 2, 3])
+@pytest.mark.parametrize(
+    ("rates", "laws", "weights"),
+    [
+        (["a", "b"], [General("x"), General("y")], ["p", "q"]),
+        (["a", "1/9", 0], [Erlang(2, "m"), General("y"), Exponential(3)], [1, "q", 5]),
+        ([*RATES, "1/20", "1/30"], [Erlang(3, 4), *LAWS, Pareto(3, 1)], [1, 5, 2, 9, 5]),
+    ],
+)
+def test_mean_value_equations_give_the_lotterys_means(monkeypatch, variant, rates, laws, weights):
+    def means(most_by_lotteries):
+        monkeypatch.setattr("qsym.models.relative._MAX_BY_LOTTERIES", most_by_lotteries)
+        if variant:
+            time = ProductionLottery(rates, laws[0], weights, variant).sojourn
+        else:
+            time = RelativePriority(rates, laws, weights).wait
+        return [time(k).mean.expr for k in range(1, len(rates) + 1)]
+
+    assert all(is_zero(quick - basic) for quick, basic in zip(means(0), means(5), strict=True))
 
 
 def test_every_order_obeys_the_conservation_law():

@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 import sympy
@@ -38,6 +39,15 @@ ERRATA = {
         "example-mmn-preemptive-queue",
     },
 }
+DEFINITIONS = {
+    "extensions": "",
+    "haviv2015": "sec2-cov eq12 eq12-workload eq13 thm3.4-first-service",
+    "haviv-vanderwal2007": "eq1 eq3",
+    "nain1983": "lemma thm1-root completion eq5 sec3-excess sec3-load",
+    "odonovan1976": "load partial-load",
+    "priority-recitation": "cmu-cost example-cmu-index1 example-cmu-index2 example-cmu-order "
+    "example-cmu mmn-preemptive-1",
+}
 
 
 @pytest.fixture
@@ -54,6 +64,25 @@ def test_every_claim_holds_or_is_a_confirmed_erratum(findings, name):
     assert all(found[id].verdict.counterexample and found[id].correction.holds for id in refuted)
     unproved = [f for f in found.values() if f.verdict.status == "supported"]
     assert all(f.claim.kind == "number" for f in unproved)
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_definitions_are_labelled(findings, name):
+    found = findings(name).items()
+    given = [id for id, finding in found if finding.as_json()["basis"] == "definition"]
+    assert given == DEFINITIONS[name].split()
+    assert given == [id for id, finding in found if finding.claim.basis == "definition"]
+
+
+def test_the_readme_counts_the_claims(findings):
+    verdicts = [f.verdict for x in bundled() if x != "extensions" for f in findings(x).values()]
+    counts = []
+    for basis in ("derived", "definition"):
+        statuses = [verdict.status for verdict in verdicts if verdict.basis == basis]
+        counts += [len(statuses), *map(statuses.count, ("proved", "supported", "refuted"))]
+    readme = (Path(__file__).parents[2] / "README.md").read_text(encoding="utf-8")
+    stated = re.findall(r"\d+", re.search(r"Of their .*?\[errata", readme, re.DOTALL)[0])
+    assert list(map(int, stated)) == [len(verdicts), *filter(None, counts)]
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ def test_it_has_each_verdict_reading_and_erratum(name, described, judged):
         id, status = f"`{finding.claim.id}`", finding.verdict.status
         (row,) = [line for line in body.splitlines() if line.startswith(f"| {id} |")]
         assert status in row.split(" | ")[-1]
+        assert ("by definition" in row.split(" | ")[-1]) == (finding.verdict.basis == "definition")
         assert (id in errata) == (status == "refuted")
         assert (id in readings) == bool(finding.claim.reading)
 
@@ -74,6 +75,18 @@ def test_the_notebook_says_what_the_markdown_says(described):
     markdown = to_markdown(blocks).replace("    qsym verify odonovan1976\n\n", "")
     assert "\n\n".join(cells) == markdown.strip()
     assert to_notebook(blocks) == to_notebook(blocks)
+
+
+def test_the_summary_counts_definitions_apart(described):
+    assert "| proved | 11 | 2 |" in to_markdown(described("odonovan1976"))
+
+
+def test_an_erratum_in_words_shows_the_words_as_printed(judged):
+    page = to_markdown(errata_page([judged("haviv-vanderwal2007")]))
+    rows = re.findall(r"^\| (Printed|Read as) \| (.*) \|$", page, re.MULTILINE)
+    assert [label for label, _ in rows] == ["Printed", "Read as"] * 2
+    assert rows[2][1].startswith("“In the case where") and r"\frac" not in rows[2][1]
+    assert r"\rho/2" in rows[3][1]
 
 
 def test_the_page_of_errata_is_current(judged):
