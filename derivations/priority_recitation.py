@@ -298,7 +298,7 @@ R, above, own, other = sympy.symbols("R a rho_k rho_j", positive=True)
 def wait_under(above: sympy.Expr, own: sympy.Expr) -> sympy.Expr:
     """The middle class's mean wait, in the residual work R, the load above it and its own."""
     values = {rates[0]: above / laws[0].mean.expr, rates[1]: own / laws[1].mean.expr}
-    return R * sympy.factor((waits[2].expr / sum(residual_work).expr).subs(values))
+    return R * sympy.factor((waits[2].expr / sum(x.expr for x in residual_work)).subs(values))
 
 
 c_i, c_j, mu_i, mu_j = sympy.symbols("C_i C_j mu_i mu_j", positive=True)

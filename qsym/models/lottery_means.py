@@ -1,4 +1,4 @@
-"""The mean-value equations of the weighted disciplines, which are quick for any number of classes."""
+"""The mean-value equations of the weighted disciplines: quick for any number of classes."""
 
 from collections.abc import Sequence
 from functools import cached_property

@@ -150,7 +150,7 @@ class LotteryMoments:
         return self._ring.zero
 
     def _rest(self, powers: Powers, r: int) -> Poly:
-        """E[R^r n^(α)], for the time R from an arrival to the next lottery, and the others n there."""
+        """E[R^r n^(α)], for the time R from an arrival to the next lottery, and its others n."""
         terms = self._one_service(powers, r + 1)
         won = self._ring.sum(self._ring.times(f, self._queue[target]) for target, f in terms)
         return (won + self._other_starts(powers, r + 1)) / (r + 1)

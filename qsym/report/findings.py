@@ -176,7 +176,7 @@ class Judged:
         digits = max(6, sum(map(str.isdigit, claim.printed[:40])) + 2)
         value = _value(_digits(derived, digits)) if derived is not None else ""
         about = joined([part for part in (sentence(claim.about), remarks) if part], " ")
-        printed = [*_read_as(claim), " " * bool(claim.words), _value(claim.printed.strip())]
+        printed = joined([x for x in (_read_as(claim), [_value(claim.printed.strip())]) if x], " ")
         return [[Code(claim.id)], about, printed, [value], last]
 
     def errata(self, findings: Sequence[Finding], level: int) -> list[Block]:

@@ -49,7 +49,7 @@ class Claim:
     """``printed`` is the text as it stands, and ``subject`` gives what qsym derives for it.
 
     A manuscript's claim has a ``location``, which is ``file:line``. Where the text prints no
-    formula, it has ``words``, and ``printed`` is their reading. With no ``basis``, the subject tells.
+    formula, it has ``words``, and ``printed`` is their reading. `basis_of` gives the default basis.
     """
 
     id: str

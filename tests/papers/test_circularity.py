@@ -32,7 +32,7 @@ from qsym.solvers.streams import Stream
 
 
 class Edit(NamedTuple):
-    """A function, a piece of its source, what stands there instead, and the claims that then fail."""
+    """A function, a piece of its source, what stands there instead, and the claims that fail."""
 
     function: object
     old: str
