@@ -263,7 +263,7 @@ paper.identity(
     r"\frac{1 - \rho p_1}{(1 - \rho)(1 - \rho/2)}",
     about="with two classes the waits need only the total load",
     words="In the case where N = 2, only ρ = ρ_1 + ρ_2 is needed.",
-    reading="If so, the ratio of W_1 to W_0 would always have the value that it has for equal loads.",
+    reading="If so, the ratio of W_1 to W_0 would always be what it is for equal loads.",
     erratum=Erratum(
         r"\frac{1 - \rho p_1}{(1 - \rho)(1 - p_1\rho_1 - p_2\rho_2)}",
         "wrong result",
