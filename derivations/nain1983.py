@@ -42,7 +42,8 @@ paper = Paper(
     "nain1983",
     "Interdeparture times from a queueing system with preemptive resume priority",
     source="Philippe Nain, INRIA research report 248, October 1983",
-    checked="A machine transcription of the report, so a slip may be the transcription's.",
+    checked="A machine transcription of the report, so a slip may be the transcription's. "
+    "Table 1's decimal commas are written as points.",
     model="Poisson classes with any service laws share one server under preemptive-resume "
     f"priority. The claims are judged for class k = {k}; by the lemma, the classes above any k "
     "act as one. v is the transform of their busy period.",
@@ -72,16 +73,21 @@ paper.identity(
     notation={"V^*": FCFS(higher_rate, higher_law).workload()},
     about="a lone job of class k meets the work of one pooled M/G/1 queue; (4) then gives its wait",
     reading="V* is the transform of that queue's stationary work.",
+    basis="definition",
 )
 paper.identity(
     "thm1-root",
     busy.lst(),
     rf"\phi_{{k-1}}({STRETCHED})",
     about="v solves the busy period's equation",
-    note="qsym's definition too",
+    basis="definition",
 )
 paper.identity(
-    "completion", queue.completion(k).lst(), COMPLETION, about="transform of the completion time"
+    "completion",
+    queue.completion(k).lst(),
+    COMPLETION,
+    about="transform of the completion time",
+    basis="definition",
 )
 
 xi = sympy.Symbol("xi", positive=True)
@@ -106,6 +112,7 @@ paper.identity(
     rf"\frac{{1 - \xi / ({STRETCHED})}}{{s - \xi + \Lambda_{{k-1}}(1 - \phi_{{k-1}}(\xi))}}",
     about="the transient work of the higher classes",
     note="Takács's equation is taken as given",
+    basis="definition",
 )
 paper.identity("eq6", gap, GAP, about="the gap's transform, from (2), (3), (4) and (5)")
 paper.identity("empty", empty, EMPTY + r" / \lambda_k", about="the chance of leaving no job behind")
@@ -124,7 +131,12 @@ paper.identity(
     THEOREM,
     about="Theorem 1, assembled from the proof's parts",
 )
-paper.identity("sec3-mean", departures.mean, r"\lambda_k^{-1}", about="mean interdeparture time")
+paper.identity(
+    "sec3-mean",
+    queue.completion(k).mean - empty * gap.diff(s).subs(s, 0),
+    r"\lambda_k^{-1}",
+    about="mean interdeparture time, from the proof's parts",
+)
 
 # %% Appendices A and B
 z = sympy.Symbol("z", positive=True)
@@ -193,12 +205,14 @@ paper.identity(
     r"(\lambda_k^2 V - 1) \times 100",
     notation={"V": departures.variance},
     about="the table's quantity",
+    basis="definition",
 )
 paper.identity(
     "sec3-load",
     own_rate * laws[-1].mean,
     r"\lambda_k \alpha_k^{-1}",
     about="the load ρ_k",
+    basis="definition",
     erratum=Erratum(r"\lambda_k \alpha_k", note="α_k is the mean service time, not the rate."),
 )
 

@@ -19,6 +19,7 @@ from qsym import (
     LogNormal,
     NonPreemptivePriority,
     Pareto,
+    ProductionLottery,
     QsymError,
     Uniform,
     average,
@@ -148,3 +149,12 @@ def test_a_condition_without_a_value_does_not_fail(model):
     assert float(mean.subs({LAM: "1/4", "m": 0, "x": 0})) == pytest.approx(direct)
     value = to_function(mean, [LAM, "m", "x"])(0.25, 0, 0)
     assert value == pytest.approx(direct) or math.isnan(value)
+
+
+def test_products_that_take_no_time_leave_no_residual():
+    def mean(p):
+        law = Discrete([0, 1], [f"1 - ({p})", p])
+        return ProductionLottery(["1/4", "1/4"], law, [1, 2], variant=2).sojourn(1).mean
+
+    assert mean("p").subs(p=0) == mean(0) == 0
+    assert float(mean("p").subs(p="1e-9")) == pytest.approx(0.5)
