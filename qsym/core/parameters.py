@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -74,6 +75,40 @@ def listed(values: Any, what: str) -> list[Any]:
 def parameters(values: Any, what: str) -> tuple[Expr, ...]:
     """A list of parameters."""
     return tuple(parameter(value, f"each of {what}") for value in listed(values, what))
+
+
+def summing_to(total: int, values: Any, what: str, or_less: bool = False) -> tuple[Expr, ...]:
+    """Parameters, mended if they miss their total only by rounding. A wider miss is left as it is.
+
+    Where the sum may be less, a small gap counts as rounding only if there are floats.
+
+    >>> summing_to(1, [1 / 3] * 3, "the probabilities")
+    (1/3, 1/3, 1/3)
+    """
+    given = listed(values, what)
+    items = parameters(given, what)
+    excess, epsilon = sympy.Add(*items) - total, max(map(_epsilon, given))
+    if not excess.is_Rational or excess == 0 or (or_less and excess < 0 and not epsilon):
+        return items
+    sizes = [abs(x) if x.is_Rational else 0 for x in items]
+    rounding = max(epsilon, sys.float_info.epsilon) * (2 + sum(map(bool, sizes)) ** 0.5)
+    if abs(excess) > rounding * max(total, *sizes):
+        return items
+    simple = [x.limit_denominator(10**6) if x.is_Rational else x for x in items]
+    near = (a == b or abs(a - b) <= rounding * abs(a) for a, b in zip(items, simple, strict=True))
+    if sympy.Add(*simple) == total and all(near):
+        return tuple(simple)
+    largest = sizes.index(max(sizes))
+    return tuple(x - excess if k == largest else x for k, x in enumerate(items))
+
+
+def _epsilon(value: Parameter) -> float:
+    """The relative spacing of the floats of its kind, as `exact` reads them; else 0."""
+    if isinstance(value, sympy.Float):
+        return 1e-14
+    if isinstance(value, numbers.Rational) or not isinstance(value, numbers.Real):
+        return 0.0
+    return {2: 2.0**-10, 4: 2.0**-23}.get(getattr(value, "itemsize", 8), sys.float_info.epsilon)
 
 
 def same_length(**lists: tuple[Any, ...] | list[Any]) -> None:

@@ -1,9 +1,10 @@
 """A distribution on [0, ∞) as atoms and pieces of density."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cmp_to_key
-from itertools import chain, combinations, pairwise, product
+from dataclasses import dataclass, field, replace
+from functools import cached_property, cmp_to_key
+from itertools import accumulate, chain, combinations, pairwise, product
 
 import sympy
 from sympy import Expr
@@ -26,7 +27,8 @@ class Piece:
     """A density that is smooth between its ``edges``; the inner ones mark its scale.
 
     For a t inside the support, ``below(n, t)`` is ∫ xⁿ density(x) dx from the first edge up to t,
-    and ``transform(z, t)`` is the same for exp(-zx), where that has a closed form.
+    and ``transform(z, t)`` is the same for exp(-zx), where that has a closed form. ``above(t)`` is
+    ∫ density(x) dx from t on, if there is a better form for it than 1 - below(0, t).
     """
 
     edges: tuple[Expr, ...]
@@ -34,6 +36,7 @@ class Piece:
     below: Callable[[int, Expr], Expr]
     transform: Callable[[Expr, Expr], Expr] | None = None
     weight: Expr = sympy.S.One
+    above: Function | None = None
 
     def clipped(self, t: Expr) -> Expr:
         """The point of the support that is nearest to t."""
@@ -57,9 +60,21 @@ class Sizes:
     atoms: tuple[tuple[Expr, Expr], ...] = ()
     pieces: tuple[Piece, ...] = ()
     tail_index: Expr = sympy.oo
+    _running: dict[int, list[Expr]] = field(default_factory=dict, compare=False, repr=False)
+
+    @cached_property
+    def steps(self) -> list[Expr]:
+        """The values in rising order, if the law has only atoms and they are rational."""
+        values = [value for value, _ in self.atoms]
+        return sorted(values) if not self.pieces and all(x.is_Rational for x in values) else []
 
     def below(self, n: int, t: Expr, closed: bool) -> Expr:
         """E[Xⁿ; X ≤ t] if closed, else E[Xⁿ; X < t]."""
+        if self.steps and t.is_Rational:
+            if n not in self._running:
+                terms = (p * x**n for x, p in sorted(self.atoms, key=lambda atom: atom[0]))
+                self._running[n] = list(accumulate(terms, initial=sympy.S.Zero))
+            return self._running[n][(bisect_right if closed else bisect_left)(self.steps, t)]
         pieces = (
             piece.weight * piece.below(n, piece.clipped(t)) for piece in self.pieces if t != 0
         )
@@ -108,6 +123,8 @@ class Sizes:
 
     def compared_with(self, t: Expr, closed: bool, domain: Domain) -> Domain:
         """What `below` assumes of how t lies to the atoms and the edges."""
+        if self.steps and t.is_Rational:
+            return Domain()
         atoms = ((x, t, not closed, closed) for x, _ in self.atoms)
         return _assumed([*atoms, *((x, t, False, False) for x in self._ends)], domain)
 

@@ -79,10 +79,8 @@ def distribution(probabilities: tuple[Expr, ...]) -> list[Condition]:
     """The conditions on a list of probabilities, which must sum to 1."""
     total = sympy.Add(*probabilities)
     if not is_zero(total - 1):
-        cure = "write the last as 1 less the others" if total.free_symbols else "write 1/3 as '1/3'"
-        raise QsymError(
-            f"The probabilities sum to {notation.to_text(total)}, not 1. They are exact, so {cure}."
-        )
+        cure = "Write the last as 1 less the others" if total.free_symbols else "Write 1/3 as '1/3'"
+        raise QsymError(f"The probabilities sum to {notation.to_text(total)}, not 1. {cure}.")
     return [condition for p in probabilities for condition in probability(p, "A probability")]
 
 

@@ -16,7 +16,7 @@ from qsym.algebra.transforms import s
 from qsym.core.definitions import Draw
 from qsym.core.domain import Domain
 from qsym.core.moments import Moment, deferred_in, finiteness, is_blocked
-from qsym.core.parameters import Parameter, listed, parameter, parameters, same_length
+from qsym.core.parameters import Parameter, listed, parameter, same_length, summing_to
 from qsym.core.questions import spelled
 from qsym.core.sizes import Sizes
 from qsym.core.steps import Sentence, Step, equation
@@ -65,7 +65,7 @@ def mixture(probabilities: Iterable[Parameter], times: Iterable[RandomTime]) -> 
     >>> mixture(["1/4", "3/4"], [Deterministic(2), Exponential(1)]).moment(2)
     5/2
     """
-    weights = parameters(probabilities, "the probabilities")
+    weights = summing_to(1, probabilities, "the probabilities")
     parts = [as_time(time, "each part of a mixture") for time in listed(times, "the times")]
     same_length(probabilities=weights, times=parts)
     return Mixture(weights, parts).made_by(mixture, probabilities=weights, times=parts)

@@ -12,7 +12,7 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain, counting, nonnegative, positive
-from qsym.core.parameters import Parameter, parameter, parameters, same_length
+from qsym.core.parameters import Parameter, parameter, parameters, same_length, summing_to
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law, distribution
@@ -112,7 +112,7 @@ class Hyperexponential(Law):
     time_powers: ClassVar = {"rates": -1}
 
     def __init__(self, probabilities: Iterable[Parameter], rates: Iterable[Parameter]) -> None:
-        self.probabilities = parameters(probabilities, "the probabilities")
+        self.probabilities = summing_to(1, probabilities, "the probabilities")
         self.rates = parameters(rates, "the rates")
         same_length(probabilities=self.probabilities, rates=self.rates)
         self._branches = list(zip(self.probabilities, self.rates, strict=True))
@@ -147,7 +147,7 @@ class Discrete(Law):
 
     def __init__(self, values: Iterable[Parameter], probabilities: Iterable[Parameter]) -> None:
         self.values = parameters(values, "the values")
-        self.probabilities = parameters(probabilities, "the probabilities")
+        self.probabilities = summing_to(1, probabilities, "the probabilities")
         same_length(values=self.values, probabilities=self.probabilities)
         self._atoms = list(zip(self.values, self.probabilities, strict=True))
         valid = [nonnegative(value, "A time") for value in self.values]

@@ -13,7 +13,7 @@ from qsym.algebra.tidy import tidy
 from qsym.algebra.transforms import s
 from qsym.core.definitions import Draw
 from qsym.core.domain import nonnegative, positive, probability
-from qsym.core.parameters import Parameter, listed, parameters
+from qsym.core.parameters import Parameter, listed, summing_to
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law
@@ -35,10 +35,12 @@ class PhaseType(Law):
     time_powers: ClassVar = {"generator": -1}
 
     def __init__(self, initial: Iterable[Parameter], generator: Iterable[Iterable[Parameter]]):
-        self.initial = parameters(initial, "the initial probabilities")
-        rows = generator.tolist() if hasattr(generator, "tolist") else generator
+        self.initial = summing_to(1, initial, "the initial probabilities", or_less=True)
+        rows = generator.tolist() if isinstance(generator, sympy.MatrixBase) else generator
+        rows = getattr(rows, "A", rows)  # the rows of a numpy.matrix are matrices
         self.generator = tuple(
-            parameters(row, "a generator's row") for row in listed(rows, "the generator")
+            summing_to(0, row, "a generator's row", or_less=True)
+            for row in listed(rows, "the generator")
         )
         size = len(self.initial)
         if {len(self.generator), *map(len, self.generator)} != {size} or size > _MAX_PHASES:

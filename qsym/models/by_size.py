@@ -1,6 +1,7 @@
 """The streams and times that the size-based disciplines are built from."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
@@ -42,6 +43,7 @@ class BySize:
         self.sizes = law.sizes
         self.stream = replace(stream, valid=stream.valid & self.sizes.in_order(stream.valid))
         self._cut = cache(self._cut_stream)
+        self._running: dict[int, list[Expr]] = {}
 
     def upto(self, x: Expr) -> Stream:
         """The jobs of size at most x."""
@@ -80,6 +82,22 @@ class BySize:
             valid,
         )
         return Stream(rate, law, load, valid, tag)
+
+    def interruptions(self, n: int, size: Expr, signs: Signs) -> Expr:
+        """∫ λE[B_tⁿ] dt up to a size, or for n = 0 ∫ λ(1 - B_t*(s)) dt, with the jobs under t."""
+
+        def density(t: Expr) -> Expr:
+            busy = self.under(t).busy_period
+            return self.stream.rate * (busy.raw_moment(n).value if n else 1 - busy.explicit)
+
+        if not (self.sizes.steps and size.is_Rational and size > 0):
+            return self.sizes.accumulated(density, size, signs)
+        # The density is constant up to each next atom, and all sizes share the running total.
+        edges = [sympy.S.Zero, *self.sizes.steps]
+        totals, last = self._running.setdefault(n, edges[:1]), bisect_left(edges, size) - 1
+        for k in range(len(totals), last + 1):
+            totals.append(totals[-1] + (edges[k] - edges[k - 1]) * unfold(density(edges[k])))
+        return totals[last] + (size - edges[last]) * unfold(density(size))
 
     def served(self, cap: Expr | None = None) -> Stream:
         """The jobs that get served, each with at most ``cap``. In overload the largest do not."""
@@ -133,10 +151,7 @@ class Residence(RandomTime):
         self._cumulant = cache(self._accumulated)
 
     def _accumulated(self, n: int) -> Expr:
-        def density(t: Expr) -> Expr:
-            return self._jobs.stream.rate * self._jobs.under(t).busy_period.raw_moment(n).value
-
-        value = self._jobs.sizes.accumulated(density, self._size, Signs(self.domain.conditions))
+        value = self._jobs.interruptions(n, self._size, self.signs)
         return defer(f"kappa_{n}", Moment(value))
 
     def derive_moment(self, n: int) -> Moment:
@@ -146,10 +161,7 @@ class Residence(RandomTime):
 
     @cached_property
     def transform(self) -> Expr:
-        def density(t: Expr) -> Expr:
-            return self._jobs.stream.rate * (1 - self._jobs.under(t).busy_period.explicit)
-
-        return sympy.exp(-self._jobs.sizes.accumulated(density, self._size, self.signs))
+        return sympy.exp(-self._jobs.interruptions(0, self._size, self.signs))
 
 
 class OverSizes(RandomTime):
@@ -167,12 +179,13 @@ class OverSizes(RandomTime):
             tail_index,
         )
         self._x = sympy.Dummy("x", positive=True)
-        self._vanishes = self._given_size(self._x).given == 1
+        self._typical = self._given_size(jobs.sizes.steps[-1] if jobs.sizes.steps else self._x)
+        self._vanishes = self._typical.given == 1
         domain = jobs.stream.valid if self._vanishes else jobs.stream.stable
         super().__init__(name, "Average over the job's size x.", None, domain)
 
     def derive_moment(self, n: int) -> Moment:
-        typical = self._given_size(self._x).raw_moment(n).value
+        typical = self._typical.raw_moment(n).value
         if typical == 0 or is_blocked(typical):
             return Moment(typical)
         finite = Domain.of(stable=[Condition(sympy.Integer(n), self._tail_index)])
