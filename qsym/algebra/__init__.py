@@ -4,6 +4,7 @@ abbreviations, conditions   symbols that stand for expressions, and inequalities
 ring, tidy, linear          rational functions in flint, as a paper writes them, and their systems
 systems, powers             systems too large to write out, and powers with long exponents
 transforms                  transforms with no closed form, as SymPy nodes
+delays                      a transform in lowest terms, as a function of s and of exp(-ds)
 series, expansion           power series, and an expression's series at 0
 fixed_points                the series, or the closed form, that solves a functional equation
 zero, signs                 proofs that an expression is 0, or has one sign

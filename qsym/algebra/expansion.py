@@ -11,6 +11,7 @@ from qsym.algebra import series as ops
 from qsym.algebra.abbreviations import Abbreviation, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.fixed_points import solve_series
+from qsym.algebra.powers import power
 from qsym.algebra.ring import Poly, Ring
 from qsym.algebra.series import Series
 from qsym.algebra.transforms import Solution, Transform, s
@@ -23,6 +24,17 @@ _MAX_LEADING_ZEROS = 24
 
 class NoSeries(QsymError):
     """The expression has no power series at 0."""
+
+
+class FractionalPower(NoSeries):
+    """The expression goes as a power of s that is not whole."""
+
+    def __init__(self, power: Expr) -> None:
+        super().__init__(power)
+        self.power = power
+
+    def __str__(self) -> str:
+        return f"A fractional power of s, {s**self.power}, has no derivatives at 0."
 
 
 class Defective(QsymError):
@@ -147,13 +159,13 @@ class Expansion:
             return _repeated(unit, abs(int(exponent)))
         order, lead, unit = self._normalised(a)
         if not (shift := order * exponent).is_Integer:
-            raise NoSeries(f"A fractional power of s, {s**shift}, has no derivatives at 0.")
+            raise FractionalPower(shift)
         alpha = self.ring.convert(exponent)
         binomial: Series = Series(
             self.ring, lambda n: binomial[n - 1] * (alpha - n + 1) / n if n else self.ring.one
         )
-        power = ops.scaled(self._compose(binomial, unit), self.ring.convert(lead**exponent))
-        return ops.shifted(power, int(shift), int(shift))
+        whole = ops.scaled(self._compose(binomial, unit), self.ring.convert(power(lead, exponent)))
+        return ops.shifted(whole, int(shift), int(shift))
 
     def _normalised(self, a: Series) -> tuple[int, Expr, Series]:
         """a as s**order · lead · (1 + …)."""

@@ -1,26 +1,31 @@
-"""Fractional powers of numbers, which SymPy can take for ever to build."""
+"""Fractional and high powers of numbers, which SymPy can take for ever to build."""
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
-_SMALL_DENOMINATOR = 100
+from qsym.errors import QsymError
+from qsym.numeric.large import Logarithm
+
+_SMALL_DENOMINATOR, _SMALL_EXPONENT = 100, 100
+_MOST_BITS, _LARGEST_FACTORIAL = 200_000, 20_000
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """base**exponent for a base ≥ 0, one prime at a time if the exponent is a long decimal.
 
-    SymPy writes 12**(p/q) as the q-th root of a whole number with about q digits.
+    SymPy writes 12**(p/q) as the q-th root of a whole number with about q digits. A power
+    with more than about 60,000 digits is kept as exp(exponent·ln base).
 
     >>> power(sympy.Integer(12), sympy.Rational(999_999_999, 10**9))
     2*2**(499999999/500000000)*3**(999999999/1000000000)
     """
     number, rest = base.as_coeff_Mul()
-    if not (
-        exponent.is_Rational
-        and exponent.q > _SMALL_DENOMINATOR
-        and number.is_Rational
-        and number > 0
-    ):
+    if not (number.is_Rational and number > 0 and exponent.is_Rational):
+        return base**exponent
+    if abs(exponent) * (max(number.p, number.q).bit_length() - 1) > _MOST_BITS:
+        return sympy.exp(exponent * Logarithm(number)) * rest**exponent
+    if exponent.q <= _SMALL_DENOMINATOR:
         return base**exponent
     primes = sympy.factorrat(number, limit=10_000)
     return (
@@ -30,14 +35,35 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 def replaced(expr: Expr, values: dict[Expr, Expr]) -> Expr:
     """``expr.xreplace(values)``, with the powers of the symbols built by `power`."""
-    risky = [
-        p for p in expr.atoms(sympy.Pow) if not p.exp.is_Rational or p.exp.q > _SMALL_DENOMINATOR
-    ]
+    nodes = expr.atoms(sympy.Pow, sympy.exp, sympy.gamma, sympy.factorial)
+    risky = [node for node in nodes if _is_risky(node)]
     # A power of a bound variable is left to the node that binds it.
-    free = expr.free_symbols - {x for x in values if x.name == "s"} if risky else set()
-    built = {
-        p: power(replaced(p.base, values), replaced(p.exp, values))
-        for p in risky
-        if p.free_symbols <= free
-    }
+    free = expr.free_symbols - _bound(expr, values) if risky else set()
+    built = {node: _built(node, values) for node in risky if node.free_symbols <= free}
     return expr.xreplace(values | built)
+
+
+def _is_risky(node: Expr) -> bool:
+    if node.is_Pow:
+        n = node.exp
+        return not n.is_Rational or n.q > _SMALL_DENOMINATOR or abs(n.p) > _SMALL_EXPONENT * n.q
+    return node.has(sympy.log) if isinstance(node, sympy.exp) else bool(node.free_symbols)
+
+
+def _built(node: Expr, values: dict[Expr, Expr]) -> Expr:
+    args = [replaced(arg, values) for arg in node.args]
+    if node.is_Pow:
+        return power(*args)
+    if isinstance(node, sympy.exp):
+        factor, log = args[0].as_coeff_Mul()
+        return power(log.args[0], factor) if isinstance(log, sympy.log) else sympy.exp(args[0])
+    if args[0].is_Rational and args[0] > _LARGEST_FACTORIAL:
+        raise QsymError(
+            f"A factorial above {_LARGEST_FACTORIAL:,} is refused. Build the law with this number."
+        )
+    return node.func(*args)
+
+
+def _bound(expr: Expr, values: dict[Expr, Expr]) -> set[Expr]:
+    """s, if it is to be replaced and the equation of an implicit transform has it too."""
+    return {x for x in values if x.name == "s"} if expr.has(AppliedUndef) else set()

@@ -37,6 +37,7 @@ class Piece:
     transform: Callable[[Expr, Expr], Expr] | None = None
     weight: Expr = sympy.S.One
     above: Function | None = None
+    mass: Expr = sympy.S.One  # of the density, before the weight
 
     def clipped(self, t: Expr) -> Expr:
         """The point of the support that is nearest to t."""

@@ -166,7 +166,11 @@ class LogNormal(Law):
         def density(x: Expr) -> Expr:
             return sympy.exp(-(score(x) ** 2) / 2) / (x * self.sigma * sympy.sqrt(2 * sympy.pi))
 
-        return Sizes(pieces=(Piece((_ZERO, sympy.exp(self.mu), sympy.oo), density, below),))
+        def above(t: Expr) -> Expr:
+            return sympy.erfc(score(t) / sympy.sqrt(2)) / 2
+
+        edges = _ZERO, sympy.exp(self.mu), sympy.oo
+        return Sizes(pieces=(Piece(edges, density, below, above=above),))
 
     @staticmethod
     def draw(rng: Any, count: int, mu: float, sigma: float) -> Any:
@@ -216,7 +220,8 @@ class Weibull(Law):
         def density(x: Expr) -> Expr:
             return self.shape * hazard(x) * sympy.exp(-hazard(x)) / x
 
-        return Sizes(pieces=(Piece((_ZERO, self.scale, sympy.oo), density, below),))
+        edges = _ZERO, self.scale, sympy.oo
+        return Sizes(pieces=(Piece(edges, density, below, above=lambda t: sympy.exp(-hazard(t))),))
 
     @staticmethod
     def draw(rng: Any, count: int, shape: float, scale: float) -> Any:

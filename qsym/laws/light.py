@@ -1,5 +1,6 @@
 """Laws whose transforms are elementary."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, ClassVar
@@ -17,8 +18,10 @@ from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law, distribution
 from qsym.numeric.functions import lowergamma
+from qsym.numeric.large import Logarithm, LowerShare, UpperShare, gamma_density
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
+_LARGE_SHAPE, _HUGE_SHAPE = 100, 10_000
 
 
 class Gamma(Law):
@@ -41,7 +44,8 @@ class Gamma(Law):
     def transform(self) -> Expr:
         if self.shape.is_Integer and self.shape <= 1000:
             return self.rate**self.shape / (self.rate + s) ** self.shape
-        return sympy.exp(-self.shape * sympy.log(1 + s / self.rate), evaluate=False)
+        log = Logarithm if self.shape.is_number and self.shape > _HUGE_SHAPE else sympy.log
+        return sympy.exp(-self.shape * log(1 + s / self.rate), evaluate=False)
 
     @property
     def unabridged(self) -> Expr:
@@ -52,6 +56,8 @@ class Gamma(Law):
     @cached_property
     def sizes(self) -> Sizes:
         a, rate = self.shape, self.rate
+        if a.is_number and a > _LARGE_SHAPE:
+            return Sizes(pieces=(self._narrow_piece(),))
         small = bool(a.is_Integer and a <= 20)
         whole = sympy.gamma(a, evaluate=small or not a.is_Integer)
         incomplete = sympy.lowergamma if small else lowergamma
@@ -59,13 +65,29 @@ class Gamma(Law):
         def below(n: int, t: Expr) -> Expr:
             return incomplete(a + n, rate * t) / (whole * rate**n)
 
+        def above(t: Expr) -> Expr:
+            return sympy.uppergamma(a, rate * t, evaluate=small) / whole
+
         def density(x: Expr) -> Expr:
             return rate * power(rate * x, a - 1) * sympy.exp(-rate * x) / whole
 
         def transform(z: Expr, t: Expr) -> Expr:
             return power(rate / (rate + z), a) * incomplete(a, (rate + z) * t) / whole
 
-        return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
+        edges = _ZERO, a / rate, sympy.oo
+        return Sizes(pieces=(Piece(edges, density, below, transform, above=above),))
+
+    def _narrow_piece(self) -> Piece:
+        """The same without Γ(a), and with marks around the peak, which quadrature could miss."""
+        a, rate = self.shape, self.rate
+        width = sympy.Integer(math.isqrt(100 * int(a)) - 1)
+        return Piece(
+            (_ZERO, (a - width) / rate, a / rate, (a + width) / rate, sympy.oo),
+            lambda x: rate * gamma_density(rate * x, a),
+            lambda n, t: self._moment(n) * LowerShare(rate * t, a + n),
+            lambda z, t: sympy.exp(-a * Logarithm(1 + z / rate)) * LowerShare((rate + z) * t, a),
+            above=lambda t: UpperShare(rate * t, a),
+        )
 
     @staticmethod
     def draw(rng: Any, count: int, shape: float, rate: float) -> Any:

@@ -114,10 +114,14 @@ class PhaseType(Law):
             return whole - sympy.Add(*parts)
 
         piece = Piece(
-            (sympy.S.Zero, self._moment(1), sympy.oo), lambda x: decayed(x, self._exits), below
+            (sympy.S.Zero, self._moment(1), sympy.oo),
+            lambda x: decayed(x, self._exits),
+            below,
+            above=lambda t: decayed(t, self._vector(0)),
+            mass=sympy.Add(*self.initial),
         )
-        atom = 1 - sympy.Add(*self.initial)
-        return Sizes(((sympy.S.Zero, atom),) if atom != 0 else (), (piece,))
+        atom = 1 - piece.mass
+        return Sizes(((sympy.S.Zero, atom),) * (atom != 0), (piece,) * (atom != 1))
 
     @staticmethod
     def draw(rng: Any, count: int, initial: Any, generator: Any) -> Any:

@@ -197,10 +197,21 @@ class Points(Walk[Array]):
         base = self(expr.base)
         if not expr.exp.is_Integer:
             self.meter.charge(20 * self.size)
-            return base ** self(expr.exp)
+            return self._off_the_cut(base) ** self(expr.exp)
         # The reciprocal comes first, so that a high power underflows rather than overflows.
         base, n = (1 / base if expr.exp < 0 else base), abs(int(expr.exp))
         return base if n == 1 else base**n
+
+    def _off_the_cut(self, z: Array) -> Array:
+        """Along a line of points, a root or a logarithm must not jump to another branch."""
+        if len(self.values) == 1 and np.size(z) > 64 and np.iscomplexobj(z):
+            left, up = z.real < 0, z.imag > 0
+            if (left[1:] & left[:-1] & (up[1:] != up[:-1])).any():
+                raise QsymError(
+                    "A root or a logarithm in the transform changes its branch at a complex s. "
+                    "Write its argument as a product of simpler factors."
+                )
+        return z
 
     def function(self, entry: Builtin, args: tuple[Expr, ...]) -> Array:
         if (function := self.arithmetic.function(entry)) is None:
@@ -208,6 +219,8 @@ class Points(Walk[Array]):
             return self(entry.rewritten(*args))
         self.meter.charge(self.size * (10 if entry.kind in _CHEAP else 100))
         values = [self(arg) for arg in args]
+        if entry.kind is sympy.log:
+            self._off_the_cut(values[0])
         try:
             return entry.applied(function, values)
         except TypeError:  # it is not defined for a complex argument, or a complex order

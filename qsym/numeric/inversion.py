@@ -34,6 +34,7 @@ _MOST_TERMS, _MOST_PRECISE_TERMS = 2**21, 2**13
 _MOST_BITS = 4096
 _WORK, _PRECISE_WORK = 2e9, 6e6  # operations for one series: a few seconds
 _BAND = 256
+_PROBES = np.array([1.1, 7.9, 23.3])  # real points sP, at which Chernoff's bound is taken
 _SHARES = (1, 3 / 4, 1 / 2, 3 / 8, 1 / 4)  # of the terms
 # The value at 1/N = 0 of the polynomial through the first five, four and three of these sums.
 _RICHARDSON = np.array(
@@ -79,10 +80,11 @@ class Approximation(NamedTuple):
 class Inverse:
     """The function f whose Laplace transform is given, for t > 0.
 
-    ``kind`` says what f is: a "probability" that is continuous; a "density"; "steps", a
-    probability with jumps, at which it is not known; or a "sequence" of probabilities at
-    t = 0, 1, …, whose transform is Σ f(t) exp(-st). ``periods`` are those with which f may
-    ripple: a ripple shows only in a narrow band of the series, which a short sum would miss.
+    ``kind`` says what f is: a "probability" that is continuous; such a one that is "rising", whose
+    aliases are small where it is; a "density"; "steps", a probability with jumps, at which it is
+    not known; or a "sequence" of probabilities at t = 0, 1, …, whose transform is Σ f(t) exp(-st).
+    ``periods`` are those with which f may ripple: a ripple shows only in a narrow band of the
+    series, which a short sum would miss.
     Kinks, if any, are expected at multiples of ``span``.
 
     >>> decay = Inverse(lambda s, *_: 1 / (s + 1))
@@ -133,6 +135,9 @@ class _Series:
         self._meter = Meter(limit=_PRECISE_WORK if self._precise else _WORK)
         self._terms: Array = np.zeros(0, object if self._precise else complex)
         self._cost = 0.0  # of one term
+        # About the largest value that f can have, a period later.
+        self._ceiling = 8 / period if inverse.kind == "density" else 1.0
+        self._probes = _PROBES if inverse.kind == "rising" else _PROBES[:0]
         self._bands: dict[int, Array | None] = {}
         # So many terms give a sequence exactly, as a discrete Fourier transform.
         self._complete = period / 2 if inverse.kind == "sequence" else np.inf
@@ -178,8 +183,8 @@ class _Series:
     def _scatter(self) -> Array:
         """On a small circle an analytic function has no high Fourier modes, but its noise has."""
         circle = np.exp(2j * np.pi * np.arange(24) / 24) * self._damping / (2 * np.pi * 32)
-        values = self._at(np.concatenate([circle, min(32, self._complete) + circle]))
-        self._cost = self._meter.work / len(values)
+        values = self._probed(np.concatenate([circle, min(32, self._complete) + circle]))
+        self._cost = self._meter.work / (len(values) + len(self._probes))
         modes = np.fft.fft(values.reshape(2, -1))[:, 12:] / 24
         return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[[0, -1]])
 
@@ -188,17 +193,22 @@ class _Series:
         nodes, start = np.array([0.0, min(32, self._complete)]), self._bits
         precisions = [start << k for k in range((_MOST_BITS // start).bit_length())]
         for bits, values in zip(
-            precisions, ladder(precisions, lambda: self._at(nodes)), strict=True
+            precisions, ladder(precisions, lambda: self._probed(nodes)), strict=True
         ):
             self._bits, radii = bits, 100 * np.array([float(value.rad()) for value in values])
             if radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling:
                 break
         return radii
 
-    @property
-    def _ceiling(self) -> float:
-        """About the largest value that f can have, a period later."""
-        return 8 / self._period if self._inverse.kind == "density" else 1
+    def _probed(self, k: Array) -> Array:
+        """The terms at k. On the way, a rising f is bounded by s·F(s)·exp(st) at some real s."""
+        values = self._at(np.append(k, (self._probes - self._damping) / (2j * np.pi)))
+        if self._probes.size:
+            heights = [float(abs(x).upper() if self._precise else abs(x)) for x in values[len(k) :]]
+            bound = np.min(2 * self._probes * heights * np.exp(1.25 * self._probes))
+            # In doubles, a transform that is 0 may have cancelled.
+            self._ceiling = np.fmin(1, bound + (1e-250 if self._precise else 1e-200))
+        return values[: len(k)]
 
     @property
     def _fewest(self) -> int:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -11,15 +12,19 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from qsym import notation
 from qsym.algebra.abbreviations import Deferred, unfold
 from qsym.algebra.conditions import Condition
+from qsym.algebra.expansion import Expansion
 from qsym.algebra.linear import solve_equations
+from qsym.algebra.series import Series
 from qsym.algebra.signs import Sign
 from qsym.algebra.transforms import Solution, s, uses
+from qsym.core.distributions.support import uncancelled
 from qsym.core.domain import Domain, nonnegative, positive
 from qsym.core.formula import Formula, as_formula
 from qsym.core.moments import Moment, infinite, is_blocked
 from qsym.core.parameters import Parameter, exact, listed
 from qsym.core.variables import RandomTime
 from qsym.errors import NotKnown, QsymError
+from qsym.solvers.heavy_tails import moment_of, root_in
 from qsym.solvers.propriety import diverging, proper_domain
 
 _MAX_UNKNOWNS = 12
@@ -104,9 +109,22 @@ class _Given(RandomTime):
             )
             self.domain = Domain(domain.valid, tuple(stable), assumed=tuple(assumed))
 
+    @cached_property
+    def unabridged(self) -> Expr:
+        transform = unfold(super().unabridged)
+        return uncancelled(transform) if transform.free_symbols == {s} else super().unabridged
+
+    def series(self, expansion: Expansion) -> Series:
+        """One with √s in it has a series only as far as its moments are finite."""
+        if root_in(self.transform, self.domain) is None:
+            return super().series(expansion)
+        return expansion.from_coefficients(
+            lambda n: (-1) ** n * self.deferred_moment(n) / sympy.factorial(n) if n else sympy.S.One
+        )
+
     def derive_moment(self, n: int) -> Moment:
         """With an unknown at another argument, as in B(2s), each moment has a pole of its own."""
-        moment = super().derive_moment(n)
+        moment = moment_of(self.transform, n, self.domain)
         if n == 1 or not (isinstance(self.given, Solution) and self.given.is_shifted):
             return moment
         values = [sympy.S.One, *(self.raw_moment(k).value for k in range(1, n)), moment.value]

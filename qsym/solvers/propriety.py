@@ -19,11 +19,12 @@ from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain, below_one, moment_conditions, sides_of
-from qsym.core.moments import differentiate, is_blocked
+from qsym.core.moments import is_blocked
 from qsym.errors import QsymError
 from qsym.laws.general import is_moment_sequence
 from qsym.laws.points import Point, points
 from qsym.numeric.balls import enclose
+from qsym.solvers.heavy_tails import moment_of, root_in
 
 _NOT_PROPER = "This is not the transform of a proper distribution"
 _ORDERS_FOR_NUMBERS, _ORDERS_FOR_SYMBOLS = 10, 3
@@ -44,9 +45,11 @@ def proper_domain(transforms: list[Expr], domain: Domain) -> Domain:
 
 
 def _value_at_zero(transform: Expr, domain: Domain) -> Expr:
+    smooth = transform.xreplace({s: s ** (root_in(transform, domain) or 1)})
+
     def work(ring: Ring) -> Expr:
         expansion = Expansion(ring)
-        value = expansion.regular(expansion.of(transform))[0]
+        value = expansion.regular(expansion.of(smooth))[0]
         return sympy.S.One if expansion.vanishes(value - 1) else ring.to_sympy(ring.cancel(value))
 
     return in_ring(lambda size: Ring(size, Signs(domain.conditions).weak), work)
@@ -71,7 +74,7 @@ def _with_moments(transform: Expr, domain: Domain) -> Domain:
     symbolic = unfold(transform).free_symbols - {s}
     moments, stable = [], Domain()
     for order in range(1, 1 + (_ORDERS_FOR_SYMBOLS if symbolic else _ORDERS_FOR_NUMBERS)):
-        moment = differentiate(transform, order, domain)
+        moment = moment_of(transform, order, domain)
         if is_blocked(moment.value):
             break
         moments.append(unfold(moment.value))

@@ -22,14 +22,15 @@ from qsym.core.distributions.symbolic import known_sizes
 from qsym.core.distributions.transforms import written_out
 from qsym.core.formula import Formula
 from qsym.core.parameters import exact
-from qsym.errors import AccuracyWarning, QsymError
+from qsym.errors import AccuracyWarning, NotKnown, QsymError
 from qsym.numeric.arrays import Array, double
 from qsym.numeric.inversion import Approximation
 
 AIM = 1e-10
 SMOOTH_TARGET, KINK_TARGET = 1e-8, 1e-6
-TAIL_AIM, TAIL_TARGET = 1e-6, 1e-3  # relative to a small P(X > t)
+TAIL_AIM, TAIL_TARGET = 1e-6, 1e-3  # relative to a small probability
 USELESS = 1e-2
+_NOTHING = 1e-300
 
 _distributions: WeakKeyDictionary[Definition, Distribution] = WeakKeyDictionary()
 
@@ -45,11 +46,16 @@ def quantile(time: Definition, p: Any) -> Any:
     distribution = distribution_of(time)
     value, error = np.full(len(flat), np.inf), np.zeros(len(flat))
     rest = np.array([_complement(x) for x in np.ravel(np.asarray(p, object))])
-    finite = (flat > 0) & (rest > 0) & ~((flat >= distribution.mass) & (distribution.mass < 1))
+    never = np.where(flat > 0.5, rest <= distribution.defect, flat >= distribution.mass)
+    finite = (flat > 0) & (rest > 0) & ~never
     for above, chosen in ((False, finite & (flat <= 0.5)), (True, finite & (flat > 0.5))):
         level = (rest if above else flat)[chosen]
         value[chosen], error[chosen] = quantiles(distribution, level, above)
     value[flat == 0], value[rest == 0] = distribution.ends
+    if np.isnan(value).any():
+        raise NotKnown(
+            "That end of the range cannot be read from the transform. Choose a p near it."
+        )
     if (worst := error.max(initial=0)) > KINK_TARGET:
         where = f"The quantile for p = {flat[error.argmax()]:.15g}"
         if worst > USELESS:
@@ -77,7 +83,9 @@ def estimate(time: Definition, t: Array, statistic: str) -> tuple[Approximation,
     at_infinity = {"cdf": 0.0, "sf": 1.0, "pdf": 0.0}[statistic]
     result = Approximation.exact(np.full(len(t), at_infinity))
     if statistic != "pdf" and (t == np.inf).any():
-        result.value[t == np.inf] = abs(at_infinity - distribution.mass)
+        result.value[t == np.inf] = distribution.mass if statistic == "cdf" else distribution.defect
+        if np.isnan(result.value).any():
+            raise QsymError("The chance that the time ends could not be computed. Give a finite t.")
     inside = (t >= 0) & (t < np.inf)
     t = t[inside]
     if statistic == "pdf":
@@ -85,9 +93,8 @@ def estimate(time: Definition, t: Array, statistic: str) -> tuple[Approximation,
         found = distribution.density(t, lambda f, k: AIM * np.maximum(np.abs(f), floor[k]))
         unit = np.maximum(found.value, floor)
     else:
-        share = TAIL_AIM if statistic == "sf" else np.inf
         found = distribution.probability(
-            t, statistic == "sf", lambda p, _: np.minimum(AIM, share * (np.abs(p) + 1e-300))
+            t, statistic == "sf", lambda p, _: np.minimum(AIM, TAIL_AIM * (np.abs(p) + _NOTHING))
         )
         unit = np.ones(len(t))
     if (broken := ~(found.error <= USELESS * unit) | _impossible(found, statistic)).any():
@@ -101,8 +108,8 @@ def estimate(time: Definition, t: Array, statistic: str) -> tuple[Approximation,
     result.put(inside, found)
     missed = np.zeros(len(inside), bool)
     missed[inside] = (found.rounding > SMOOTH_TARGET * unit) | (found.error > KINK_TARGET * unit)
-    if statistic == "sf":
-        missed[inside] |= found.error > TAIL_TARGET * found.value
+    if statistic != "pdf":
+        missed[inside] |= found.error > TAIL_TARGET * (found.value + _NOTHING)
     return result, missed
 
 

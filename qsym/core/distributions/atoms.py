@@ -7,6 +7,7 @@ through the tree, with each node expanded in falling powers of ω.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -16,9 +17,11 @@ from sympy import Expr, S
 from sympy.codegen.cfunctions import log1p
 from sympy.core.symbol import Str
 
+from qsym.algebra.powers import power
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.errors import NotKnown
 from qsym.numeric.balls import enclose, midpoint
+from qsym.numeric.large import Logarithm, LowerShare
 from qsym.numeric.walk import free_symbols
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
@@ -49,13 +52,29 @@ def atoms_of(transform: Expr) -> Atoms:
         jumps = growth.terms.get(-S.One, S.Zero) if known else None
         return Atoms(growth.limit(), sorted(delays), growth.is_constant, jumps)
     except _NoLimit:
-        if any(s in free_symbols(node) for node in transform.atoms(sympy.exp)):
+        if any(map(_may_delay, transform.atoms(sympy.exp))):
             raise NotKnown(
                 "The atoms of this time cannot be read from its transform. Write it with "
                 "rational functions, powers and exp(-d*s), or ask for a moment."
             ) from None
-    far = midpoint(enclose(transform.xreplace({s: S(10) ** 300})))
-    return Atoms(far if far > 1e-100 else S.Zero, [], False)
+    far, further = (midpoint(enclose(transform.xreplace({s: S(10) ** n}))) for n in (300, 400))
+    return Atoms(further if abs(far - further) < further / 10**9 else S.Zero, [], False)
+
+
+def slope_of(z: Expr) -> Expr:
+    """The limit of z/s as s → ∞."""
+    with suppress(_NoLimit):
+        growth = _Limit({s: _Growth({S.One: S.One, S.Zero: s})}, set()).of(z)
+        if growth.lead <= 1 and not (slope := growth.terms.get(S.One, S.Zero)).has(s):
+            return slope
+    raise NotKnown("The transform has an exponent that is not about linear in s.")
+
+
+def _may_delay(node: sympy.exp) -> bool:
+    try:
+        return slope_of(node.exp) != 0
+    except NotKnown:
+        return True
 
 
 class _NoLimit(Exception):
@@ -118,11 +137,12 @@ class _Growth:
         small = _Growth(
             {p - lead: c / first for p, c in self.terms.items() if p != lead}, self.rest - lead
         )
-        series = power = _Growth({S.Zero: S.One})
+        series = term = _Growth({S.Zero: S.One})
         for k in range(1, _DEPTH):
-            power = power * small * _Growth.of({S.Zero: (n - k + 1) / k}, S.NegativeInfinity)
-            series += power
-        return (series + _Growth({}, small.lead * (_DEPTH - 1))) * _Growth({n * lead: first**n})
+            term = term * small * _Growth.of({S.Zero: (n - k + 1) / k}, S.NegativeInfinity)
+            series += term
+        series += _Growth({}, small.lead * (_DEPTH - 1))
+        return series * _Growth({n * lead: power(first, n)})
 
 
 _VANISHING = _Growth({}, S.Zero)
@@ -154,6 +174,8 @@ class _Limit:
             return self._exponential(expr.exp)
         if isinstance(expr, Solution) and not expr.order:
             return self._solution(expr)
+        if isinstance(expr, LowerShare):
+            return self.of(expr.opened())
         if isinstance(expr, sympy.Integral):
             return self._integral(expr)
         if isinstance(expr, sympy.Piecewise):
@@ -167,13 +189,19 @@ class _Limit:
         return self._function(expr)
 
     def _exponential(self, exponent: Expr) -> _Growth:
-        factor, logarithm = exponent.as_independent(sympy.log, log1p, as_Add=False)
-        if isinstance(logarithm, sympy.log | log1p) and not free_symbols(factor):
+        if exponent.is_Add and any(map(_logarithm_in, exponent.args)):
+            return reduce(_Growth.__mul__, map(self._exponential, exponent.args))
+        if not free_symbols(exponent) & self._moving:
+            return _Growth({S.Zero: sympy.exp(exponent)})
+        if logarithm := _logarithm_in(exponent):
+            factor = exponent / logarithm
             return self.of(logarithm.args[0] + int(isinstance(logarithm, log1p))) ** factor
         growth = self.of(exponent)
         if growth.rest > 0 or growth.lead > 1:
             raise _NoLimit
         slope = growth.terms.get(S.One, S.Zero)
+        if 0 < growth.lead < 1 and growth.terms[growth.lead].is_positive:
+            raise _NoLimit
         # A delay that is itself drawn from a density gives no atom; nor does a stable law's √s.
         if free_symbols(slope) or any(0 < p < 1 for p in growth.terms):
             return _VANISHING
@@ -227,12 +255,24 @@ class _Limit:
             return _Growth.of({S.Zero: expr.func(growth.terms[S.Half] * sympy.oo)}, S.Zero)
         if isinstance(expr, sympy.expint):
             return _Growth({}, -S.Half)
+        if isinstance(expr, sympy.besseli | sympy.besselk) and growth.lead == 1:
+            self._delays.add(2 * abs(growth.terms[S.One]))
+            return _Growth({}, -S.Half / 2)
         if isinstance(expr, sympy.lowergamma | sympy.uppergamma) and not free_symbols(
             a := expr.args[0]
         ):
-            whole = sympy.gamma(a) if isinstance(expr, sympy.lowergamma) else S.Zero
+            whole = sympy.gamma(a, evaluate=bool(a <= 100)) * int(
+                isinstance(expr, sympy.lowergamma)
+            )
             return _Growth.of({S.Zero: whole}, a - S.Half)
         raise _NoLimit
+
+
+def _logarithm_in(term: Expr) -> Expr | None:
+    """The logarithm of which a term is a multiple that does not vary with s."""
+    moving = [x for x in sympy.Mul.make_args(term) if s in free_symbols(x)]
+    found = len(moving) == 1 and isinstance(moving[0], sympy.log | log1p | Logarithm)
+    return moving[0] if found else None
 
 
 def _termwise(parts: list[_Growth], linear: Callable[..., Expr]) -> _Growth:

@@ -1,38 +1,33 @@
 """The distribution of a law whose atoms and densities are known in closed form."""
 
+from functools import lru_cache
+
 import numpy as np
 import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import unfold
 from qsym.core.distributions.jumps import Listed
-from qsym.core.sizes import Sizes
+from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
-from qsym.numeric.arrays import Array, Meter, Points, double
+from qsym.numeric.arrays import Array, double
 from qsym.numeric.balls import is_negligible, sharpening
 from qsym.numeric.inversion import Approximation, Tolerance
+from qsym.numeric.rounded import Rounded
 
 _T = sympy.Symbol("t", positive=True)
-_ROUNDING = 1e-13  # of one term, relative to it
+_RELATIVE = 5e-11
 
 
 class ClosedForm:
     """Evaluated in doubles, and in balls where those overflow or leave too few digits."""
 
-    mass = 1.0
+    mass, defect = 1.0, 0.0
 
     def __init__(self, sizes: Sizes) -> None:
         self._atoms = Listed((unfold(x), unfold(p)) for x, p in sizes.atoms)
-        rest = unfold(1 - sympy.Add(*(p for _, p in sizes.atoms)))
-        smooth = unfold(Sizes(pieces=sizes.pieces).below(0, _T, closed=True))
-        self._rest, self._smooth = double(rest), {False: smooth, True: rest - smooth}
         self._pieces = [
-            (
-                double(unfold(p.edges[0])),
-                double(unfold(p.edges[-1])),
-                unfold(p.weight * p.density(_T)),
-            )
-            for p in sizes.pieces
+            (double(unfold(p.edges[0])), double(unfold(p.edges[-1])), p) for p in sizes.pieces
         ]
         self.has_density = bool(self._pieces)
         marks = [*self._atoms.places, *(double(unfold(x)) for p in sizes.pieces for x in p.edges)]
@@ -40,36 +35,40 @@ class ClosedForm:
         self.scale = min((x for x in marks if 0 < x < np.inf), default=1.0)
 
     def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
-        terms = np.array([_in_doubles(x, t) for x in sympy.Add.make_args(self._smooth[above])])
-        smooth, error = terms.sum(axis=0), _ROUNDING * np.abs(terms).sum(axis=0)
-        start = min((low for low, _, _ in self._pieces), default=np.inf)
-        end = max((high for _, high, _ in self._pieces), default=0)
-        smooth[t <= start], smooth[t >= end] = self._rest * above, self._rest * (not above)
-        atoms, inside = self._atoms.probability(t, above), (start < t) & (t < end)
-        rough = inside & ~(error <= tolerance(atoms.value + smooth, np.arange(len(t))))
-        smooth[rough] = [_in_balls(self._smooth[above], x) for x in t[rough]]
-        return atoms.plus(
-            Approximation(smooth, 0 * t, np.where(inside & ~rough, error, 4e-16 * smooth))
-        )
+        total = self._atoms.probability(t, above)
+        for low, high, piece in self._pieces:
+            total.value[t <= low if above else t >= high] += double(
+                unfold(piece.weight * piece.mass)
+            )
+            inside = np.flatnonzero((low < t) & (t < high))
+            found = _evaluated(_form(piece, "sf" if above else "cdf"), t[inside])
+            total.put(inside, total.pick(inside).plus(found))
+        return total.plus(Approximation(0 * t, 0 * t, 2e-16 * len(self._pieces) * total.value))
 
     def density(self, t: Array, tolerance: Tolerance) -> Approximation:
-        total = np.zeros(len(t))
-        for low, high, density in self._pieces:
-            inside = (low <= t) & (t <= high)
-            values = _in_doubles(density, t[inside])
-            for k in np.flatnonzero(~np.isfinite(values)):
-                x = t[inside][k]
-                values[k] = _in_balls(density, x) if x else _at_zero(density)
-            total[inside] += values
-        return Approximation.exact(total)
+        total, starts = np.zeros(len(t)), {low for low, _, _ in self._pieces}
+        for low, high, piece in self._pieces:
+            inside = (low <= t) & (t > 0) & (t < high if high in starts else t <= high)
+            total[inside] += _evaluated(_form(piece, "pdf"), t[inside]).value
+            if low == 0 and (t == 0).any():
+                total[t == 0] += _at_zero(_form(piece, "pdf"))
+        return Approximation(total, 0 * t, np.where(total < np.inf, _RELATIVE * total, 0))
 
 
-def _in_doubles(expr: Expr, t: Array) -> Array:
+@lru_cache(maxsize=4096)
+def _form(piece: Piece, statistic: str) -> Expr:
+    """A piece's part of the statistic, for a t inside it."""
+    if statistic == "sf":
+        return unfold(piece.weight * (piece.above(_T) if piece.above else 1 - piece.below(0, _T)))
+    return unfold(piece.weight * (piece.density(_T) if statistic == "pdf" else piece.below(0, _T)))
+
+
+def _evaluated(expr: Expr, t: Array) -> Approximation:
     with np.errstate(all="ignore"):
-        values = np.array(
-            Points({_T: t}, meter=Meter(relative=1e-11, absolute=0)).column(expr).real
-        )
-    return np.where(np.isfinite(values), values, np.nan)
+        value, error = (x + 0 * t for x in Rounded({_T: (t, 0.0)})(expr)) if t.size else (t, t)
+        rough = ~(error <= _RELATIVE * value + 1e-305) | np.isinf(value)
+    value[rough] = [_in_balls(expr, x) for x in t[rough]]
+    return Approximation(value, 0 * t, np.where(rough, 0, error))
 
 
 def _in_balls(expr: Expr, t: float) -> float:

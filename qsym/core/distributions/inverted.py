@@ -16,10 +16,12 @@ from qsym.algebra.transforms import Solution, s
 from qsym.core.definitions import Definition
 from qsym.core.distributions.atoms import atoms_of
 from qsym.core.distributions.jumps import common_span, jumps_of, share
-from qsym.core.distributions.transforms import longest, split_delay, values_at, written_out
+from qsym.core.distributions.support import longest, shortest, split_delay
+from qsym.core.distributions.transforms import chance, values_at, written_out
 from qsym.core.domain import unsettled
 from qsym.errors import QsymError
 from qsym.numeric.arrays import Array, Doubles, Meter, double
+from qsym.numeric.balls import is_slow, sign_of
 from qsym.numeric.inversion import Approximation, Inverse, Tolerance
 from qsym.numeric.walk import free_symbols
 
@@ -34,33 +36,60 @@ class Inverted:
         self._time, self._whole = time, written_out(time)
         if self._whole.has(sympy.nan, sympy.zoo):
             raise QsymError("The transform is undefined at these parameters. Lower the load.")
-        delay, self._transform = split_delay(self._whole)
-        self.ends = self._delay, self._end = double(delay), double(longest(self._whole))
+        start, end = _checked_start(self._whole), longest(self._whole)
+        self.ends = tuple(math.nan if x is None else double(x) for x in (start, end))
+        self._start, self._end = np.fmax(self.ends[0], 0), math.inf if end is None else double(end)
+        delay, self._transform = split_delay(self._whole, start or sympy.S.Zero)
+        self._delay = double(delay)
         self._atoms = atoms_of(self._transform)
         self.has_density = not self._atoms.nothing_else
         laws = _means_and_spreads(time)
-        self.scale = min(laws)[0] if laws else _time_constant(self._transform)
+        self.scale = min(laws)[0] if laws else _time_constant(time, self._transform)
         periods = {mean for mean, scv in laws if 0 < scv < _SHARP} | _gamma_means(self._transform)
         periods |= set(map(double, self._atoms.delays))
         self._periods = sorted(periods)[:: 1 + len(periods) // _MOST_PERIODS]
         self._jumps = jumps_of(self._atoms, delay, self._periods)
-        self._share = share(self._atoms, Doubles())
         self._inverses: dict[str, Inverse] = {}
 
-    @cached_property
+    @property
     def mass(self) -> float:
+        return self._ever_and_never[0]
+
+    @property
+    def defect(self) -> float:
+        return self._ever_and_never[1]
+
+    @cached_property
+    def _ever_and_never(self) -> tuple[float, float]:
         loads = [load for node in self._whole.atoms(Solution) for load in node.loads]
-        fixed = all(free_symbols(load) or double(load) <= 1 for load in loads)
+        fixed = all(free_symbols(load) or sign_of(load - 1) != 1 for load in loads)
         # A load that is averaged over stays below 1 throughout if the mean's conditions hold.
         drawn = any(map(free_symbols, loads))
         if fixed and not (drawn and NEVER in unsettled(self._time.raw_moment(1).stable)):
-            return 1.0
+            return 1.0, 0.0
+
+        def ever(arithmetic: Doubles) -> Array:
+            near_zero = arithmetic.array(np.ones(1) / self.scale) / 2.0**400
+            return values_at(self._whole, near_zero, arithmetic, Meter())
+
+        if (mass := chance(ever)) and (defect := chance(lambda balls: 1 - ever(balls))):
+            return mass[0], defect[0]
         far = self.probability(np.array([self.scale * 2.0**60]), False, lambda *_: np.array(1e-12))
-        return float(far.value[0]) if far.error[0] < 1e-8 else math.nan
+        value, error = float(far.value[0]), far.error[0]
+        sure = error < min(1e-8, 1e-3 * value, 1e-3 * (1 - value))
+        return (value, 1 - value) if sure else (math.nan, math.nan)
+
+    @cached_property
+    def _outside(self) -> tuple[float, float]:
+        """The probability that is not in atoms, and its error."""
+        rough = 1 - share(self._atoms, Doubles())
+        if rough > 1e-3 or not self.has_density:
+            return rough, 0.0
+        return chance(lambda balls: 1 - share(self._atoms, balls)) or (rough, 1e-14)
 
     def probability(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
-        result = Approximation.exact(np.where(t < self._delay, above, not above))
-        inside = np.flatnonzero((self._delay <= t) & (t < self._end))
+        result = Approximation.exact(np.where(t < self._start, above, not above))
+        inside = np.flatnonzero((self._start <= t) & (t < self._end))
         t = t[inside]
 
         def beside(other: Approximation) -> Tolerance:
@@ -74,18 +103,18 @@ class Inverted:
     def density(self, t: Array, tolerance: Tolerance) -> Approximation:
         result = Approximation.exact(np.zeros(len(t)))
         inverse = self._inverse("pdf")
-        inside = np.flatnonzero((self._delay < t) & (t <= self._end))
+        inside = np.flatnonzero((self._delay < t) & (self._start <= t) & (t <= self._end))
         result.put(inside, inverse(t[inside] - self._delay, lambda f, k: tolerance(f, inside[k])))
-        if (first := np.flatnonzero(t == self._delay)).size:
+        if (first := np.flatnonzero((t == self._delay) & (t == self._start))).size:
             result.put(first, self._first_density(inverse))
         return result
 
     def _first_density(self, inverse: Inverse) -> Approximation:
         """The limit from the right, of a density that starts as a power of t."""
         if (jumps := self._atoms.jumps_of_density) is not None:
-            shortest = min(map(double, self._atoms.delays), default=self.scale)
+            least = min(map(double, self._atoms.delays), default=self.scale)
             with np.errstate(all="ignore"):
-                first = values_at(jumps, np.array([800 / shortest], complex), Doubles(), Meter())
+                first = values_at(jumps, np.array([800 / least], complex), Doubles(), Meter())
             return Approximation.exact(first.real)
         ladders = (self.scale * 2.0 ** (power - np.array([0, 4, 8])) for power in (-110, -24, -12))
         limits = (_limit(inverse(t, lambda *_: 1e-10 / self.scale)) for t in ladders)
@@ -104,18 +133,32 @@ class Inverted:
         if statistic not in self._inverses:
             kind, delays = "density" if statistic == "pdf" else "probability", self._atoms.delays
             span = double(common_span(delays)[0]) if delays else np.inf
+            # What comes from quadrature has no relative accuracy where it is small.
+            kind = "rising" if statistic == "cdf" and not is_slow(self._transform) else kind
             self._inverses[statistic] = Inverse(transform, kind, self._periods, span)
         return self._inverses[statistic]
 
     def _outside_atoms(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:
-        result = Approximation.exact(np.full(len(t), above * (1 - self._share)))
+        value, error = self._outside if above else (0.0, 0.0)
+        result = Approximation(np.full(len(t), value), 0 * t, np.full(len(t), error))
         if self.has_density:
             later, inverse = (
-                np.flatnonzero(t > self._delay),
+                np.flatnonzero(t > self._start),
                 self._inverse("sf" if above else "cdf"),
             )
             result.put(later, inverse(t[later] - self._delay, lambda p, k: tolerance(p, later[k])))
         return result
+
+
+def _checked_start(transform: Expr) -> Expr | None:
+    """The lower end d of the range, unless the transform is seen to be above exp(-ds)."""
+    if start := shortest(transform):
+        with np.errstate(all="ignore"):
+            value = values_at(
+                transform, np.array([20 / double(start)], complex), Doubles(), Meter()
+            )
+        return None if 1e-8 < value[0].real < np.inf else start
+    return start
 
 
 def _limit(found: Approximation) -> Approximation:
@@ -157,5 +200,7 @@ def _gamma_means(transform: Expr) -> set[float]:
     return {shape / rate for shape, rate in _linear_factors(transform) if shape * _SHARP > 1}
 
 
-def _time_constant(transform: Expr) -> float:
-    return min((1 / rate for _, rate in _linear_factors(transform)), default=1.0)
+def _time_constant(time: Definition, transform: Expr) -> float:
+    mean = float(time.formula_of(time.raw_moment(1)))
+    found = [1 / rate for _, rate in _linear_factors(transform)] + [mean] * (0 < mean < math.inf)
+    return min(found, default=1.0)

@@ -4,15 +4,15 @@ Finitely many atoms are listed. Infinitely many lie on a lattice as a rule, wher
 function is inverted exactly. If they do not, their steps are resolved by a long Fourier series.
 """
 
-import math
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 import sympy
 from sympy import Expr
 
+from qsym.algebra.calculus import limit
 from qsym.algebra.transforms import s
 from qsym.core.distributions.atoms import Atoms
 from qsym.core.distributions.transforms import values_at
@@ -110,13 +110,20 @@ def jumps_of(atoms: Atoms, delay: Expr, periods: list[float]) -> Listed | Lattic
 
 def share(atoms: Atoms, arithmetic: Doubles) -> Array:
     """The probability of the atoms. With nothing else, a chance of never ending counts too."""
-    with np.errstate(all="ignore"):
-        rough = values_at(atoms.transform, np.zeros(1, complex), Doubles(), Meter())[0].real
-    if atoms.nothing_else or not math.isfinite(rough):
+    if atoms.nothing_else:
         return 1.0
-    if not arithmetic.precise:
-        return float(rough)
-    return values_at(atoms.transform, arithmetic.array(np.zeros(1)), arithmetic, Meter())
+    zero = arithmetic.array(np.zeros(1, complex))
+    with np.errstate(all="ignore"):
+        total = values_at(_at_zero(atoms.transform), zero, arithmetic, Meter())
+    return total if arithmetic.precise else float(total[0].real)
+
+
+@lru_cache(maxsize=64)
+def _at_zero(transform: Expr) -> Expr:
+    """The transform, or its limit if it is 0/0 at s = 0."""
+    with np.errstate(all="ignore"):
+        value = values_at(transform, np.zeros(1, complex), Doubles(), Meter())[0]
+    return transform if np.isfinite(value) else limit(transform, s, sympy.S.Zero)
 
 
 def common_span(delays: list[Expr]) -> tuple[Expr, bool]:

@@ -21,8 +21,12 @@ class Distribution(Protocol):
         """P(X < ∞)."""
 
     @property
-    def ends(self) -> tuple[float, float]:
-        """A time that X is not below, and one that it is not above."""
+    def defect(self) -> float:
+        """P(X = ∞)."""
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        """The two ends of the range. One that is not known is nan."""
 
     @property
     def has_density(self) -> bool:
@@ -59,11 +63,12 @@ def quantiles(distribution: Distribution, level: Array, above: bool) -> tuple[Ar
 
     everywhere = np.arange(len(level))
     high = np.zeros(len(level))
-    sought = everywhere[~reached(high, everywhere)[0]]
+    at_once, lost = reached(high, everywhere)
+    sought = everywhere[~at_once]
     low, far, start = (np.full(len(sought), x) for x in (0.0, np.inf, float(distribution.scale)))
     high[sought] = bisection(lambda t, k: reached(t, sought[k]), low, far, start)
 
-    error = np.zeros(len(level))
+    error = np.where(lost, np.inf, 0.0)
     unsure = sought[np.isfinite(high[sought]) & (high[sought] > 1e-300)]
     for width in (_PRECISION, 1e-4, 1e-2, np.inf):
         error[unsure] = width

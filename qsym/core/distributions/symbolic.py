@@ -76,14 +76,12 @@ def _of_law(sizes: Sizes, statistic: str, t: Expr) -> Expr:
         return below if statistic == "cdf" else 1 - below
     if not sizes.pieces:
         raise QsymError("The time takes only separate values, so it has no density. Ask for cdf.")
-    return sympy.Add(
-        *(
-            sympy.Piecewise(
-                (p.weight * p.density(t), (p.edges[0] <= t) & (t <= p.edges[-1])), (0, True)
-            )
-            for p in sizes.pieces
-        )
-    )
+    starts, terms = {p.edges[0] for p in sizes.pieces}, []
+    for piece in sizes.pieces:
+        low, high = piece.edges[0], piece.edges[-1]
+        inside = (low <= t) & (t < high if high in starts else t <= high)
+        terms.append(sympy.Piecewise((piece.weight * piece.density(t), inside), (0, True)))
+    return sympy.Add(*terms)
 
 
 def _of_rational(transform: Formula, statistic: str, t: Expr, domain: Domain) -> Expr:

@@ -1,14 +1,19 @@
 """A time's transform as one tree with numbers in it, and its values at complex points."""
 
+from collections.abc import Callable
+from contextlib import suppress
+
+import flint
+import numpy as np
 import sympy
 from sympy import Expr
 
 from qsym.algebra.abbreviations import Unknown, symbols_in, unfold_cases
-from qsym.algebra.transforms import Transform, s
+from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.definitions import Definition
 from qsym.errors import NotKnown
-from qsym.numeric.arrays import Array, Doubles, Meter, Points
-from qsym.numeric.walk import free_symbols
+from qsym.numeric.arrays import Array, Balls, Doubles, Meter, NeedsDoubles, Points
+from qsym.numeric.precision import ladder
 
 
 def written_out(time: Definition) -> Expr:
@@ -21,7 +26,9 @@ def written_out(time: Definition) -> Expr:
             raise NotKnown(
                 f"The distribution of {node.generic_law} is not known. Give a concrete law."
             )
-    return transform
+    # A busy period of jobs without work is over at once.
+    idle = (x for x in transform.atoms(Solution) if x.residuals == (x.unknowns[0] - 1,))
+    return transform.xreplace({x: sympy.S.One for x in idle if not x.order})
 
 
 def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter) -> Array:
@@ -29,38 +36,15 @@ def values_at(transform: Expr, points: Array, arithmetic: Doubles, meter: Meter)
     return Points({s: points}, arithmetic, meter).column(transform)
 
 
-def split_delay(transform: Expr) -> tuple[Expr, Expr]:
-    """A constant d that the time surely includes, and the transform of the rest.
+def chance(find: Callable[[Doubles], Array]) -> tuple[float, float] | None:
+    """A probability that is found as a difference, and its error; or None, if balls cannot do."""
 
-    >>> split_delay(sympy.exp(-2 * s) / (1 + s))
-    (2, 1/(s + 1))
-    """
-    delay, rest = sympy.S.Zero, []
-    for factor in sympy.Mul.make_args(transform):
-        if isinstance(factor, sympy.exp):
-            others, own = factor.exp.as_independent(s, as_Add=True)
-            slopes = [term / s for term in sympy.Add.make_args(own) if not free_symbols(term / s)]
-            delay -= sympy.Add(*slopes)
-            factor = sympy.exp(others + own - sympy.Add(*slopes) * s)
-        rest.append(factor)
-    return (delay, sympy.Mul(*rest)) if delay.is_positive else (sympy.S.Zero, transform)
+    def work() -> tuple[float, float]:
+        ball = flint.acb(np.ravel(find(Balls()))[0]).real
+        return float(ball), float(ball.rad()) + 2e-16 * abs(float(ball))
 
-
-def longest(transform: Expr) -> Expr:
-    """A bound on the time, from how fast its transform grows as s → -∞. It may be infinite.
-
-    >>> longest((1 - sympy.exp(-2 * s)) / (2 * s)), longest(1 / (1 + s))
-    (2, oo)
-    """
-    if s not in free_symbols(transform) or transform.as_base_exp()[0] == s:
-        whole = s not in free_symbols(transform) or transform.as_base_exp()[1].is_Integer
-        return sympy.S.Zero if whole else sympy.oo
-    if transform.is_Add or transform.is_Mul:
-        return (sympy.Max if transform.is_Add else sympy.Add)(*map(longest, transform.args))
-    if transform.is_Pow and transform.exp.is_Integer and transform.exp > 0:
-        return transform.exp * longest(transform.base)
-    if isinstance(transform, sympy.exp) and not free_symbols(slope := transform.exp / s):
-        return -slope
-    if isinstance(transform, Transform) and transform.z == s:
-        return max(transform.ends, default=sympy.oo)
-    return sympy.oo
+    with suppress(NeedsDoubles), np.errstate(all="ignore"):
+        for value, error in ladder((256, 1280, 4096), work):
+            if error <= 1e-15 * abs(value) + 1e-308:
+                return value, error
+    return None
