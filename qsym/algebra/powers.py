@@ -8,7 +8,8 @@ from qsym.errors import QsymError
 from qsym.numeric.large import Logarithm
 
 _SMALL_DENOMINATOR, _SMALL_EXPONENT = 100, 100
-_MOST_BITS, _LARGEST_FACTORIAL = 200_000, 20_000
+_LOGARITHMS = sympy.log, Logarithm
+_MOST_BITS, _MOST_DEGREE, _LARGEST_FACTORIAL = 200_000, 2000, 20_000
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
@@ -20,6 +21,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
     >>> power(sympy.Integer(12), sympy.Rational(999_999_999, 10**9))
     2*2**(499999999/500000000)*3**(999999999/1000000000)
     """
+    if base.is_Add and base.is_positive and exponent.is_Rational and abs(exponent) > _MOST_DEGREE:
+        return sympy.exp(exponent * Logarithm(base))
     number, rest = base.as_coeff_Mul()
     if not (number.is_Rational and number > 0 and exponent.is_Rational):
         return base**exponent
@@ -47,7 +50,7 @@ def _is_risky(node: Expr) -> bool:
     if node.is_Pow:
         n = node.exp
         return not n.is_Rational or n.q > _SMALL_DENOMINATOR or abs(n.p) > _SMALL_EXPONENT * n.q
-    return node.has(sympy.log) if isinstance(node, sympy.exp) else bool(node.free_symbols)
+    return node.has(*_LOGARITHMS) if isinstance(node, sympy.exp) else bool(node.free_symbols)
 
 
 def _built(node: Expr, values: dict[Expr, Expr]) -> Expr:
@@ -56,7 +59,7 @@ def _built(node: Expr, values: dict[Expr, Expr]) -> Expr:
         return power(*args)
     if isinstance(node, sympy.exp):
         factor, log = args[0].as_coeff_Mul()
-        return power(log.args[0], factor) if isinstance(log, sympy.log) else sympy.exp(args[0])
+        return power(log.args[0], factor) if isinstance(log, _LOGARITHMS) else sympy.exp(args[0])
     if args[0].is_Rational and args[0] > _LARGEST_FACTORIAL:
         raise QsymError(
             f"A factorial above {_LARGEST_FACTORIAL:,} is refused. Build the law with this number."

@@ -48,7 +48,11 @@ class Piece:
         if self.transform is not None:
             return self.transform(z, t)
         x = sympy.Dummy("y", positive=True)
-        return Integral(sympy.exp(-z * x) * self.density(x), (x, self.edges[0], t))
+        # Quadrature could step over a narrow peak, which has an edge on either side.
+        ranges = pairwise(self.edges if len(self.edges) > 3 else (self.edges[0], self.edges[-1]))
+        limits = ((x, a, _clipped(t, a, b)) for a, b in ranges)
+        body = sympy.exp(-z * x) * self.density(x)
+        return sympy.Add(*(Integral(body, ends) for ends in limits if ends[1] != ends[2]))
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from qsym.numeric.functions import lowergamma
 
 _ZERO = sympy.S.Zero
 _MAX_SHAPE = 1000
+_NARROW = sympy.Rational(1, 20)
 
 
 def _shape(shape: Parameter) -> Expr:
@@ -26,6 +27,12 @@ def _shape(shape: Parameter) -> Expr:
     if (value - _MAX_SHAPE).is_positive:
         raise QsymError(f"A shape above {_MAX_SHAPE:,} is refused. Use Deterministic instead.")
     return value
+
+
+def _around(peak: Expr, spread: Expr, multiple: int) -> tuple[Expr, ...]:
+    """The edges of a density on (0, ∞), with a mark on each side of its peak if that is narrow."""
+    steps = (-multiple, 0, multiple) if spread.is_number and spread < _NARROW else (0,)
+    return _ZERO, *(peak * (1 + k * spread) for k in steps), sympy.oo
 
 
 def _power_integral(exponent: Expr, low: Expr, high: Expr) -> Expr:
@@ -164,12 +171,13 @@ class LogNormal(Law):
             return self._moment(n) * sympy.erfc((n * self.sigma - score(t)) / sympy.sqrt(2)) / 2
 
         def density(x: Expr) -> Expr:
-            return sympy.exp(-(score(x) ** 2) / 2) / (x * self.sigma * sympy.sqrt(2 * sympy.pi))
+            bell = sympy.exp(-((sympy.log(x) - self.mu) ** 2) / (2 * self.sigma**2))
+            return bell / (x * self.sigma * sympy.sqrt(2 * sympy.pi))
 
         def above(t: Expr) -> Expr:
             return sympy.erfc(score(t) / sympy.sqrt(2)) / 2
 
-        edges = _ZERO, sympy.exp(self.mu), sympy.oo
+        edges = _around(sympy.exp(self.mu), self.sigma, 10)
         return Sizes(pieces=(Piece(edges, density, below, above=above),))
 
     @staticmethod
@@ -220,7 +228,7 @@ class Weibull(Law):
         def density(x: Expr) -> Expr:
             return self.shape * hazard(x) * sympy.exp(-hazard(x)) / x
 
-        edges = _ZERO, self.scale, sympy.oo
+        edges = _around(self.scale, 1 / self.shape, 5)
         return Sizes(pieces=(Piece(edges, density, below, above=lambda t: sympy.exp(-hazard(t))),))
 
     @staticmethod

@@ -21,7 +21,7 @@ from qsym.numeric.functions import lowergamma
 from qsym.numeric.large import Logarithm, LowerShare, UpperShare, gamma_density
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
-_LARGE_SHAPE, _HUGE_SHAPE = 100, 10_000
+_LARGE_SHAPE, _HUGE_SHAPE = 150, 1000
 
 
 class Gamma(Law):
@@ -42,7 +42,7 @@ class Gamma(Law):
 
     @property
     def transform(self) -> Expr:
-        if self.shape.is_Integer and self.shape <= 1000:
+        if self.shape.is_Integer and self.shape <= _HUGE_SHAPE:
             return self.rate**self.shape / (self.rate + s) ** self.shape
         log = Logarithm if self.shape.is_number and self.shape > _HUGE_SHAPE else sympy.log
         return sympy.exp(-self.shape * log(1 + s / self.rate), evaluate=False)
@@ -85,7 +85,6 @@ class Gamma(Law):
             (_ZERO, (a - width) / rate, a / rate, (a + width) / rate, sympy.oo),
             lambda x: rate * gamma_density(rate * x, a),
             lambda n, t: self._moment(n) * LowerShare(rate * t, a + n),
-            lambda z, t: sympy.exp(-a * Logarithm(1 + z / rate)) * LowerShare((rate + z) * t, a),
             above=lambda t: UpperShare(rate * t, a),
         )
 

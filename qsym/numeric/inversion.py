@@ -17,6 +17,7 @@ kink, the sums of several lengths are extrapolated to N = ∞ (Richardson).
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -85,7 +86,7 @@ class Inverse:
     not known; or a "sequence" of probabilities at t = 0, 1, …, whose transform is Σ f(t) exp(-st).
     ``periods`` are those with which f may ripple: a ripple shows only in a narrow band of the
     series, which a short sum would miss.
-    Kinks, if any, are expected at multiples of ``span``.
+    Kinks, if any, are expected at multiples of ``span``. A probability is at most ``height``.
 
     >>> decay = Inverse(lambda s, *_: 1 / (s + 1))
     >>> decay(np.array([1.0, 60.0]), lambda value, _: 1e-9 * abs(value)).value
@@ -96,6 +97,7 @@ class Inverse:
     kind: str = "probability"
     periods: Sequence[float] = ()
     span: float = np.inf
+    height: float = 1.0
     _series: dict[tuple[int, float], "_Series"] = field(default_factory=dict, repr=False)
 
     def __call__(self, t: Array, tolerance: Tolerance) -> Approximation:
@@ -136,8 +138,10 @@ class _Series:
         self._terms: Array = np.zeros(0, object if self._precise else complex)
         self._cost = 0.0  # of one term
         # About the largest value that f can have, a period later.
-        self._ceiling = 8 / period if inverse.kind == "density" else 1.0
+        height = max(inverse.height, 1e-200) if self._precise else 1.0
+        self._ceiling = 8 / period if inverse.kind == "density" else height
         self._probes = _PROBES if inverse.kind == "rising" else _PROBES[:0]
+        self._late: dict[int, float] = {}
         self._bands: dict[int, Array | None] = {}
         # So many terms give a sequence exactly, as a discrete Fourier transform.
         self._complete = period / 2 if inverse.kind == "sequence" else np.inf
@@ -176,17 +180,29 @@ class _Series:
     def _noise(self) -> Array:
         """The rounding error of one of the first terms, and of a later one."""
         try:
-            return self._ball_radii() if self._precise else self._scatter()
+            return (
+                self._ball_radii() if self._precise else self._scatter(0, min(32, self._complete))
+            )
         except (NeedsDoubles, TooMuchWork):
             return np.full(2, np.inf)
 
-    def _scatter(self) -> Array:
+    def _scatter(self, *centres: float) -> Array:
         """On a small circle an analytic function has no high Fourier modes, but its noise has."""
         circle = np.exp(2j * np.pi * np.arange(24) / 24) * self._damping / (2 * np.pi * 32)
-        values = self._probed(np.concatenate([circle, min(32, self._complete) + circle]))
-        self._cost = self._meter.work / (len(values) + len(self._probes))
-        modes = np.fft.fft(values.reshape(2, -1))[:, 12:] / 24
-        return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[[0, -1]])
+        before, values = self._meter.work, self._probed(np.add.outer(centres, circle).ravel())
+        self._cost = self._cost or (self._meter.work - before) / (len(values) + len(self._probes))
+        modes = np.fft.fft(values.reshape(-1, 24))[:, 12:] / 24
+        return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[::24])
+
+    def _late_noise(self, n: int) -> float:
+        """In a long series, terms that cancel at a large s can be noisier than the early ones."""
+        if self._precise or n <= self._fewest or n < 2048:
+            return 0.0
+        if n not in self._late:
+            self._late[n] = 0.0
+            with suppress(TooMuchWork):
+                self._late[n] = self._scatter(n / 2)[0]
+        return self._late[n]
 
     def _ball_radii(self) -> Array:
         """Also raises the precision until cancellation leaves enough of it."""
@@ -246,6 +262,7 @@ class _Series:
         (first, later), density = self._noise, self._inverse.kind == "density"
         spread = np.sqrt(n if density else 128)  # a probability's terms shrink, with their noise
         doubt = self._meter.doubt * (spread / self._period if density else 0.2)
+        doubt += np.sqrt(n) * self._late_noise(n)
         gain = 4 * np.exp(self._damping * t / self._period)
         return gain * (3 * first + spread * later + doubt) + np.exp(-self._damping) * self._ceiling
 

@@ -9,13 +9,13 @@ import flint
 import sympy
 from sympy import Expr
 
-from qsym.numeric.balls import Ball, Enclosed, Evaluator
+from qsym.numeric.balls import Ball, Enclosed, Evaluator, is_negligible
 from qsym.numeric.functions import lowergamma
 from qsym.numeric.precision import at_precision
-from qsym.numeric.quadrature import integral
+from qsym.numeric.quadrature import gauss
 
 _LARGEST_FOR_SCIPY = 10**5
-_MOST_BITS = 160
+_MOST_BITS, _MOST_LOST = 160, 1100
 
 
 class LowerShare(Enclosed):
@@ -51,18 +51,16 @@ class LowerShare(Enclosed):
         return (-1) ** self.is_upper * gamma_density(x, a)
 
     def enclose(self, evaluate: Evaluator) -> Ball:
-        # The exponents are differences of numbers as large as a.
         x, a = map(evaluate, self.args)
         if not (x > 0 and x.is_finite()):
             return flint.arb(self.is_upper) if x.is_zero() else flint.arb(0.5, 0.5)
-        side, lost = 1 if x.mid() > a.mid() else -1, int(self.args[1]).bit_length()
-        bits = min(min(flint.ctx.prec, _MOST_BITS) + lost, 3 * _MOST_BITS)
-        tail = at_precision(bits, _far_side, x, a, side)
+        side, bits = 1 if x.mid() > a.mid() else -1, min(flint.ctx.prec, _MOST_BITS)
+        # The exponents are differences of numbers as large as a.
+        lost = int(self.args[1]).bit_length() + 8
+        tail = at_precision(bits + min(lost, _MOST_LOST), _far_side, x, a, side, bits * 3 // 4)
         return tail if self.is_upper == (side == 1) else 1 - tail
 
     def on_arrays(self, at: Any) -> Any:
-        if at(self.args[0]).dtype != float:
-            return at.opened(self)
         return at.kernel(self._by_scipy, self.args[0], self.args[1:])
 
     def _by_scipy(self, x: Any, a: float, *_: Any) -> tuple[Any, Any]:
@@ -93,8 +91,11 @@ class Logarithm(Enclosed):
     def call(self) -> tuple[str, tuple[Expr, ...]]:
         return "ln", self.args
 
-    def opened(self) -> Expr:
-        return sympy.log(self.args[0])
+    def enclose(self, evaluate: Any) -> Any:
+        """Each walk takes the plain logarithm. The node is not `opened`, or algebra would too."""
+        return evaluate(sympy.log(self.args[0]))
+
+    on_arrays = lowered = as_code = enclose
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return 1 / self.args[0]
@@ -105,13 +106,21 @@ def gamma_density(x: Expr, a: Expr) -> Expr:
     return sympy.exp((a - 1) * Logarithm(x) - x - Logarithm(sympy.gamma(a, evaluate=False)))
 
 
-def _far_side(x: Ball, a: Ball, side: int) -> Ball:
-    """P(a, x) or Q(a, x), as the side is -1 or 1, by an integral over u = |ln(t/x)|."""
-    step = side / (abs(x - a) + x.sqrt())
+def _far_side(x: Ball, a: Ball, side: int, bits: int) -> Ball:
+    """P(a, x) or Q(a, x), as the side is -1 or 1, by an integral over u = ln(t/x).
 
-    def integrand(v: Ball) -> Ball:
-        u = step * -v.log()
-        return (a * u - x * u.expm1()).exp() / v
+    The integrand is 1 at u = 0, and log-concave. It is followed until it has fallen by the bits.
+    """
 
-    height = (a * x.log() - x - a.lgamma()).exp()
-    return height * abs(step) * integral(integrand, flint.arb(0), flint.arb(1))
+    def integrand(u: Ball) -> Ball:
+        return (a * u - x * u.expm1()).exp()
+
+    height, slope, fall = (a * x.log() - x - a.lgamma()).exp(), abs(x - a), 0.7 * bits
+    if is_negligible(height) and slope * slope > 100 * x:
+        return height / slope * flint.arb(0.75, 0.25)
+    end = (2 * side * fall / (slope + (slope * slope + 2 * x * fall).sqrt())).mid()
+    while (last := integrand(end)) > 2.0 ** (1 - bits):
+        end = (end * 1.2).mid()
+    rough, fine = (gauss(integrand, flint.arb(0), end, bits // 3 + n) for n in (10, 14))
+    error = abs(fine - rough) + abs(last * end)
+    return side * (fine + flint.arb(0, error.upper())) * height

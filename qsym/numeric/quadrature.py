@@ -76,15 +76,19 @@ def _gauss(count: int, precision: int) -> list[tuple[Ball, Ball]]:
     return [flint.arb.legendre_p_root(count, k, weight=True) for k in range(count)]
 
 
+def gauss(function: Function, low: Ball, high: Ball, count: int) -> Ball:
+    """Gauss's rule with so many nodes. The radius leaves out the rule's own error."""
+    middle, half = (low + high) / 2, (high - low) / 2
+    return half * sum(w * function(middle + half * x) for x, w in _gauss(count, flint.ctx.prec))
+
+
 def _short(function: Function, low: Ball, high: Ball, base: Ball) -> Ball | None:
     """The integral by Gauss's rules of rising order, if two of them agree."""
-    middle, half, previous = (low + high) / 2, (high - low) / 2, None
-    if not abs(half) < abs(middle) / 2:
+    if not abs(high - low) < abs(low + high) / 2:
         return None
+    previous = None
     for count in (3, 5, 8, 13, 21):
-        total = half * sum(
-            w * function(middle + half * x) for x, w in _gauss(count, flint.ctx.prec)
-        )
+        total = gauss(function, low, high, count)
         if previous is not None:
             change = abs(total.mid() - previous.mid())
             if change <= abs(base + total).mid() * _tolerance() / 64 + total.rad():

@@ -10,6 +10,7 @@ from sympy import Expr
 from qsym.numeric.arrays import Meter, Points, double
 from qsym.numeric.functions import Builtin, array_function
 from qsym.numeric.kernels import Array, Result
+from qsym.numeric.large import Logarithm
 from qsym.numeric.walk import OwnNode, Walk, free_symbols
 
 _EPSILON, _TINY = 2.0**-52, 2.0**-1022
@@ -48,8 +49,8 @@ class Rounded(Walk[Result]):
 
     def own(self, node: OwnNode) -> Result:
         """One with a kernel must vary with its first argument alone."""
-        if type(node).on_arrays is OwnNode.on_arrays:
-            return self.opened(node)
+        if isinstance(node, Logarithm):
+            return node.enclose(self)
         x, meter = sympy.Dummy(positive=True), Meter(relative=_KERNEL, absolute=_TINY)
         plain = node.func(x, *node.args[1:])
         return _applied(lambda t: Points({x: t}, meter=meter)(plain), _KERNEL, self(node.args[0]))

@@ -12,9 +12,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from qsym import notation
 from qsym.algebra.abbreviations import Deferred, unfold
 from qsym.algebra.conditions import Condition
-from qsym.algebra.expansion import Expansion
 from qsym.algebra.linear import solve_equations
-from qsym.algebra.series import Series
 from qsym.algebra.signs import Sign
 from qsym.algebra.transforms import Solution, s, uses
 from qsym.core.distributions.support import uncancelled
@@ -99,7 +97,9 @@ class _Given(RandomTime):
     def __init__(
         self, name: str, about: str, transform: Expr, domain: Domain, made_of: list[Formula]
     ):
-        super().__init__(name, about, transform, domain)
+        # One with √s in it has no series, so others see it only through its moments.
+        self._transform, is_heavy = transform, root_in(transform, domain) is not None
+        super().__init__(name, about, None if is_heavy else transform, domain)
         # Where an ingredient goes on with another value, so may the time.
         open_ended = {c for f in made_of if len(f.cases) > 1 for c in f.widest_region.stable}
         if domain.stable and not domain.unstable:
@@ -109,18 +109,14 @@ class _Given(RandomTime):
             )
             self.domain = Domain(domain.valid, tuple(stable), assumed=tuple(assumed))
 
+    @property
+    def transform(self) -> Expr:
+        return self._transform
+
     @cached_property
     def unabridged(self) -> Expr:
         transform = unfold(super().unabridged)
         return uncancelled(transform) if transform.free_symbols == {s} else super().unabridged
-
-    def series(self, expansion: Expansion) -> Series:
-        """One with √s in it has a series only as far as its moments are finite."""
-        if root_in(self.transform, self.domain) is None:
-            return super().series(expansion)
-        return expansion.from_coefficients(
-            lambda n: (-1) ** n * self.deferred_moment(n) / sympy.factorial(n) if n else sympy.S.One
-        )
 
     def derive_moment(self, n: int) -> Moment:
         """With an unknown at another argument, as in B(2s), each moment has a pole of its own."""

@@ -14,6 +14,7 @@ from qsym import notation
 from qsym.algebra.abbreviations import Product, abbreviations_in, parameters_of, unfold
 from qsym.algebra.conditions import Condition
 from qsym.algebra.expansion import Expansion
+from qsym.algebra.powers import replaced
 from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy
@@ -84,7 +85,7 @@ def _with_moments(transform: Expr, domain: Domain) -> Domain:
     domain &= stable
     conditions = [*domain.conditions, *moment_conditions(sympy.Tuple(*moments).free_symbols)]
     tried = list(
-        points([unfold(transform).xreplace({s: sympy.S.One}), *moments], conditions, 30, 30)
+        points([replaced(unfold(transform), {s: sympy.S.One}), *moments], conditions, 30, 30)
     )
     proper = [point for point in tried if _has_moments(moments, point)]
     if tried and not any(_falls(unfold(transform), moments, point) for point in proper[:8]):
@@ -121,7 +122,7 @@ def _falls(transform: Expr, moments: list[Expr], point: Point) -> bool:
     at_point, last = point.put(transform), 1
     for multiple in (sympy.Rational(1, 7), sympy.Rational(8, 7), sympy.Rational(50, 7), 300):
         try:
-            value = enclose(at_point.xreplace({s: scale * multiple}), 30)
+            value = enclose(replaced(at_point, {s: scale * multiple}), 30)
         except QsymError:
             continue
         if value < 0 or value > last:

@@ -21,10 +21,11 @@ from qsym.algebra.powers import power
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.errors import NotKnown
 from qsym.numeric.balls import enclose, midpoint
-from qsym.numeric.large import Logarithm, LowerShare
+from qsym.numeric.large import Logarithm
 from qsym.numeric.walk import free_symbols
 
 _DEPTH = 3  # powers below the first that are kept, for terms that cancel
+_HIGH_POWER = 1000
 
 
 class Atoms(NamedTuple):
@@ -174,8 +175,6 @@ class _Limit:
             return self._exponential(expr.exp)
         if isinstance(expr, Solution) and not expr.order:
             return self._solution(expr)
-        if isinstance(expr, LowerShare):
-            return self.of(expr.opened())
         if isinstance(expr, sympy.Integral):
             return self._integral(expr)
         if isinstance(expr, sympy.Piecewise):
@@ -195,7 +194,10 @@ class _Limit:
             return _Growth({S.Zero: sympy.exp(exponent)})
         if logarithm := _logarithm_in(exponent):
             factor = exponent / logarithm
-            return self.of(logarithm.args[0] + int(isinstance(logarithm, log1p))) ** factor
+            base = self.of(logarithm.args[0] + int(isinstance(logarithm, log1p)))
+            if base.lead == 0 and factor.is_number and abs(factor) > _HIGH_POWER:
+                return base.nearly(sympy.exp(factor * Logarithm(base.limit())))
+            return base**factor
         growth = self.of(exponent)
         if growth.rest > 0 or growth.lead > 1:
             raise _NoLimit

@@ -133,9 +133,10 @@ class Inverted:
         if statistic not in self._inverses:
             kind, delays = "density" if statistic == "pdf" else "probability", self._atoms.delays
             span = double(common_span(delays)[0]) if delays else np.inf
+            height = sum(self._outside) if statistic == "sf" else 1.0
             # What comes from quadrature has no relative accuracy where it is small.
             kind = "rising" if statistic == "cdf" and not is_slow(self._transform) else kind
-            self._inverses[statistic] = Inverse(transform, kind, self._periods, span)
+            self._inverses[statistic] = Inverse(transform, kind, self._periods, span, height)
         return self._inverses[statistic]
 
     def _outside_atoms(self, t: Array, above: bool, tolerance: Tolerance) -> Approximation:

@@ -77,4 +77,4 @@ def quantiles(distribution: Distribution, level: Array, above: bool) -> tuple[Ar
                 excess(high[unsure] * (1 + w), unsure) for w in (-width, width)
             )
             unsure = unsure[~((before + e1 < 0) & (after - before > e1 + e2))]
-    return high, error
+    return np.where(high < 1e-307, 0, high), error

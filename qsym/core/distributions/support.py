@@ -19,12 +19,12 @@ from qsym.algebra.tidy import size
 from qsym.algebra.transforms import Solution, Transform, s
 from qsym.core.distributions.atoms import slope_of
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric.large import Logarithm, LowerShare
+from qsym.numeric.large import Logarithm
 from qsym.numeric.walk import free_symbols
 
 _LOGARITHMS = sympy.log, log1p, Logarithm
 _FALLING = sympy.expint, sympy.uppergamma, sympy.besselk  # as exp(-z), in their last argument
-_LEVEL = sympy.lowergamma, LowerShare, sympy.erf, sympy.tanh, sympy.atan
+_LEVEL = sympy.lowergamma, sympy.erf, sympy.tanh, sympy.atan
 
 
 def uncancelled(transform: Expr) -> Expr:
