@@ -7,13 +7,13 @@ import sympy
 from sympy import Expr
 
 from qsym.algebra.expansion import Expansion
-from qsym.algebra.ring import Ring, TooLarge, in_ring
+from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.tidy import size
 from qsym.algebra.transforms import s
-from qsym.errors import NotKnown
-from qsym.numeric.balls import sign_of
+from qsym.errors import NotKnown, QsymError
+from qsym.numeric.balls import sharpening
 
-_MOST_DEGREE, _MOST_LEAVES = 400, 20_000
+_MOST_DEGREE, _MOST_LEAVES = 400, 3000
 _HYPERBOLIC = sympy.sinh, sympy.cosh, sympy.tanh
 
 
@@ -96,13 +96,15 @@ def _in_powers(expr: Expr) -> tuple[Expr, dict[Expr, Expr]]:
 
 def _factors(expr: Expr) -> list[tuple[Expr, int]]:
     """Each is positive at s = 1, if the whole is. What is too large stays one factor."""
-    powers, meaning = _in_powers(expr)
-    degrees = (abs(p.exp) for p in powers.atoms(sympy.Pow) if p.exp.is_Rational)
+    degrees = (abs(p.exp) for p in expr.atoms(sympy.Pow) if p.exp.is_Rational)
     if size(expr) > _MOST_LEAVES or max(degrees, default=0) > _MOST_DEGREE:
         return [(expr, 1)]
+    powers, meaning = _in_powers(expr)
+
+    at_one = {x: value.xreplace({s: 1}) for x, value in meaning.items()} | {s: sympy.S.One}
 
     def sign(part: Expr) -> int:
-        return sign_of(part.xreplace(meaning).xreplace({s: sympy.S.One})) or 1
+        return -1 if next(sharpening(part, at_one, [1024])) < 0 else 1
 
     def work(ring: Ring) -> list[tuple[Expr, int]]:
         found = ring.factor(ring.convert(powers))
@@ -114,5 +116,5 @@ def _factors(expr: Expr) -> list[tuple[Expr, int]]:
 
     try:
         return in_ring(lambda n: Ring(n, sign), work)
-    except TooLarge:
+    except QsymError:  # too large, or with a generic law
         return [(expr, 1)]

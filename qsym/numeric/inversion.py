@@ -32,7 +32,7 @@ Tolerance = Callable[[Array, Array], Array]  # from values, and their places in 
 
 _DAMPINGS = (32.2, 64.4, 240.1)  # aP: in doubles, then in balls; no round rate falls on a node
 _MOST_TERMS, _MOST_PRECISE_TERMS = 2**21, 2**13
-_MOST_BITS = 4096
+_MOST_BITS, _MOST_OCTAVES = 4096, 1020
 _WORK, _PRECISE_WORK = 2e9, 6e6  # operations for one series: a few seconds
 _BAND = 256
 _PROBES = np.array([1.1, 7.9, 23.3])  # real points sP, at which Chernoff's bound is taken
@@ -114,7 +114,7 @@ class Inverse:
         self, result: Approximation, octave: int, t: Array, places: Array, tolerance: Tolerance
     ) -> None:
         result.rounding[places] = np.inf
-        for damping in _DAMPINGS:
+        for damping in _DAMPINGS if abs(octave) <= _MOST_OCTAVES else ():
             if (octave, damping) not in self._series:
                 self._series[octave, damping] = _Series(self, 2.0 ** (octave + 2), damping)
             found = self._series[octave, damping].summed(t[places], places, tolerance)
@@ -268,10 +268,13 @@ class _Series:
 
     def _limit(self, t: Array, n: int) -> tuple[Array, Array]:
         """The sum of the whole series as n terms tell it, and its error."""
-        value, shorter, shortest = self._partial_sums(t, n, (1, 7 / 8, 3 / 4))
+        rows = [self._filtered(int(n * share)) for share in (1, 7 / 8, 3 / 4)]
+        if self._inverse.kind in ("probability", "rising", "steps"):
+            rows.append(self._jump(rows[0], rows[2]))
+        value, shorter, shortest, *jump = self._sums(t, rows).real
         # At a kink, where the error goes as 1/n, each of the two is that error.
         error = 2 * np.maximum(7 * np.abs(shorter - value), 3 * np.abs(shortest - value))
-        error += self._jump(t, n) if self._inverse.kind == "steps" else 0
+        error = np.maximum(error, np.abs(jump).sum(axis=0))
         error += self._ripple(t, n)
         steps = t / self._inverse.span
         on_kink = (np.abs(steps - np.rint(steps)) < 1e-13 * steps) & (steps < n / 64)
@@ -293,11 +296,16 @@ class _Series:
         weights[0] /= 2
         return self._terms[: n + 1] * weights
 
-    def _jump(self, t: Array, n: int) -> Array:
-        """A jump too near t to be resolved: the mean of the terms of f' (Wiener)."""
-        arithmetic = self._arithmetic
+    def _jump(self, whole: Array, shorter: Array) -> Array:
+        """Terms whose sum is about half of a rise at t that is too steep to be resolved.
+
+        All sums then agree on its middle, but their slopes grow with their length (Wiener).
+        """
+        arithmetic, n = self._arithmetic, len(whole) - 1
         nodes = arithmetic.array(np.arange(n + 1.0)) * arithmetic.pi * 2j + self._damping
-        return np.abs(self._sums(t, [self._filtered(n) * nodes / n])[0].real)
+        gained = whole.copy()
+        gained[: len(shorter)] -= shorter
+        return gained * nodes * (2 / n)
 
     def _sums(self, t: Array, rows: list[Array]) -> Array:
         """2 Σ row[k] exp(sₖt), for each row."""

@@ -101,7 +101,11 @@ def lowergamma(a: Array, z: Array) -> Array:
 @np.errstate(all="ignore")
 def uppergamma(a: Array, z: Array) -> Array:
     """Γ(a, z), for a > 0 or else for one a."""
-    return _incomplete_gamma(True, a, z)[0] if np.all(a > 0) else z**a * expint(1 - a, z)
+    from scipy.special import gamma, gammaincc
+
+    if not np.all(a > 0):
+        return z**a * expint(1 - a, z)
+    return _incomplete_gamma(True, a, z)[0] if np.iscomplexobj(z) else gammaincc(a, z) * gamma(a)
 
 
 @quiet

@@ -1,6 +1,7 @@
 """Inverted transforms against distributions that are known in another way."""
 
 import math
+from contextlib import nullcontext
 
 import mpmath
 import numpy as np
@@ -16,6 +17,12 @@ from qsym.core.distributions.api import estimate
 
 def close(found, expected, atol=1e-10):
     assert_allclose(found, expected, rtol=0, atol=atol)
+
+
+def warns_if(out_of_reach):
+    """Some first values are so small that their leading digits cannot be found."""
+    expected = pytest.warns(qsym.AccuracyWarning, match="= 0 may be off by .e-1")
+    return expected if out_of_reach else nullcontext()
 
 
 def erlang_sum(load, times, above=False):
@@ -82,9 +89,9 @@ def test_mm1_busy_period_has_the_bessel_density(load):
 @pytest.mark.parametrize("phases", [2, 9, 300, 5000])
 def test_a_busy_period_that_ripples(phases):
     t = np.geomspace(0.3, 500, 40)
-    close(
-        FCFS(0.97, Erlang(phases, phases)).busy_period().cdf(t), takacs_sum(0.97, phases, t), 1e-9
-    )
+    with warns_if(phases == 5000):
+        found = FCFS(0.97, Erlang(phases, phases)).busy_period().cdf(t)
+    close(found, takacs_sum(0.97, phases, t), 1e-9)
 
 
 def test_an_overloaded_busy_period_may_never_end():
@@ -139,7 +146,9 @@ LAWS = [
 @pytest.mark.parametrize("law", LAWS, ids=repr)
 def test_a_laws_transform_gives_its_own_distribution(law):
     t, through_transform = [0.001, 0.5, 0.97, 1.5, 3, 30, 1e4], law + Deterministic(0)
-    close(through_transform.cdf(t), law.cdf(t), 1e-9)
+    with warns_if(repr(law) in ("LogNormal(0, 1/20)", "Weibull(5, 1)")):
+        found = through_transform.cdf(t)
+    close(found, law.cdf(t), 1e-9)
     close(through_transform.pdf([0.97, 3]), law.pdf([0.97, 3]), 1e-8)
 
 

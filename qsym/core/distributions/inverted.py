@@ -182,10 +182,10 @@ def _means_and_spreads(time: Definition) -> list[tuple[float, float]]:
     return found
 
 
-def _linear_factors(transform: Expr) -> list[tuple[float, float]]:
-    """The shape a and the rate r of each (r + s)^-a in a transform."""
+def _linear_factors(transform: Expr, least: int = 0) -> list[tuple[float, float]]:
+    """The shape a and the rate r of each (r + s)^-a in a transform, for an a above the least."""
     found = []
-    for power in (x for x in transform.atoms(sympy.Pow) if x.exp.is_negative):
+    for power in (x for x in transform.atoms(sympy.Pow) if (x.exp + least).is_negative):
         constant, own = power.base.as_independent(s, as_Add=True)
         slope = own.coeff(s)
         if (
@@ -198,7 +198,7 @@ def _linear_factors(transform: Expr) -> list[tuple[float, float]]:
 
 
 def _gamma_means(transform: Expr) -> set[float]:
-    return {shape / rate for shape, rate in _linear_factors(transform) if shape * _SHARP > 1}
+    return {shape / rate for shape, rate in _linear_factors(transform, round(1 / _SHARP))}
 
 
 def _time_constant(time: Definition, transform: Expr) -> float:

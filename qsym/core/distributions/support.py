@@ -10,6 +10,7 @@ from functools import cache
 import sympy
 from sympy import Expr, S
 from sympy.codegen.cfunctions import log1p
+from sympy.core.function import AppliedUndef
 
 from qsym.algebra.delays import factored, leading_delay, principal
 from qsym.algebra.expansion import Expansion, NoSeries
@@ -80,6 +81,8 @@ def shortest(transform: Expr) -> Expr | None:
             return -factor * delay(rest.args[0] + int(isinstance(rest, log1p)))
         return factor * (sympy.Add(*map(slope, rest.args)) if rest.is_Add else slope_of(rest))
 
+    if all(isinstance(f, Solution | AppliedUndef) for f in transform.atoms(sympy.Function)):
+        return S.Zero
     try:
         return found if (found := delay(transform)).is_nonnegative else None
     except QsymError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import flint
 import numpy as np
@@ -16,6 +17,7 @@ from qsym.numeric.arrays import Array, Balls, Doubles, Meter, NeedsDoubles, Poin
 from qsym.numeric.precision import ladder
 
 
+@lru_cache(maxsize=1)  # one question asks for it several times
 def written_out(time: Definition) -> Expr:
     """The transform down to laws and fixed points, which must all be concrete."""
     transform = unfold_cases(time.unabridged)
