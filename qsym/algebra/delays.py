@@ -11,7 +11,7 @@ from qsym.algebra.ring import Ring, in_ring
 from qsym.algebra.tidy import size
 from qsym.algebra.transforms import s
 from qsym.errors import NotKnown, QsymError
-from qsym.numeric.balls import sharpening
+from qsym.numeric.balls import is_slow, sharpening
 
 _MOST_DEGREE, _MOST_LEAVES = 400, 3000
 _HYPERBOLIC = sympy.sinh, sympy.cosh, sympy.tanh
@@ -104,7 +104,7 @@ def _factors(expr: Expr) -> list[tuple[Expr, int]]:
     at_one = {x: value.xreplace({s: 1}) for x, value in meaning.items()} | {s: sympy.S.One}
 
     def sign(part: Expr) -> int:
-        return -1 if next(sharpening(part, at_one, [1024])) < 0 else 1
+        return -1 if next(sharpening(part, at_one, [48 if is_slow(part) else 1024])) < 0 else 1
 
     def work(ring: Ring) -> list[tuple[Expr, int]]:
         found = ring.factor(ring.convert(powers))

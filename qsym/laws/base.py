@@ -140,7 +140,7 @@ class LawTransform(Transform):
 
     @property
     def generic_law(self) -> str:
-        return repr(self.law) if self.law.tilted(0, s) is None else ""
+        return repr(self.law) if _opened(self.at(s)) is None else ""
 
     @property
     def ends(self) -> list[Expr]:
@@ -148,7 +148,7 @@ class LawTransform(Transform):
 
     @property
     def needs_quadrature(self) -> bool:
-        return (opened := self.opened()) is not None and opened.has(sympy.Integral)
+        return (opened := _opened(self.at(s))) is not None and opened.has(sympy.Integral)
 
     def origin(self, expansion: Expansion) -> Series:
         return self.law.series(expansion)

@@ -1,9 +1,9 @@
 """How random variables arise from equations. The models are built from these.
 
-streams    Poisson streams of work: the workload, the busy period and the delay cycle
-classes    several streams, and the one that the first k of them make together
-means      Little's law, and variables of which only the mean is known
-equations  a user's own transform or functional equations
+streams      Poisson streams of work: the workload, the busy period and the delay cycle
+classes      several streams, and the one that the first k of them make together
+means        Little's law, and variables of which only the mean is known
+equations    a user's own transform or functional equations
 heavy_tails  the moments of such a transform, if it has √s or ln s in it
-propriety  the tests that such a transform must pass, and the domain that they find
+propriety    the tests that such a transform must pass, and the domain that they find
 """

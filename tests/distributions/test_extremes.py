@@ -74,8 +74,8 @@ def test_a_rise_too_steep_to_resolve_is_refused():
 
 @pytest.mark.parametrize("law", [qsym.LogNormal(0, 1e-6), Erlang(10**12, 10**12)], ids=repr)
 def test_quadrature_does_not_step_over_a_narrow_law(law):
-    narrow, constant = (qsym.FB(0.3, x).sojourn(size=2.3).lst(1) for x in (law, Deterministic(1)))
-    assert float(narrow) == pytest.approx(float(constant), rel=1e-9)
+    part = law.sizes.transform_below(sympy.S.One, sympy.Rational(23, 10), True)
+    assert float(part) == pytest.approx(1 / math.e, rel=1e-9)
 
 
 @pytest.mark.parametrize("shape", [151, 1000, 10**4 + 0.5, 10**7])

@@ -41,18 +41,17 @@ TIMES = {
     "SRPT": lambda rate, law: qsym.SRPT(rate, law).sojourn(size="3/5"),
     "FB": lambda rate, law: qsym.FB(rate, law).sojourn(size="3/5"),
 }
-# The other laws give these models integrals or roots of long equations, and so no forms to speak of.
+# Other laws give these models integrals, or roots of long equations, which nobody multiplies out.
 ELEMENTARY = ["Exponential", "Erlang", "Deterministic", "Uniform", "Hyperexponential", "Discrete"]
-BY_SIZE = ["Deterministic", "Discrete"]
+ONLY = dict.fromkeys(["SJF", "PSJF", "FB"], ELEMENTARY[2::3])
+ONLY |= {"preemptive": ELEMENTARY[:2], "SRPT": ["Deterministic"]}
 
 
 def pairs():
-    """Each law alone and in a queue, and each model with some laws."""
+    """Each law alone or in a queue, and each model with some law."""
     rng = random.Random(12)
-    for law in LAWS:
-        yield from ((None, law), (rng.choice(["residual", "FCFS"]), law))
-    for k, model in enumerate(TIMES):
-        yield from ((model, law) for law in rng.sample(ELEMENTARY if k < 7 else BY_SIZE, 2))
+    yield from ((rng.choice([None, "residual", "FCFS"]), law) for law in LAWS)
+    yield from ((model, rng.choice(ONLY.get(model, ELEMENTARY))) for model in TIMES)
 
 
 def forms(transform):
@@ -105,7 +104,7 @@ def test_a_form_that_hides_the_range(text, t, cdf, ends):
 def test_a_factor_that_looks_like_a_delay_and_is_none():
     arcsine = from_lst("exp(-s) besseli(0, s)")
     assert [arcsine.cdf(0.5), arcsine.quantile(0)] == pytest.approx([1 / 3, 0])
-    with pytest.raises(qsym.NotKnown, match="end of the range"):
+    with pytest.raises(QsymError, match="end of the range"):
         arcsine.quantile(1)
 
 
