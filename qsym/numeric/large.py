@@ -95,7 +95,7 @@ class Logarithm(Enclosed):
         """Each walk takes the plain logarithm. The node is not `opened`, or algebra would too."""
         return evaluate(sympy.log(self.args[0]))
 
-    on_arrays = lowered = as_code = enclose
+    on_arrays = lowered = as_code = enclose  # type: ignore[assignment]
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return 1 / self.args[0]

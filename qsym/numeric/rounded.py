@@ -17,11 +17,11 @@ _EPSILON, _TINY = 2.0**-52, 2.0**-1022
 _SPECIAL, _KERNEL = 1e-12, 2e-11  # the relative errors allowed to SciPy, and to a kernel of ours
 
 
-class Rounded(Walk[Result]):
+class RunningError(Walk[Result]):
     """Gives values and their absolute errors. Where it cannot, one of them is not finite.
 
     >>> x = sympy.Symbol("x")
-    >>> value, error = Rounded({x: (np.array([1e-20, 1.0]), 0.0)})(1 - sympy.exp(-x))
+    >>> value, error = RunningError({x: (np.array([1e-20, 1.0]), 0.0)})(1 - sympy.exp(-x))
     >>> error < 1e-9 * value
     array([False,  True])
     """

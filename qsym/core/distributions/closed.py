@@ -13,7 +13,7 @@ from qsym.errors import QsymError
 from qsym.numeric.arrays import Array, double
 from qsym.numeric.balls import is_negligible, sharpening
 from qsym.numeric.inversion import Approximation, Tolerance
-from qsym.numeric.rounded import Rounded
+from qsym.numeric.rounded import RunningError
 
 _T = sympy.Symbol("t", positive=True)
 _RELATIVE = 5e-11
@@ -65,7 +65,7 @@ def _form(piece: Piece, statistic: str) -> Expr:
 
 def _evaluated(expr: Expr, t: Array) -> Approximation:
     with np.errstate(all="ignore"):
-        value, error = (x + 0 * t for x in Rounded({_T: (t, 0.0)})(expr)) if t.size else (t, t)
+        value, error = (x + 0 * t for x in RunningError({_T: (t, 0.0)})(expr)) if t.size else (t, t)
         rough = ~(error <= _RELATIVE * value + 1e-305) | np.isinf(value)
     value[rough] = [_in_balls(expr, x) for x in t[rough]]
     return Approximation(value, 0 * t, np.where(rough, 0, error))
