@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 from sympy.codegen.cfunctions import log1p
 
+from qsym import notation
 from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
 from qsym.algebra.transforms import s
@@ -103,7 +104,8 @@ class Erlang(Gamma):
     def __init__(self, k: Parameter, rate: Parameter) -> None:
         self.k = parameter(k, "the number of phases")
         if self.k.is_integer is False:
-            raise QsymError(f"Erlang needs a whole number of phases, not {self.k}. Use Gamma.")
+            shown = notation.to_text(self.k)
+            raise QsymError(f"Erlang needs a whole number of phases, not {shown}. Use Gamma.")
         super().__init__(self.k, rate)
         self.domain &= Domain.of([counting(self.k, "The number of phases")])
 
