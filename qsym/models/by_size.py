@@ -24,6 +24,8 @@ from qsym.numeric.nodes import Crossing
 from qsym.solvers.classes import named
 from qsym.solvers.streams import Stream
 
+_MOST_NAMED_SIZES = 4
+
 
 def _part(
     tag: str,
@@ -73,7 +75,9 @@ class BySize:
         def moment(n: int) -> Expr:
             return sizes.below(n, x, closed) + larger * rest**n
 
-        load = named(f"rho_{tag}", rate * moment(1))
+        # A name for each of many sizes would be as many variables in the overall moments.
+        many = len(sizes.steps) > _MOST_NAMED_SIZES and x in sizes.steps
+        load = rate * moment(1) if many else named(f"rho_{tag}", rate * moment(1))
         law = _part(
             tag,
             about,

@@ -154,3 +154,9 @@ def test_size_based_means_on_a_law_with_many_values():
     for kind, times in expected.items():
         mean = kind(rate, qsym.Discrete(x, [0.01] * 100)).sojourn().mean
         assert float(mean) == pytest.approx(times.mean(), rel=1e-12)
+
+
+def test_many_sizes_with_a_symbolic_rate():
+    law = qsym.Discrete(range(1, 13), [1 / 12] * 12)
+    symbolic, numeric = (qsym.SRPT(rate, law).sojourn().mean for rate in ("lambda", 0.1))
+    assert symbolic.subs({"lambda": 0.1}) == numeric
