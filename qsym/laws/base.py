@@ -80,10 +80,8 @@ def distribution(probabilities: tuple[Expr, ...]) -> list[Condition]:
     """The conditions on a list of probabilities, which must sum to 1."""
     total = sympy.Add(*probabilities)
     if not is_zero(total - 1):
-        cure = "write the last as 1 less the others" if total.free_symbols else "write 1/3 as '1/3'"
-        raise QsymError(
-            f"The probabilities sum to {notation.to_text(total)}, not 1. They are exact, so {cure}."
-        )
+        cure = "Write the last as 1 less the others" if total.free_symbols else "Write 1/3 as '1/3'"
+        raise QsymError(f"The probabilities sum to {notation.to_text(total)}, not 1. {cure}.")
     return [condition for p in probabilities for condition in probability(p, "A probability")]
 
 
@@ -123,7 +121,7 @@ class LawTransform(Transform):
 
     @property
     def generic_law(self) -> str:
-        return repr(self.law) if self.law.tilted(0, s) is None else ""
+        return repr(self.law) if _opened(self.at(s)) is None else ""
 
     @property
     def ends(self) -> list[Expr]:
@@ -131,7 +129,7 @@ class LawTransform(Transform):
 
     @property
     def needs_quadrature(self) -> bool:
-        return (opened := self.opened()) is not None and opened.has(sympy.Integral)
+        return (opened := _opened(self.at(s))) is not None and opened.has(sympy.Integral)
 
     def origin(self, expansion: Expansion) -> Series:
         return self.law.series(expansion)

@@ -1,5 +1,6 @@
 """Laws whose transforms are elementary."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, ClassVar
@@ -8,17 +9,20 @@ import sympy
 from sympy import Expr
 from sympy.codegen.cfunctions import log1p
 
+from qsym import notation
 from qsym.algebra.conditions import Condition
 from qsym.algebra.powers import power
 from qsym.algebra.transforms import s
 from qsym.core.domain import Domain, counting, nonnegative, positive
-from qsym.core.parameters import Parameter, parameter, parameters, same_length
+from qsym.core.parameters import Parameter, parameter, parameters, same_length, summing_to
 from qsym.core.sizes import Piece, Sizes
 from qsym.errors import QsymError
 from qsym.laws.base import Law, distribution
 from qsym.numeric.functions import lowergamma
+from qsym.numeric.large import Logarithm, LowerShare, UpperShare, gamma_density
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
+_LARGE_SHAPE, _HUGE_SHAPE = 150, 1000
 
 
 class Gamma(Law):
@@ -39,9 +43,10 @@ class Gamma(Law):
 
     @property
     def transform(self) -> Expr:
-        if self.shape.is_Integer and self.shape <= 1000:
+        if self.shape.is_Integer and self.shape <= _HUGE_SHAPE:
             return self.rate**self.shape / (self.rate + s) ** self.shape
-        return sympy.exp(-self.shape * sympy.log(1 + s / self.rate), evaluate=False)
+        log = Logarithm if self.shape.is_number and self.shape > _HUGE_SHAPE else sympy.log
+        return sympy.exp(-self.shape * log(1 + s / self.rate), evaluate=False)
 
     @property
     def unabridged(self) -> Expr:
@@ -52,6 +57,8 @@ class Gamma(Law):
     @cached_property
     def sizes(self) -> Sizes:
         a, rate = self.shape, self.rate
+        if a.is_number and a > _LARGE_SHAPE:
+            return Sizes(pieces=(self._narrow_piece(),))
         small = bool(a.is_Integer and a <= 20)
         whole = sympy.gamma(a, evaluate=small or not a.is_Integer)
         incomplete = sympy.lowergamma if small else lowergamma
@@ -59,13 +66,28 @@ class Gamma(Law):
         def below(n: int, t: Expr) -> Expr:
             return incomplete(a + n, rate * t) / (whole * rate**n)
 
+        def above(t: Expr) -> Expr:
+            return sympy.uppergamma(a, rate * t, evaluate=small) / whole
+
         def density(x: Expr) -> Expr:
             return rate * power(rate * x, a - 1) * sympy.exp(-rate * x) / whole
 
         def transform(z: Expr, t: Expr) -> Expr:
             return power(rate / (rate + z), a) * incomplete(a, (rate + z) * t) / whole
 
-        return Sizes(pieces=(Piece((_ZERO, a / rate, sympy.oo), density, below, transform),))
+        edges = _ZERO, a / rate, sympy.oo
+        return Sizes(pieces=(Piece(edges, density, below, transform, above=above),))
+
+    def _narrow_piece(self) -> Piece:
+        """The same without Γ(a), and with marks around the peak, which quadrature could miss."""
+        a, rate = self.shape, self.rate
+        width = sympy.Integer(math.isqrt(100 * int(a)) - 1)
+        return Piece(
+            (_ZERO, (a - width) / rate, a / rate, (a + width) / rate, sympy.oo),
+            lambda x: rate * gamma_density(rate * x, a),
+            lambda n, t: self._moment(n) * LowerShare(rate * t, a + n),
+            above=lambda t: UpperShare(rate * t, a),
+        )
 
     @staticmethod
     def draw(rng: Any, count: int, shape: float, rate: float) -> Any:
@@ -82,7 +104,8 @@ class Erlang(Gamma):
     def __init__(self, k: Parameter, rate: Parameter) -> None:
         self.k = parameter(k, "the number of phases")
         if self.k.is_integer is False:
-            raise QsymError(f"Erlang needs a whole number of phases, not {self.k}. Use Gamma.")
+            shown = notation.to_text(self.k)
+            raise QsymError(f"Erlang needs a whole number of phases, not {shown}. Use Gamma.")
         super().__init__(self.k, rate)
         self.domain &= Domain.of([counting(self.k, "The number of phases")])
 
@@ -112,7 +135,7 @@ class Hyperexponential(Law):
     time_powers: ClassVar = {"rates": -1}
 
     def __init__(self, probabilities: Iterable[Parameter], rates: Iterable[Parameter]) -> None:
-        self.probabilities = parameters(probabilities, "the probabilities")
+        self.probabilities = summing_to(1, probabilities, "the probabilities")
         self.rates = parameters(rates, "the rates")
         same_length(probabilities=self.probabilities, rates=self.rates)
         self._branches = list(zip(self.probabilities, self.rates, strict=True))
@@ -147,7 +170,7 @@ class Discrete(Law):
 
     def __init__(self, values: Iterable[Parameter], probabilities: Iterable[Parameter]) -> None:
         self.values = parameters(values, "the values")
-        self.probabilities = parameters(probabilities, "the probabilities")
+        self.probabilities = summing_to(1, probabilities, "the probabilities")
         same_length(values=self.values, probabilities=self.probabilities)
         self._atoms = list(zip(self.values, self.probabilities, strict=True))
         valid = [nonnegative(value, "A time") for value in self.values]

@@ -17,6 +17,7 @@ kink, the sums of several lengths are extrapolated to N = ∞ (Richardson).
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -31,9 +32,10 @@ Tolerance = Callable[[Array, Array], Array]  # from values, and their places in 
 
 _DAMPINGS = (32.2, 64.4, 240.1)  # aP: in doubles, then in balls; no round rate falls on a node
 _MOST_TERMS, _MOST_PRECISE_TERMS = 2**21, 2**13
-_MOST_BITS = 4096
+_MOST_BITS, _MOST_OCTAVES = 4096, 1020
 _WORK, _PRECISE_WORK = 2e9, 6e6  # operations for one series: a few seconds
 _BAND = 256
+_PROBES = np.array([1.1, 7.9, 23.3])  # real points sP, at which Chernoff's bound is taken
 _SHARES = (1, 3 / 4, 1 / 2, 3 / 8, 1 / 4)  # of the terms
 # The value at 1/N = 0 of the polynomial through the first five, four and three of these sums.
 _RICHARDSON = np.array(
@@ -79,11 +81,12 @@ class Approximation(NamedTuple):
 class Inverse:
     """The function f whose Laplace transform is given, for t > 0.
 
-    ``kind`` says what f is: a "probability" that is continuous; a "density"; "steps", a
-    probability with jumps, at which it is not known; or a "sequence" of probabilities at
-    t = 0, 1, …, whose transform is Σ f(t) exp(-st). ``periods`` are those with which f may
-    ripple: a ripple shows only in a narrow band of the series, which a short sum would miss.
-    Kinks, if any, are expected at multiples of ``span``.
+    ``kind`` says what f is: a "probability" that is continuous; such a one that is "rising", whose
+    aliases are small where it is; a "density"; "steps", a probability with jumps, at which it is
+    not known; or a "sequence" of probabilities at t = 0, 1, …, whose transform is Σ f(t) exp(-st).
+    ``periods`` are those with which f may ripple: a ripple shows only in a narrow band of the
+    series, which a short sum would miss.
+    Kinks, if any, are expected at multiples of ``span``. A probability is at most ``height``.
 
     >>> decay = Inverse(lambda s, *_: 1 / (s + 1))
     >>> decay(np.array([1.0, 60.0]), lambda value, _: 1e-9 * abs(value)).value
@@ -94,6 +97,7 @@ class Inverse:
     kind: str = "probability"
     periods: Sequence[float] = ()
     span: float = np.inf
+    height: float = 1.0
     _series: dict[tuple[int, float], "_Series"] = field(default_factory=dict, repr=False)
 
     def __call__(self, t: Array, tolerance: Tolerance) -> Approximation:
@@ -110,7 +114,7 @@ class Inverse:
         self, result: Approximation, octave: int, t: Array, places: Array, tolerance: Tolerance
     ) -> None:
         result.rounding[places] = np.inf
-        for damping in _DAMPINGS:
+        for damping in _DAMPINGS if abs(octave) <= _MOST_OCTAVES else ():
             if (octave, damping) not in self._series:
                 self._series[octave, damping] = _Series(self, 2.0 ** (octave + 2), damping)
             found = self._series[octave, damping].summed(t[places], places, tolerance)
@@ -133,6 +137,11 @@ class _Series:
         self._meter = Meter(limit=_PRECISE_WORK if self._precise else _WORK)
         self._terms: Array = np.zeros(0, object if self._precise else complex)
         self._cost = 0.0  # of one term
+        # About the largest value that f can have, a period later.
+        height = max(inverse.height, 1e-200) if self._precise else 1.0
+        self._ceiling = 8 / period if inverse.kind == "density" else height
+        self._probes = _PROBES if inverse.kind == "rising" else _PROBES[:0]
+        self._late: dict[int, float] = {}
         self._bands: dict[int, Array | None] = {}
         # So many terms give a sequence exactly, as a discrete Fourier transform.
         self._complete = period / 2 if inverse.kind == "sequence" else np.inf
@@ -171,34 +180,51 @@ class _Series:
     def _noise(self) -> Array:
         """The rounding error of one of the first terms, and of a later one."""
         try:
-            return self._ball_radii() if self._precise else self._scatter()
+            return (
+                self._ball_radii() if self._precise else self._scatter(0, min(32, self._complete))
+            )
         except (NeedsDoubles, TooMuchWork):
             return np.full(2, np.inf)
 
-    def _scatter(self) -> Array:
+    def _scatter(self, *centres: float) -> Array:
         """On a small circle an analytic function has no high Fourier modes, but its noise has."""
         circle = np.exp(2j * np.pi * np.arange(24) / 24) * self._damping / (2 * np.pi * 32)
-        values = self._at(np.concatenate([circle, min(32, self._complete) + circle]))
-        self._cost = self._meter.work / len(values)
-        modes = np.fft.fft(values.reshape(2, -1))[:, 12:] / 24
-        return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[[0, -1]])
+        before, values = self._meter.work, self._probed(np.add.outer(centres, circle).ravel())
+        self._cost = self._cost or (self._meter.work - before) / (len(values) + len(self._probes))
+        modes = np.fft.fft(values.reshape(-1, 24))[:, 12:] / 24
+        return 2 * np.linalg.norm(modes, axis=1) + 2**-52 * np.abs(values[::24])
+
+    def _late_noise(self, n: int) -> float:
+        """In a long series, terms that cancel at a large s can be noisier than the early ones."""
+        if self._precise or n <= self._fewest or n < 2048:
+            return 0.0
+        if n not in self._late:
+            self._late[n] = 0.0
+            with suppress(TooMuchWork):
+                self._late[n] = self._scatter(n / 2)[0]
+        return self._late[n]
 
     def _ball_radii(self) -> Array:
         """Also raises the precision until cancellation leaves enough of it."""
         nodes, start = np.array([0.0, min(32, self._complete)]), self._bits
         precisions = [start << k for k in range((_MOST_BITS // start).bit_length())]
         for bits, values in zip(
-            precisions, ladder(precisions, lambda: self._at(nodes)), strict=True
+            precisions, ladder(precisions, lambda: self._probed(nodes)), strict=True
         ):
             self._bits, radii = bits, 100 * np.array([float(value.rad()) for value in values])
             if radii.max() < np.exp(-1.25 * self._damping - 5) * self._ceiling:
                 break
         return radii
 
-    @property
-    def _ceiling(self) -> float:
-        """About the largest value that f can have, a period later."""
-        return 8 / self._period if self._inverse.kind == "density" else 1
+    def _probed(self, k: Array) -> Array:
+        """The terms at k. On the way, a rising f is bounded by s·F(s)·exp(st) at some real s."""
+        values = self._at(np.append(k, (self._probes - self._damping) / (2j * np.pi)))
+        if self._probes.size:
+            heights = [float(abs(x).upper() if self._precise else abs(x)) for x in values[len(k) :]]
+            bound = np.min(2 * self._probes * heights * np.exp(1.25 * self._probes))
+            # In doubles, a transform that is 0 may have cancelled.
+            self._ceiling = np.fmin(1, bound + (1e-250 if self._precise else 1e-200))
+        return values[: len(k)]
 
     @property
     def _fewest(self) -> int:
@@ -236,15 +262,19 @@ class _Series:
         (first, later), density = self._noise, self._inverse.kind == "density"
         spread = np.sqrt(n if density else 128)  # a probability's terms shrink, with their noise
         doubt = self._meter.doubt * (spread / self._period if density else 0.2)
+        doubt += np.sqrt(n) * self._late_noise(n)
         gain = 4 * np.exp(self._damping * t / self._period)
         return gain * (3 * first + spread * later + doubt) + np.exp(-self._damping) * self._ceiling
 
     def _limit(self, t: Array, n: int) -> tuple[Array, Array]:
         """The sum of the whole series as n terms tell it, and its error."""
-        value, shorter, shortest = self._partial_sums(t, n, (1, 7 / 8, 3 / 4))
+        rows = [self._filtered(int(n * share)) for share in (1, 7 / 8, 3 / 4)]
+        if self._inverse.kind in ("probability", "rising", "steps"):
+            rows.append(self._jump(rows[0], rows[2]))
+        value, shorter, shortest, *jump = self._sums(t, rows).real
         # At a kink, where the error goes as 1/n, each of the two is that error.
         error = 2 * np.maximum(7 * np.abs(shorter - value), 3 * np.abs(shortest - value))
-        error += self._jump(t, n) if self._inverse.kind == "steps" else 0
+        error = np.maximum(error, np.abs(jump).sum(axis=0))
         error += self._ripple(t, n)
         steps = t / self._inverse.span
         on_kink = (np.abs(steps - np.rint(steps)) < 1e-13 * steps) & (steps < n / 64)
@@ -266,11 +296,16 @@ class _Series:
         weights[0] /= 2
         return self._terms[: n + 1] * weights
 
-    def _jump(self, t: Array, n: int) -> Array:
-        """A jump too near t to be resolved: the mean of the terms of f' (Wiener)."""
-        arithmetic = self._arithmetic
+    def _jump(self, whole: Array, shorter: Array) -> Array:
+        """Terms whose sum is about half of a rise at t that is too steep to be resolved.
+
+        All sums then agree on its middle, but their slopes grow with their length (Wiener).
+        """
+        arithmetic, n = self._arithmetic, len(whole) - 1
         nodes = arithmetic.array(np.arange(n + 1.0)) * arithmetic.pi * 2j + self._damping
-        return np.abs(self._sums(t, [self._filtered(n) * nodes / n])[0].real)
+        gained = whole.copy()
+        gained[: len(shorter)] -= shorter
+        return gained * nodes * (2 / n)
 
     def _sums(self, t: Array, rows: list[Array]) -> Array:
         """2 Σ row[k] exp(sₖt), for each row."""

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -14,12 +15,14 @@ from qsym.algebra.conditions import Condition
 from qsym.algebra.linear import solve_equations
 from qsym.algebra.signs import Sign
 from qsym.algebra.transforms import Solution, s, uses
+from qsym.core.distributions.support import uncancelled
 from qsym.core.domain import Domain, nonnegative, positive
 from qsym.core.formula import Formula, as_formula
 from qsym.core.moments import Moment, infinite, is_blocked
 from qsym.core.parameters import Parameter, exact, listed
 from qsym.core.variables import RandomTime
 from qsym.errors import NotKnown, QsymError
+from qsym.solvers.heavy_tails import moment_of, root_in
 from qsym.solvers.propriety import diverging, proper_domain
 
 _MAX_UNKNOWNS = 12
@@ -94,7 +97,9 @@ class _Given(RandomTime):
     def __init__(
         self, name: str, about: str, transform: Expr, domain: Domain, made_of: list[Formula]
     ):
-        super().__init__(name, about, transform, domain)
+        # One with √s in it has no series, so others see it only through its moments.
+        self._transform, is_heavy = transform, root_in(transform, domain) is not None
+        super().__init__(name, about, None if is_heavy else transform, domain)
         # Where an ingredient goes on with another value, so may the time.
         open_ended = {c for f in made_of if len(f.cases) > 1 for c in f.widest_region.stable}
         if domain.stable and not domain.unstable:
@@ -104,9 +109,18 @@ class _Given(RandomTime):
             )
             self.domain = Domain(domain.valid, tuple(stable), assumed=tuple(assumed))
 
+    @property
+    def transform(self) -> Expr:
+        return self._transform
+
+    @cached_property
+    def unabridged(self) -> Expr:
+        transform = unfold(super().unabridged)
+        return uncancelled(transform) if transform.free_symbols == {s} else super().unabridged
+
     def derive_moment(self, n: int) -> Moment:
         """With an unknown at another argument, as in B(2s), each moment has a pole of its own."""
-        moment = super().derive_moment(n)
+        moment = moment_of(self.transform, n, self.domain)
         if n == 1 or not (isinstance(self.given, Solution) and self.given.is_shifted):
             return moment
         values = [sympy.S.One, *(self.raw_moment(k).value for k in range(1, n)), moment.value]
