@@ -1,10 +1,6 @@
 """Generated code is compiled and run, and compared with `to_function`."""
 
 import math
-import re
-import shutil
-import subprocess
-import sys
 from functools import cache
 
 import numpy as np
@@ -77,104 +73,40 @@ def cases():
     }
 
 
-def run(*command, folder):
-    if shutil.which(command[0]) is None:
-        pytest.skip(f"{command[0]} is not installed")
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=200)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def calls(name, nan):
-    points = cases()[name][1]
-    return [f"f_{name}({', '.join(map(str, point)).replace('nan', nan)})" for point in points]
-
-
-def written(name, language):
-    return to_source(cases()[name][0], language, name=f"f_{name}")
-
-
-def in_python(names, folder):
-    lines = []
-    for name in names:
-        (folder / f"f_{name}.py").write_text(written(name, "python"))
-        lines += [f"from f_{name} import *", *(f"print({c})" for c in calls(name, "math.nan"))]
-    (folder / "main.py").write_text("\n".join(lines))
-    return run(sys.executable, "-W", "error", "main.py", folder=folder)
-
-
-def in_c(names, folder):
-    heads, lines = ["#include <math.h>", "#include <stdio.h>"], []
-    for name in names:
-        (folder / f"{name}.c").write_text(text := written(name, "c"))
-        heads.append(re.search("^double f_.*", text, re.MULTILINE)[0] + ";")
-        lines += [f'printf("%.17g\\n", {call});' for call in calls(name, "NAN")]
-    (folder / "main.c").write_text("\n".join([*heads, "int main(void) {", *lines, "}"]))
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Werror", "-o", "main"]
-    run("gcc", *flags, "main.c", *(f"{name}.c" for name in names), "-lm", folder=folder)
-    return run(str(folder / "main"), folder=folder)
-
-
-def in_r(names, folder):
-    lines = ["options(warn = 2)"]
-    for name in names:
-        lines.append(written(name, "r"))
-        lines += [f'cat(sprintf("%.17g\\n", {call}))' for call in calls(name, "NaN")]
-    lines.append("stopifnot(length(f_moment(c(0.1, 0.2))) == 2)")
-    (folder / "main.R").write_text("\n".join(lines))
-    return run("Rscript", "--vanilla", "main.R", folder=folder)
-
-
-def in_octave(names, folder):
-    lines = []
-    for name in names:
-        (folder / f"f_{name}.m").write_text(written(name, "matlab"))
-        lines += [f"fprintf('%.17g\\n', {call});" for call in calls(name, "NaN")]
-    lines.append("assert(size(f_stable([0.1; 0.2], [0.1, 0.2, 0.3])), [2, 3]);")
-    (folder / "main.m").write_text("\n".join(lines))
-    return run("octave", "--norc", "--no-history", "--quiet", "main.m", folder=folder)
-
-
-def in_julia(names, folder):
-    lines = []
-    for name in names:
-        lines += [written(name, "julia"), *(f"println({call})" for call in calls(name, "NaN"))]
-    (folder / "main.jl").write_text("\n".join(lines))
-    return run("julia", "--startup-file=no", "main.jl", folder=folder)
+ON_ARRAYS = {
+    "r": "stopifnot(length(f_moment(c(0.1, 0.2))) == 2)",
+    "matlab": "assert(size(f_stable([0.1; 0.2], [0.1, 0.2, 0.3])), [2, 3]);",
+}
 
 
 @pytest.mark.parametrize(
-    ("runner", "left_out"),
+    ("language", "left_out"),
     [
-        (in_python, ()),
-        (in_c, ("nested", "single", "fixed")),
-        (in_r, ()),
-        (in_octave, ("nested",)),  # it is slow there
-        (in_julia, ("nested", "single", "weibull", "normal", "names")),  # they need packages
+        ("python", ()),
+        ("c", ("nested", "single", "fixed")),
+        ("r", ()),
+        ("matlab", ("nested",)),  # it is slow there
+        ("julia", ("weibull", "normal", "names")),  # they need a package
     ],
 )
-def test_the_code_runs_and_agrees(runner, left_out, tmp_path):
-    names = [name for name in cases() if name not in left_out]
-    found = [float(word) for word in runner(names, tmp_path).split()]
-    for name in names:
-        formula, points = cases()[name]
+def test_the_code_runs_and_agrees(language, left_out, run_code):
+    chosen = {f"f_{name}": case for name, case in cases().items() if name not in left_out}
+    functions = {name: (to_source(f, language, name=name), at) for name, (f, at) in chosen.items()}
+    found = run_code(language, functions, ON_ARRAYS.get(language, ""))
+    for name, (formula, points) in chosen.items():
         wanted = [to_function(formula)(*point) for point in points]
-        tolerance = 1e-9 if name in ("nested", "single") else 2e-12
-        np.testing.assert_allclose(found[: len(points)], wanted, rtol=tolerance, err_msg=name)
-        del found[: len(points)]
-    assert not found
+        np.testing.assert_allclose(found[name], wanted, rtol=2e-12, err_msg=name)
 
 
 def test_the_comment_has_the_formula_and_its_domain():
     comment = to_source(WAIT.mean, "julia").split("function")[0]
     for part in ("3rho/(2mu (1 - rho))", "rho = 2lambda/mu", "0 < mu", "rho < 1", "Erlang(2, mu)"):
         assert part in comment
-    assert "Caution" not in comment
+    assert "1e-8" not in comment
 
 
-def test_the_comment_warns_of_cancellation():
-    assert "lost, as s nears 0" in to_source(cases()["fixed"][0], "python")
-    assert "lost, as b nears 0" in to_source(cases()["erlang"][0], "python")
+def test_the_comment_promises_an_accuracy_where_terms_may_cancel():
+    assert "1e-8" in to_source(cases()["fixed"][0], "python").split("import")[0]
 
 
 @pytest.mark.parametrize("language", ["python", "c", "julia", "r", "matlab"])

@@ -1,9 +1,6 @@
 """Every function of the table, on every back end, against mpmath."""
 
 import itertools
-import shutil
-import subprocess
-import sys
 
 import flint
 import mpmath
@@ -92,37 +89,16 @@ def test_a_silent_underflow_is_not_trusted():
     assert to_function(product)(800) == pytest.approx(float(product.subs(X, 800)), rel=1e-12)
 
 
-RUNS = {
-    "python": ("main.py", "print({})", [sys.executable, "main.py"]),
-    "c": ("main.c", 'printf("%.17g\\n", {});', ["gcc", "-std=c99", "main.c", "-lm", "-o", "main"]),
-    "r": ("main.R", 'cat(sprintf("%.17g\\n", {}))', ["Rscript", "--vanilla", "main.R"]),
-    "matlab": ("main.m", "fprintf('%.17g\\n', {});", ["octave", "--norc", "--quiet", "main.m"]),
-}
-
-
-@pytest.mark.parametrize("language", RUNS)
-def test_source(language, tmp_path):
-    file, show, command = RUNS[language]
-    if shutil.which(command[0]) is None:
-        pytest.skip(f"{command[0]} is not installed")
-    points, texts, lines, wanted = list(itertools.product(ORDERS, ARGUMENTS[1:])), [], [], []
+@pytest.mark.parametrize("language", ["python", "c", "r", "matlab"])
+def test_source(language, run_code):
+    points, functions, entries = list(itertools.product(ORDERS, ARGUMENTS[1:])), {}, {}
     for k, entry in enumerate(TABLE):
         try:
-            texts.append(to_source(call(entry), language, [A, X], f"f{k}"))
+            functions[f"f{k}"] = to_source(call(entry), language, [A, X], f"f{k}"), points
+            entries[f"f{k}"] = entry
         except QsymError as refusal:
             assert language not in (entry.code or {})
             assert ("integral" if entry.code is None else entry.kind.__name__) in str(refusal)
-            continue
-        if language == "matlab":
-            (tmp_path / f"f{k}.m").write_text(texts.pop())
-        lines += [show.format(f"f{k}({a}, {x})") for a, x in points]
-        wanted += [(entry, value) for value in expected(entry, points)]
-    if language == "c":
-        lines = ["#include <stdio.h>", "int main(void) {", *lines, "}"]
-    (tmp_path / file).write_text("\n".join(texts + lines) + "\n")
-    for step in [command] + [[tmp_path / "main"]] * (language == "c"):
-        done = subprocess.run(step, cwd=tmp_path, capture_output=True, text=True, timeout=200)
-        assert done.returncode == 0, done.stderr
-    for word, (entry, value) in zip(done.stdout.split(), wanted, strict=True):
-        tolerance = 1e-9 if entry.kind is sympy.expint else 1e-12
-        assert_allclose(float(word), value, rtol=tolerance, err_msg=entry.kind.__name__)
+    for name, values in run_code(language, functions).items():
+        entry = entries[name]
+        assert_allclose(values, expected(entry, points), rtol=1e-12, err_msg=entry.kind.__name__)

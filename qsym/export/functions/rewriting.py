@@ -13,12 +13,10 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from qsym import notation
 from qsym.algebra.abbreviations import (
     Abbreviation,
     kept_small,
     parameters_of,
-    substitute,
     symbols_in,
     unfold,
 )
@@ -29,7 +27,7 @@ from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
 from qsym.export.quantities import Quantity
 from qsym.numeric.balls import Enclosed
-from qsym.numeric.nodes import ErlangC, Exprel, ExpRemainder, LogRemainder, Remainder
+from qsym.numeric.nodes import Exprel, ExpRemainder, LogRemainder, Remainder
 
 _MAX_ORDER = 8
 _MAX_SIZE = 3_000
@@ -53,19 +51,6 @@ def least_cancelling(quantity: Quantity) -> Quantity:
     return replace(
         quantity, usual=_with_tails(_steadiest(quantity.usual, kept_small(quantity.stable)), 0)
     )
-
-
-def weak_spots(quantity: Quantity) -> list[str]:
-    """The symbols that cost digits when they are small."""
-    counts = {n for f in quantity.usual.atoms(ErlangC) for n in f.args[0].free_symbols}
-    usual = substitute(quantity.usual, dict.fromkeys(counts, sympy.Integer(3)))
-    symbols = sorted(parameters_of(usual), key=sympy.default_sort_key)
-    if not symbols:
-        return []
-    losses = _losses(usual, symbols, _probes(symbols, kept_small(quantity.stable)))
-    names = [*map(notation.to_text, symbols), "the load"]
-    spots = [name for name, lost in zip(names, losses[1:], strict=False) if lost > losses[0] + 1]
-    return [name for name in spots if name != "the load"] or spots
 
 
 def _without_complements(expr: Expr) -> Expr:

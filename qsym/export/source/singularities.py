@@ -1,0 +1,87 @@
+"""Where a formula may be 0/0: its limits where an argument is 0, and the ways off other points."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy
+from sympy import Expr, Symbol
+
+from qsym.algebra.abbreviations import parameters_of, substitute, unfold
+from qsym.algebra.tidy import tidy_if_small
+from qsym.algebra.transforms import Solution
+from qsym.errors import QsymError
+from qsym.export.functions import precise
+from qsym.export.functions.rewriting import least_cancelling
+from qsym.export.quantities import Quantity
+from qsym.export.source.plainness import region
+from qsym.numeric.nodes import ErlangC
+
+_FAR = sympy.Float(1e15)  # from 0, in any unit
+_GOLDEN = 0.618034  # its multiples are spread evenly, so that equal arguments move apart
+
+
+def _at_zero(expr: Expr, x: Symbol) -> Expr:
+    """nan where the expression is 0/0."""
+    try:
+        value = substitute(expr, {x: sympy.S.Zero})
+        if value.has(sympy.nan, sympy.zoo):
+            return sympy.nan
+        return value if value.has(sympy.Integral, sympy.Piecewise) else tidy_if_small(value)
+    except (QsymError, ZeroDivisionError, TypeError):
+        return sympy.nan
+
+
+def _may_vanish(quantity: Quantity) -> list[Symbol]:
+    known = region(quantity.valid)
+    return [x for x in sorted(parameters_of(quantity.usual), key=str) if not known.is_nonzero(x)]
+
+
+def faces(quantity: Quantity) -> dict[Symbol, Expr]:
+    """By each argument that may be 0, the value there, if that is a limit or is exactly 0."""
+    found = {}
+    for x in _may_vanish(quantity):
+        if (value := _at_zero(quantity.usual, x)) == 0:
+            found[x] = value
+        elif value is sympy.nan and (face := precise.restricted(quantity, x, sympy.S.Zero)):
+            found[x] = least_cancelling(face).usual
+    return found
+
+
+def _divisors(expr: Expr) -> Iterator[Expr]:
+    walk = sympy.preorder_traversal(expr)
+    for node in walk:
+        if node.is_Pow and node.exp.is_Number and node.exp < 0:
+            yield node.base
+        if isinstance(node, Solution):
+            walk.skip()
+
+
+def directions(
+    derived: Quantity, quantity: Quantity, faces: dict[Symbol, Expr], symbols: Sequence[Symbol]
+) -> list[list[Expr]]:
+    """The longest steps along which code may look for points where no divisor is near 0.
+
+    An argument of a divisor moves by a share of its size, or by any amount if the formula is 0/0
+    where it is 0. Each moves alone, and then all do together. What is counted stays, and so does
+    what chooses between the cases of the formula as it was ``derived``.
+    """
+    moved: set[Symbol] = set()
+    for place, (conditions, value) in enumerate(quantity.cases):
+        known = region((*quantity.valid, *conditions))
+        for part in [value, *(faces.values() if place == 0 else ())]:
+            for base in set(_divisors(unfold(part))):
+                if base.free_symbols <= set(symbols) and not known.is_nonzero(base):
+                    moved |= base.free_symbols
+    usual = unfold(derived.usual)
+    fixed = {x for f in usual.atoms(ErlangC) for x in f.args[0].free_symbols}
+    fixed |= {
+        x for f in usual.atoms(sympy.Piecewise) for _, test in f.args for x in test.free_symbols
+    }
+    small = {x for x in _may_vanish(derived) if _at_zero(derived.usual, x) is sympy.nan}
+    moved, small = moved - fixed, small - fixed
+    shares = {x: round(k * _GOLDEN % 1 - 0.5, 2) / 2 for k, x in enumerate(sorted(moved, key=str))}
+    together = {x: share * x for x, share in shares.items()}
+    steps = [{x: _FAR} for x in symbols if x in small]
+    steps += [{x: x / 4} for x in symbols if x in moved - small]
+    steps += [together] * (len(moved) > 1)
+    steps += [together | dict.fromkeys(small, sympy.S.One)] * (bool(small) and len(moved) > 1)
+    return [[step.get(x, sympy.S.Zero) for x in symbols] for step in steps]
