@@ -5,6 +5,7 @@ evaluation  the attempts at a point, from the quickest to the surest
 lowering    an expression as a program that gives its value and its rounding error
 rounding    the arithmetic of values with errors, which the lowering is built on
 program     straight-line programs, run by NumPy or compiled by numba
+peaks       where an integral is cut, so that no narrow part is missed
 rewriting   equal forms of a formula that cancel less
 precise     one point at a time, in ball arithmetic
 """

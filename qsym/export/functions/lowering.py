@@ -13,6 +13,7 @@ from sympy import Basic, Expr, Symbol
 from qsym.algebra.abbreviations import Abbreviation, parameters_of, unfold
 from qsym.algebra.conditions import Condition
 from qsym.errors import QsymError
+from qsym.export.functions.peaks import ranges
 from qsym.export.functions.program import Node, Program
 from qsym.export.functions.rounding import (
     ONE_ROUNDING,
@@ -221,6 +222,11 @@ class Lowering(Arithmetic, Walk[Rounded]):
     def integral(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> Rounded:
         if body == 0 or low == high:
             return self(sympy.S.Zero)
+        return reduce(
+            self.add, (self._smooth(body, x, *ends) for ends in ranges(body, x, low, high))
+        )
+
+    def _smooth(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> Rounded:
         within, operands = self._inner(2, [body, low, high])
         u, rest = Rounded(0, ONE_ROUNDING, True), Rounded(1, ONE_ROUNDING, True)
         if high == sympy.oo:

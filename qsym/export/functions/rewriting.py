@@ -8,6 +8,7 @@ import random
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -17,6 +18,7 @@ from qsym.algebra.abbreviations import (
     Abbreviation,
     kept_small,
     parameters_of,
+    substitute,
     symbols_in,
     unfold,
 )
@@ -26,8 +28,9 @@ from qsym.errors import QsymError
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
 from qsym.export.quantities import Quantity
+from qsym.laws.base import LawTransform
 from qsym.numeric.balls import Enclosed
-from qsym.numeric.nodes import Exprel, ExpRemainder, LogRemainder, Remainder
+from qsym.numeric.nodes import ErlangC, Exprel, ExpRemainder, LogRemainder, Remainder
 
 _MAX_ORDER = 8
 _MAX_SIZE = 3_000
@@ -51,6 +54,43 @@ def least_cancelling(quantity: Quantity) -> Quantity:
     return replace(
         quantity, usual=_with_tails(_steadiest(quantity.usual, kept_small(quantity.stable)), 0)
     )
+
+
+def weak_spots(quantity: Quantity) -> set[Symbol]:
+    """The symbols that cost digits when they are small."""
+    counts = {n for f in quantity.usual.atoms(ErlangC) for n in f.args[0].free_symbols}
+    usual = substitute(quantity.usual, dict.fromkeys(counts, sympy.Integer(3)))
+    symbols = sorted(parameters_of(usual), key=sympy.default_sort_key)
+    if not symbols:
+        return set()
+    losses = _losses(usual, symbols, _probes(symbols, kept_small(quantity.stable)))
+    return {x for x, lost in zip(symbols, losses[1:], strict=False) if lost > losses[0] + 1}
+
+
+def with_transforms_opened(expr: Expr) -> Expr:
+    """A transform T(z) that is an integral, as one. Where it is near 1, it is 1 - z·E[X·exprel(-zX)],
+    from which algebra takes the 1.
+    """
+    x, plain, near, means = sympy.Dummy("x", positive=True), {}, {}, {}
+
+    def mean(node: LawTransform, value: Expr) -> Expr:
+        ranges = ((p, ends) for p in node.law.sizes.pieces for ends in pairwise(p.edges))
+        densities = (
+            (_without_power_differences(p.weight * p.density(x)), ends) for p, ends in ranges
+        )
+        return sympy.Add(*(sympy.Integral(value * f, (x, *ends)) for f, ends in densities))
+
+    nodes = [f for f in expr.atoms(LawTransform) if not (f.order or f.law.sizes.atoms)]
+    for node in (f for f in nodes if f.opened().has(sympy.Integral, sympy.expint)):
+        plain[node] = mean(node, sympy.exp(-node.z * x))
+        means[node] = Abbreviation("R", mean(node, x * Exprel(-node.z * x)))
+        near[node] = 1 - node.z * means[node]
+    if not plain or expr.has(Solution, sympy.Piecewise, sympy.Integral):
+        return expr
+    if (form := _tidied(expr.xreplace(near))) is None:
+        return expr.xreplace(plain)
+    tests = (sympy.Lt(f.z * mean, sympy.S.Half, evaluate=False) for f, mean in means.items())
+    return sympy.Piecewise((form, sympy.And(*tests)), (expr.xreplace(plain), True), evaluate=False)
 
 
 def _without_complements(expr: Expr) -> Expr:
@@ -78,7 +118,7 @@ def _without_power_differences(expr: Expr) -> Expr:
     for total in expr.atoms(sympy.Add):
         if (parts := _power_difference(total)) is not None:
             a, b, e = parts
-            ratio = sympy.log(b / a)
+            ratio = sympy.log(1 + (b - a) / a)
             factor = sympy.Mul(-1, -e, evaluate=False) if e.is_Add and -e in divisors else e
             changed[total] = sympy.Mul(*sympy.Mul.make_args(factor), a**e, ratio, Exprel(e * ratio))
     rewritten = _replaced(expr, changed)

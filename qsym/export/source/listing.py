@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from string import Template
 from typing import Any
 
@@ -10,17 +11,19 @@ import sympy
 from sympy import Basic, Symbol
 
 from qsym import notation
-from qsym.algebra.abbreviations import abbreviations_in
+from qsym.algebra.abbreviations import abbreviations_in, unfold
 from qsym.algebra.conditions import Condition
+from qsym.algebra.transforms import s
 from qsym.core.formula import Formula, as_formula
 from qsym.errors import QsymError
-from qsym.export.functions.rewriting import least_cancelling
+from qsym.export.functions.rewriting import least_cancelling, with_transforms_opened
 from qsym.export.quantities import Quantity, prepare
 from qsym.export.source import plainness, singularities
 from qsym.export.source.body import Body
 from qsym.export.source.languages import Language
 from qsym.export.source.printers import BallPrinter, SourcePrinter
 from qsym.notation.names import SPELLINGS
+from qsym.numeric.balls import is_slow
 
 _WIDTH = 92
 _AT_SPACES: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
@@ -47,13 +50,13 @@ def listing(formula: Any, language: Language, args: Any, name: str | None) -> st
         _description(formula, name, quantity),
     )
     lines = [body.printer.form("convert", x) for x in symbols if "convert" in language.forms]
-    if plainness.is_plain(steady):
-        in_range = plainness.range_tests(steady, raises=language.title == "Python")
-        lines += [*body.guards(steady.valid, *in_range), *body.cases(steady, {})]
+    if plainness.is_plain(plain := plainness.off_poles(steady)):
+        in_range = plainness.range_tests(plain, raises=language.title == "Python")
+        lines += [*body.guards(plain.valid, *in_range), *body.cases(plain, {})]
         helpers = _helpers(body.printer, {})
     else:
         lines += body.guards(plainness.harmless(steady.valid))
-        result, helpers = _in_balls(quantity, steady, language, name, symbols)
+        result, helpers = _in_balls(formula, quantity, language, name, symbols)
         lines.append(body.returned(result))
         comment.append(_PROMISE)
     text = Template(language.sections["file"]).substitute(
@@ -68,23 +71,37 @@ def listing(formula: Any, language: Language, args: Any, name: str | None) -> st
 
 
 def _in_balls(
-    quantity: Quantity, steady: Quantity, language: Language, name: str, symbols: Sequence[Symbol]
+    formula: Formula, quantity: Quantity, language: Language, name: str, symbols: Sequence[Symbol]
 ) -> tuple[str, list[str]]:
     """The code of the result, and the helpers, among which is the formula as a function."""
-    printer = BallPrinter(language)
-    body, faces = Body(printer, name, symbols), singularities.faces(steady)
-    rest = [c for c in steady.valid if c not in plainness.harmless(steady.valid)]
-    lines = [*body.guards(rest), *body.cases(steady, faces)]
+    printer, plain = BallPrinter(language), Body(SourcePrinter(language), name, symbols).printer
+    steady, small = least_cancelling(quantity), singularities.singular_at_zero(quantity)
+    is_transform = formula.question.statistic == "lst" and formula.question.at == (s,)
+    faces = singularities.faces(steady, is_transform)
+    written = replace(steady, usual=with_transforms_opened(steady.usual))
+    directions = singularities.directions(quantity, written, small, symbols)
+    body, point = Body(printer, name, symbols), list(symbols)
+    lines = []
+    if (
+        s in small
+        and Condition(sympy.S.Zero, s, False) in steady.valid
+        and is_slow(unfold(steady.usual))
+    ):
+        # A heavy tail has no transform below 0, but it has one on both sides of 0 in √s.
+        point[symbols.index(s)] = sympy.sqrt(s)
+        lines.append(printer.form("reassign", s, printer.code(s**2)))
+    lines += body.guards([c for c in steady.valid if c not in plainness.harmless(steady.valid)])
+    lines += body.cases(written, faces)
     printer.used.add("formula")
-    if directions := singularities.directions(quantity, steady, faces, symbols):
-        plain = Body(SourcePrinter(language), name, symbols).printer
+    if directions:
         rows = [printer.form("direction", *map(plain.code, row)) for row in directions]
         table = printer.form("between directions").join(rows)
         sizes = str(len(symbols)), str(len(rows))
-        call = printer.form("limit", name, ", ".join(body.names), table, *sizes)
+        call = printer.form("limit", name, ", ".join(map(plain.code, point)), table, *sizes)
         printer.used.add("on_line")
     else:
-        call = f"ball_{name}_formula({', '.join(printer.form('argument', x) for x in symbols)})"
+        arguments = (printer.form("argument", plain.code(x)) for x in point)
+        call = f"ball_{name}_formula({', '.join(arguments)})"
     fields = _fields(body, name, lines)
     fields["items"] = ", ".join(f"x[{k}]" for k in range(len(symbols)))
     filled = {"lifted": list(printer.lifts()), "formula": [fields], "on_line": [fields]}

@@ -5,12 +5,19 @@ sum loses more than a rounding of the arguments would.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy
 from sympy import Basic, Expr, Symbol
 
-from qsym.algebra.abbreviations import Abbreviation, parameters_of, symbols_in, unfold
+from qsym.algebra.abbreviations import (
+    Abbreviation,
+    abbreviations_in,
+    parameters_of,
+    symbols_in,
+    unfold,
+)
 from qsym.algebra.conditions import Condition
 from qsym.algebra.signs import Sign, Signs
 from qsym.algebra.tidy import size
@@ -21,6 +28,7 @@ _MAX_SIZE = 1_000
 _MAX_DEGREE = 8
 _MAX_EXPONENT = 10
 _DECADES = 120  # that a product may span
+_NEAR_POLE = sympy.Float(1e-30)
 _MARGIN = sympy.Rational(101, 100)  # terms that differ by this factor lose two digits at most
 
 
@@ -28,7 +36,7 @@ class Region:
     """What is known where some conditions hold. Of the symbols' own signs, only what those give."""
 
     def __init__(self, facts: tuple[Condition, ...]) -> None:
-        sides = sides_of(facts)
+        sides = sides_of([c for c in facts if c.low != _NEAR_POLE])
         self.unsigned = {x for x in parameters_of(*sides) if x.is_nonnegative}
         positive = {c.high for c in facts if c.strict and c.low.is_nonnegative} & self.unsigned
         self._stand_ins = {x: sympy.Dummy(nonnegative=True) for x in self.unsigned}
@@ -50,6 +58,8 @@ class Region:
     def is_nonzero(self, expr: Expr) -> bool:
         """Whether an expression is surely not 0, nor likely to underflow."""
         if any(c.strict and expr in (c.slack, unfold(c.slack)) for c in self._facts):
+            return True
+        if _off_pole(expr) in self._facts:
             return True
         if size(expr) > _MAX_SIZE or _has_functions(expr):
             return False
@@ -153,6 +163,24 @@ def is_plain(quantity: Quantity) -> bool:
     )
 
 
+def _off_pole(divisor: Expr) -> Condition:
+    return Condition(_NEAR_POLE, sympy.Abs(divisor, evaluate=False))
+
+
+def off_poles(quantity: Quantity) -> Quantity:
+    """A short rational formula, with conditions that keep it from the zeros that are its poles."""
+    usual, known = quantity.usual, region(quantity.valid)
+    if quantity.stable or abbreviations_in(usual) or size(usual) > _MAX_SIZE // 10:
+        return quantity
+    bases = {x.base for x in usual.atoms(sympy.Pow) if x.exp.is_negative}
+    poles = sorted((x for x in bases if not known.is_nonzero(x)), key=sympy.default_sort_key)
+    if not (usual.is_rational_function() and all(x.is_polynomial() for x in poles)):
+        return quantity
+    if any(sympy.gcd(sympy.numer(sympy.together(usual)), x).free_symbols for x in poles):
+        return quantity
+    return replace(quantity, valid=(*quantity.valid, *map(_off_pole, poles)))
+
+
 def harmless(valid: Sequence[Condition]) -> list[Condition]:
     """The conditions that are only sums and products, which raise no error in any language."""
 
@@ -181,7 +209,10 @@ def range_tests(quantity: Quantity, raises: bool) -> list[Basic]:
     sizes = (x if x in unsigned else sympy.Abs(x, evaluate=False) for x in symbols)
     bases = (unfold(x.base) for _, x in nodes if x.is_Pow and x.exp < 0)
     divisors = {
-        x for base in bases for x in symbols if region(quantity.valid).is_nonzero(x) and base.has(x)
+        x
+        for base in bases
+        for x in symbols & unsigned
+        if region(quantity.valid).is_nonzero(x) and base.has(x)
     }
     small, large = (sympy.Float(f"1e{sign * decades}") for sign in (-1, 1))
     tests = [(small, x) for x in sorted(divisors, key=str)] + [(sympy.Add(*sizes), large)]

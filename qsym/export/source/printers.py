@@ -12,6 +12,7 @@ from sympy.printing.precedence import PRECEDENCE
 
 from qsym.algebra.transforms import Transform
 from qsym.errors import QsymError
+from qsym.export.functions.peaks import ranges
 from qsym.export.quantities import identifiers
 from qsym.export.source.languages import ON_SCALARS, ROUNDINGS, Language
 from qsym.numeric.balls import enclose, midpoint
@@ -48,6 +49,9 @@ class SourcePrinter(Walk[str], CodePrinter):
 
     _print = code
 
+    def _text(self, part: Basic | str) -> str:
+        return part if isinstance(part, str) else self.code(part)
+
     def form(self, name: str, *parts: Basic | str) -> str:
         """One of the language's forms, filled in."""
         if name not in self.forms:
@@ -55,7 +59,7 @@ class SourcePrinter(Walk[str], CodePrinter):
         form = self.forms[name]
         needs_library = "SpecialFunctions." in form or "scipy.special." in form
         self.used |= {name, "special_functions"} if needs_library else {name}
-        texts = [part if isinstance(part, str) else self.code(part) for part in parts]
+        texts = list(map(self._text, parts))
         return form.format(*texts, all=", ".join(texts))
 
     def refusal(self, what: str) -> QsymError:
@@ -169,7 +173,7 @@ class BallPrinter(SourcePrinter):
         if name not in ROUNDINGS:
             return text
         self.lifted[name] = len(parts)
-        texts = [part if isinstance(part, str) else self.code(part) for part in parts]
+        texts = list(map(self._text, parts))
         if name == "erlang_c":
             texts[0] = self.form("centre", texts[0])  # a count, so N - 1 has no error
         return f"ball_{name.lower()}({', '.join(texts)})"
@@ -200,7 +204,15 @@ class BallPrinter(SourcePrinter):
         return self.form(name, *closures, *rest)
 
     def integral(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> str:
-        return self.of_closures("integral", "an integral", x, [body], low, high)
+        if low == -sympy.oo:
+            y, middle = sympy.Dummy(x.name, real=True), sympy.S.Zero if high == sympy.oo else high
+            left = sympy.Integral(body.xreplace({x: -y}), (y, -middle, sympy.oo))
+            return f"({self(left + sympy.Integral(body, (x, middle, high)))})"
+        pieces = ranges(body, x, low, high) or [(low, high)]
+        calls = [self.of_closures("integral", "an integral", x, [body], *ends) for ends in pieces]
+        if "add" in self.forms:
+            return self._paired("add", calls)
+        return calls[0] if len(calls) == 1 else f"({' + '.join(calls)})"
 
     def _number(self, number: Expr) -> str:
         return self.form("number", super()._number(number))
@@ -227,10 +239,10 @@ class BallPrinter(SourcePrinter):
         is_quotient = "add" in self.forms and _is_inverse(expr)
         return self.product(expr) if is_quotient else super().power(expr)
 
-    def _paired(self, name: str, parts: Sequence[Basic]) -> str:
+    def _paired(self, name: str, parts: Sequence[Basic | str]) -> str:
         """By halves, since parsers limit the depth of brackets."""
         if (half := len(parts) // 2) == 0:
-            return self.code(parts[0])
+            return self._text(parts[0])
         halves = self._paired(name, parts[:half]), self._paired(name, parts[half:])
         return super().form(name, *halves)
 

@@ -7,25 +7,25 @@ from sympy import Expr, Symbol
 
 from qsym.algebra.abbreviations import parameters_of, substitute, unfold
 from qsym.algebra.tidy import tidy_if_small
-from qsym.algebra.transforms import Solution
+from qsym.algebra.transforms import Solution, s
 from qsym.errors import QsymError
 from qsym.export.functions import precise
-from qsym.export.functions.rewriting import least_cancelling
+from qsym.export.functions.rewriting import least_cancelling, weak_spots
 from qsym.export.quantities import Quantity
 from qsym.export.source.plainness import region
 from qsym.numeric.nodes import ErlangC
 
-_FAR = sympy.Float(1e15)  # from 0, in any unit
+_FAR = sympy.Integer(10**15)  # from 0, in any unit
 _GOLDEN = 0.618034  # its multiples are spread evenly, so that equal arguments move apart
 
 
 def _at_zero(expr: Expr, x: Symbol) -> Expr:
-    """nan where the expression is 0/0."""
+    """nan where the expression is 0/0, and zoo at a pole."""
     try:
         value = substitute(expr, {x: sympy.S.Zero})
         if value.has(sympy.nan, sympy.zoo):
-            return sympy.nan
-        return value if value.has(sympy.Integral, sympy.Piecewise) else tidy_if_small(value)
+            return sympy.nan if value.has(sympy.nan) else sympy.zoo
+        return value if value.has(sympy.Integral) else tidy_if_small(value)
     except (QsymError, ZeroDivisionError, TypeError):
         return sympy.nan
 
@@ -35,14 +35,24 @@ def _may_vanish(quantity: Quantity) -> list[Symbol]:
     return [x for x in sorted(parameters_of(quantity.usual), key=str) if not known.is_nonzero(x)]
 
 
-def faces(quantity: Quantity) -> dict[Symbol, Expr]:
-    """By each argument that may be 0, the value there, if that is a limit or is exactly 0."""
+def singular_at_zero(quantity: Quantity) -> set[Symbol]:
+    """The arguments that may be 0, and near which terms then cancel."""
+    symbols = _may_vanish(quantity)
+    singular = {x for x in symbols if _at_zero(quantity.usual, x) is sympy.nan}
+    return singular if singular == set(symbols) else singular | weak_spots(quantity) & set(symbols)
+
+
+def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
+    """By each argument that may be 0, the value there, if that is a limit or cancels to 0."""
     found = {}
     for x in _may_vanish(quantity):
-        if (value := _at_zero(quantity.usual, x)) == 0:
-            found[x] = value
-        elif value is sympy.nan and (face := precise.restricted(quantity, x, sympy.S.Zero)):
-            found[x] = least_cancelling(face).usual
+        if x == s and is_transform and quantity.stable:
+            found[x] = sympy.S.One
+        elif (value := _at_zero(quantity.usual, x)) == 0:
+            found |= {} if x in sympy.Mul.make_args(quantity.usual) else {x: value}
+        elif value in (sympy.nan, sympy.zoo):
+            if face := precise.restricted(quantity, x, sympy.S.Zero):
+                found[x] = least_cancelling(face).usual
     return found
 
 
@@ -55,28 +65,27 @@ def _divisors(expr: Expr) -> Iterator[Expr]:
             walk.skip()
 
 
+def _fixed(usual: Expr) -> set[Symbol]:
+    """What is counted, and what chooses between cases."""
+    tests = [test for f in usual.atoms(sympy.Piecewise) for _, test in f.args]
+    return parameters_of(*tests, *(f.args[0] for f in usual.atoms(ErlangC)))
+
+
 def directions(
-    derived: Quantity, quantity: Quantity, faces: dict[Symbol, Expr], symbols: Sequence[Symbol]
+    derived: Quantity, written: Quantity, small: set[Symbol], symbols: Sequence[Symbol]
 ) -> list[list[Expr]]:
     """The longest steps along which code may look for points where no divisor is near 0.
 
-    An argument of a divisor moves by a share of its size, or by any amount if the formula is 0/0
-    where it is 0. Each moves alone, and then all do together. What is counted stays, and so does
-    what chooses between the cases of the formula as it was ``derived``.
+    An argument of a divisor moves by a share of its size, and one that may be ``small`` by any
+    amount. Each moves alone, and then all do together.
     """
     moved: set[Symbol] = set()
-    for place, (conditions, value) in enumerate(quantity.cases):
-        known = region((*quantity.valid, *conditions))
-        for part in [value, *(faces.values() if place == 0 else ())]:
-            for base in set(_divisors(unfold(part))):
-                if base.free_symbols <= set(symbols) and not known.is_nonzero(base):
-                    moved |= base.free_symbols
-    usual = unfold(derived.usual)
-    fixed = {x for f in usual.atoms(ErlangC) for x in f.args[0].free_symbols}
-    fixed |= {
-        x for f in usual.atoms(sympy.Piecewise) for _, test in f.args for x in test.free_symbols
-    }
-    small = {x for x in _may_vanish(derived) if _at_zero(derived.usual, x) is sympy.nan}
+    for conditions, value in written.cases:
+        known = region((*written.valid, *conditions))
+        for base in set(_divisors(unfold(value))):
+            if base.free_symbols <= set(symbols) and not known.is_nonzero(base):
+                moved |= base.free_symbols
+    fixed = _fixed(unfold(derived.usual))
     moved, small = moved - fixed, small - fixed
     shares = {x: round(k * _GOLDEN % 1 - 0.5, 2) / 2 for k, x in enumerate(sorted(moved, key=str))}
     together = {x: share * x for x, share in shares.items()}

@@ -1,0 +1,149 @@
+"""Exported code equals `to_function`, over the models and laws, where a divisor or a case ends.
+
+The suite takes a seeded sample of the formulas. QSYM_EXPORT_ROUNDS=10 takes ten times as many.
+"""
+
+import itertools
+import math
+import os
+import random
+from functools import cache
+
+import numpy as np
+import pytest
+import sympy
+
+import qsym
+from qsym import QsymError, notation, to_function, to_source
+from qsym.algebra.abbreviations import unfold
+from qsym.core.domain import sides_of
+from qsym.export.quantities import prepare
+
+ROUNDS = int(os.environ.get("QSYM_EXPORT_ROUNDS", 1))
+PROMISED = 1e-8
+
+LAWS = [
+    'Exponential("mu")',
+    'Erlang(3, "mu")',
+    'Gamma("k", "mu")',
+    'Deterministic("d")',
+    'Uniform("a", "b")',
+    'Hyperexponential(["p", "1 - p"], ["mu", "nu"])',
+    'Discrete([1, 3], ["p", "1 - p"])',
+    'Pareto("alpha", "d")',
+    'BoundedPareto("alpha", "a", "b")',
+    'LogNormal("m", "sigma")',
+    'Weibull("k", "d")',
+    'PhaseType([1, 0], [["-mu", "mu"], [0, "-nu"]])',
+]
+# A quantity of a model, with its statistics. LAW stands for each of the laws.
+ALL, MOMENTS, MEAN = ("mean", "variance", "lst()"), ("mean", "variance"), ("mean",)
+TWO = '["lambda_1", "lambda_2"], [Exponential(1), LAW]'
+QUANTITIES = {
+    'FCFS("lambda", LAW).wait()': ALL,
+    'FCFS("lambda", LAW).busy_period()': ALL,
+    'FCFS("lambda", LAW).standby()': ALL,
+    'FCFS("lambda", LAW).number()': MOMENTS,
+    'LCFS("lambda", LAW, preemptive=False).wait()': ALL,
+    'ProcessorSharing("lambda", LAW).sojourn()': MEAN,
+    'RandomOrder("lambda", LAW).wait()': MOMENTS,
+    'RandomPriority("lambda", LAW).sojourn()': MOMENTS,
+    f"NonPreemptivePriority({TWO}).wait(1)": ALL,
+    f"PreemptivePriority({TWO}).sojourn(2)": ALL,
+    f'RelativePriority({TWO}, [1, "w"]).wait(2)': MEAN,
+    'SJF("lambda", LAW).wait()': MEAN,
+    'PSJF("lambda", LAW).sojourn("x")': MOMENTS,
+    'PSJF("lambda", LAW).wait("x")': MEAN,
+    'SRPT("lambda", LAW).sojourn("x")': MEAN,
+    'FB("lambda", LAW).sojourn("x")': MOMENTS,
+    "LAW": (*ALL, 'cdf("t")', 'sf("t")'),
+    "residual(LAW)": ALL,
+}
+EXPONENTIAL = '["lambda_1", "lambda_2"], [Exponential("mu"), Exponential("nu")]'
+SERVERS = '["lambda_1", "lambda_2"], [Exponential("mu")] * 2, servers="N"'
+ALWAYS = [
+    '(Exponential("a") + Exponential("b") + Exponential("c")).cdf("t")',
+    '(Erlang(2, "a") + Erlang(2, "b")).pdf("t")',
+    'FCFS("lambda", Erlang(2, "mu")).wait().sf("t")',
+    'RandomPriority("lambda", General("x")).sojourn().variance',
+    f"PreemptivePriority({SERVERS}).sojourn(2).mean",
+    f'DiscriminatoryPS({EXPONENTIAL}, [1, "w"]).sojourn(2).mean',
+    'NonPreemptivePriority(["lambda"], [Exponential("mu")], servers=3).sojourn(1).sf("t")',
+]
+
+
+def sample(generator):
+    """Each quantity once, and each law at least once."""
+    laws = itertools.cycle(generator.sample(LAWS, len(LAWS)))
+    for (quantity, statistics), law in zip(QUANTITIES.items(), laws, strict=False):
+        yield f"{quantity.replace('LAW', law)}.{generator.choice(statistics)}"
+
+
+def formula_of(query):
+    return eval(query, vars(qsym).copy())
+
+
+def usual_point(symbols, generator):
+    def value(x):
+        if moment := notation.moment_of(x):
+            return math.factorial(moment[1])
+        if x.name.startswith("lambda"):
+            return round(generator.uniform(0.02, 0.08), 3)
+        ranges = {"p": (0.1, 0.9), "a": (0.3, 1), "b": (1.5, 4), "alpha": (4.2, 6), "N": (3, 3)}
+        return round(generator.uniform(*ranges.get(x.name, (0.7, 1.6))), 2)
+
+    return {x: value(x) for x in symbols}
+
+
+def zeros(expr, point):
+    """Each argument with the value at which the expression is 0, if it is linear in that one."""
+    for x in sorted(expr.free_symbols & point.keys(), key=str):
+        others = {y: sympy.Rational(repr(v)) for y, v in point.items() if y != x}
+        if expr.is_rational_function() and expr.free_symbols <= point.keys():
+            line = sympy.numer(sympy.together(expr.xreplace(others))).as_poly(x)
+            if line is not None and line.degree() == 1:
+                yield x, float(-line.nth(0) / line.nth(1))
+
+
+def points_of(formula, generator):
+    """Points by kind: at or near the zero of a divisor, or at or near the edge of a case."""
+    (quantity,), symbols = prepare(formula, None)
+    usual = usual_point(symbols, generator)
+    whole = sympy.Tuple(*map(unfold, quantity.parts))
+    divisors = {power.base for power in whole.atoms(sympy.Pow) if power.exp.is_negative}
+    conditions = [c for case in quantity.cases for c in case.region] + list(quantity.valid)
+    ends = {unfold(c.slack) for c in conditions} | set(map(unfold, sides_of(conditions)))
+    ends |= {r.lhs - r.rhs for r in whole.atoms(sympy.Rel)}
+    ends |= {f.args[0] - f.args[1] for f in whole.atoms(sympy.Min, sympy.Max)}
+    special = {pair for e in divisors | ends | set(symbols) for pair in zeros(e, usual)}
+    special |= {(x, n) for x in symbols if x.name in ("alpha", "k") for n in (1.0, 2.0, 3.0)}
+    changes = []
+    for x, value in sorted(special, key=str):
+        changes.append({x: value})
+        for gap in (10 ** -generator.uniform(3, 9), -(10 ** -generator.uniform(9, 16))):
+            changes.append({x: value * (1 + gap) if value else abs(gap)})
+    pairs = [a | b for a, b in itertools.combinations(changes, 2) if a.keys() != b.keys()]
+    changes += generator.sample(pairs, min(len(pairs), 4))
+    rates = [x for x in symbols if x.name in ("a", "b", "c", "mu", "nu")]
+    changes += [{x: 0.7 + k * gap for k, x in enumerate(rates)} for gap in (0, 1e-13, 1e-5)]
+    points = (tuple(float(v) for v in (usual | change).values()) for change in [{}, *changes])
+    counts = [k for k, x in enumerate(symbols) if x.name == "N"]
+    return [p for p in dict.fromkeys(points) if all(p[k] % 1 == 0 for k in counts)]
+
+
+def around(function, point):
+    """The values where one argument is moved by a few roundings."""
+    moves = np.concatenate([np.eye(len(point)) * 4e-15, np.eye(len(point)) * -4e-15])
+    return function(*(np.array(point) * (1 + moves)).T)
+
+
+def verdict(function, point, wanted, found):
+    """right, wrong, or missing for a NaN. Rounding may decide what is ill-conditioned."""
+    if np.isclose(found, wanted, rtol=PROMISED, atol=1e-250, equal_nan=True):
+        return "right"
+    near = np.append(around(function, point), wanted)
+    if math.isnan(found):
+        steady = np.allclose(near[~np.isnan(near)], wanted, rtol=PROMISED / 1000, atol=0)
+        return "missing" if steady else "ill-conditioned"
+    finite = near[~np.isnan(near)]
+    return "ill-conditioned" if len(finite) and finite.min() <= found <= finite.max() else "wrong"
