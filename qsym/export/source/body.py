@@ -89,8 +89,9 @@ class Body:
             return self._local(expr.xreplace(bound))
         named, walk = {}, sympy.preorder_traversal(expr)
         for node in walk:
-            if type(node) in _COSTLY and node is not expr and self._is_in_arguments(node):
-                named[node] = Abbreviation(_COSTLY[type(node)], node)
+            stems = [stem for kind, stem in _COSTLY.items() if isinstance(node, kind)]
+            if stems and node is not expr and self._is_in_arguments(node):
+                named[node] = Abbreviation(stems[0], node)
             if node in named or isinstance(node, Solution):
                 walk.skip()
         return expr.xreplace(named)
