@@ -44,11 +44,14 @@ def _switches(body: Expr, x: Symbol, whole: bool) -> Iterator[Expr]:
     for node in walk:
         if isinstance(node, sympy.Integral) or x not in node.free_symbols:
             walk.skip()
-        elif isinstance(node, sympy.Abs) or (node.is_Pow and node.exp.is_even):
+        elif isinstance(node, sympy.Abs):
             yield node.args[0]
+        elif node.is_Pow and node.exp.is_negative and node.base.is_Add:
+            yield from _squared(node.base)
         elif isinstance(node, sympy.Min | sympy.Max | sympy.Rel):
             yield node.args[0] - node.args[1]
         elif isinstance(node, sympy.exp):
+            yield from _squared(node)
             for power in node.atoms(sympy.Pow):
                 if power.base.has(x) and not (power.exp.is_Number and abs(power.exp) <= _BROAD):
                     yield power.base - 1
@@ -56,6 +59,10 @@ def _switches(body: Expr, x: Symbol, whole: bool) -> Iterator[Expr]:
             powers = node.as_powers_dict()
             if not (powers[x] == 0 or (powers[x] - _BROAD).is_nonpositive):
                 yield powers[x] + x * sympy.diff(powers[sympy.E], x)
+
+
+def _squared(expr: Expr) -> Iterator[Expr]:
+    return (f.base for f in expr.atoms(sympy.Pow) if f.exp.is_even and f.exp.is_positive)
 
 
 def _zero(expr: Expr, x: Symbol) -> Expr | None:

@@ -5,7 +5,7 @@ Algebra proposes equal forms, and their estimated rounding errors at a few point
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
@@ -109,11 +109,7 @@ def _without_complements(expr: Expr) -> Expr:
 
 def _without_power_differences(expr: Expr) -> Expr:
     """bᵉ - aᵉ is e·aᵉ·L·exprel(eL) for L = log(b/a), and the factor e cancels a divisor."""
-    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
-    changed: dict[Expr, Expr] = {}
-    for name in names:
-        if (definition := _without_power_differences(name.definition)) != name.definition:
-            changed[name] = Abbreviation(name.name, definition)
+    changed = _in_names(expr, _without_power_differences)
     divisors = {power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative}
     for total in expr.atoms(sympy.Add):
         if (parts := _power_difference(total)) is not None:
@@ -127,7 +123,7 @@ def _without_power_differences(expr: Expr) -> Expr:
 
 def _with_tails(expr: Expr, shortest: int) -> Expr:
     """c - c(1 + y + … + yⁿ/n!)exp(-y), a partial moment of an Erlang law, is cγ(n + 1, y)/n!."""
-    changed: dict[Expr, Expr] = {}
+    changed = _in_names(expr, lambda definition: _with_tails(definition, 1))
     for total in expr.atoms(sympy.Add):
         c, rest = total.as_coeff_Add()
         decays = [f for f in sympy.Mul.make_args(rest) if isinstance(f, sympy.exp)]
@@ -139,6 +135,12 @@ def _with_tails(expr: Expr, shortest: int) -> Expr:
             tail = sympy.lowergamma(n + 1, y, evaluate=False) if n else y * Exprel(-y)
             changed[total] = c * tail / math.factorial(n)
     return _replaced(expr, changed)
+
+
+def _in_names(expr: Expr, change: Callable[[Expr], Expr]) -> dict[Expr, Expr]:
+    """The abbreviations whose definitions a change alters, and what they become."""
+    names = {a: change(a.definition) for a in symbols_in(expr) if isinstance(a, Abbreviation)}
+    return {a: Abbreviation(a.name, new) for a, new in names.items() if new != a.definition}
 
 
 def _replaced(expr: Expr, changed: dict[Expr, Expr]) -> Expr:

@@ -65,6 +65,10 @@ class Region:
             return False
         return self._sign(expr) in (Sign(1), Sign(-1))
 
+    def may_vanish(self, expr: Expr) -> bool:
+        """Whether an expression can be 0, or far smaller than its terms."""
+        return not self.is_nonzero(expr) or (expr.is_Add and not self.cancels_little(expr))
+
     def is_plain(self, expr: Basic) -> bool:
         """Whether floating point gives an expression, or a condition, accurately."""
         if isinstance(expr, Abbreviation):
@@ -84,10 +88,11 @@ class Region:
         if isinstance(expr, sympy.exp):
             return self._weak(expr.args[0]) == -1
         if expr.is_Add:
-            return _is_backward_stable(expr) or self._cancels_little(expr)
+            return _is_backward_stable(expr) or self.cancels_little(expr)
         return not isinstance(expr, Expr) or isinstance(expr, _EXACT)
 
-    def _cancels_little(self, total: Expr) -> bool:
+    def cancels_little(self, total: Expr) -> bool:
+        """Whether a sum's terms have one sign, or those of one sign always outweigh the rest."""
         terms = sympy.sift(total.args, self._weak)
         if None in terms or len(terms) == 1:
             return None not in terms

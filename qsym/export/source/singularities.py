@@ -4,28 +4,34 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from qsym.algebra.abbreviations import parameters_of, substitute, unfold
+from qsym.algebra.closed_forms import settled
+from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import tidy_if_small
-from qsym.algebra.transforms import Solution, s
+from qsym.algebra.transforms import s
 from qsym.errors import QsymError
 from qsym.export.functions import precise
 from qsym.export.functions.rewriting import least_cancelling, weak_spots
 from qsym.export.quantities import Quantity
 from qsym.export.source.plainness import region
+from qsym.laws.base import LawTransform
 from qsym.numeric.nodes import ErlangC
 
 _FAR = sympy.Integer(10**15)  # from 0, in any unit
 _GOLDEN = 0.618034  # its multiples are spread evenly, so that equal arguments move apart
 
 
-def _at_zero(expr: Expr, x: Symbol) -> Expr:
+def _at_zero(quantity: Quantity, x: Symbol) -> Expr:
     """nan where the expression is 0/0, and zoo at a pole."""
     try:
-        value = substitute(expr, {x: sympy.S.Zero})
+        value = substitute(quantity.usual, {x: sympy.S.Zero})
         if value.has(sympy.nan, sympy.zoo):
             return sympy.nan if value.has(sympy.nan) else sympy.zoo
-        return value if value.has(sympy.Integral) else tidy_if_small(value)
+        if value.has(sympy.Integral):
+            return value
+        return tidy_if_small(settled(value, Signs(c for c in quantity.valid if c.high != x)))
     except (QsymError, ZeroDivisionError, TypeError):
         return sympy.nan
 
@@ -36,10 +42,11 @@ def _may_vanish(quantity: Quantity) -> list[Symbol]:
 
 
 def singular_at_zero(quantity: Quantity) -> set[Symbol]:
-    """The arguments that may be 0, and near which terms then cancel."""
-    symbols = _may_vanish(quantity)
-    singular = {x for x in symbols if _at_zero(quantity.usual, x) is sympy.nan}
-    return singular if singular == set(symbols) else singular | weak_spots(quantity) & set(symbols)
+    """The arguments near whose zero terms cancel: those that reach it, or make a divisor 0."""
+    reaching, weak = set(_may_vanish(quantity)), weak_spots(quantity)
+    values = {x: _at_zero(quantity, x) for x in reaching | weak}
+    singular = {x for x, value in values.items() if value is sympy.nan}
+    return singular | {x for x in weak if x in reaching or values[x] is sympy.zoo}
 
 
 def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
@@ -48,7 +55,7 @@ def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
     for x in _may_vanish(quantity):
         if x == s and is_transform and quantity.stable:
             found[x] = sympy.S.One
-        elif (value := _at_zero(quantity.usual, x)) == 0:
+        elif (value := _at_zero(quantity, x)) == 0:
             found |= {} if x in sympy.Mul.make_args(quantity.usual) else {x: value}
         elif value in (sympy.nan, sympy.zoo):
             if face := precise.restricted(quantity, x, sympy.S.Zero):
@@ -57,12 +64,11 @@ def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
 
 
 def _divisors(expr: Expr) -> Iterator[Expr]:
-    walk = sympy.preorder_traversal(expr)
-    for node in walk:
+    for node in sympy.preorder_traversal(expr):
         if node.is_Pow and node.exp.is_Number and node.exp < 0:
             yield node.base
-        if isinstance(node, Solution):
-            walk.skip()
+        if isinstance(node, LawTransform) and (opened := node.opened()) is not None:
+            yield from _divisors(opened)
 
 
 def _fixed(usual: Expr) -> set[Symbol]:
@@ -82,8 +88,9 @@ def directions(
     moved: set[Symbol] = set()
     for conditions, value in written.cases:
         known = region((*written.valid, *conditions))
-        for base in set(_divisors(unfold(value))):
-            if base.free_symbols <= set(symbols) and not known.is_nonzero(base):
+        poles = {unfold(c.slack) for c in conditions}
+        for base in set(_divisors(unfold(value))) - poles:
+            if base.free_symbols <= set(symbols) and not base.has(AppliedUndef) and known.may_vanish(base):
                 moved |= base.free_symbols
     fixed = _fixed(unfold(derived.usual))
     moved, small = moved - fixed, small - fixed
