@@ -114,6 +114,9 @@ def _without_power_differences(expr: Expr) -> Expr:
     for total in expr.atoms(sympy.Add):
         if (parts := _power_difference(total)) is not None:
             a, b, e = parts
+            if e.is_Integer:
+                changed[total] = (b - a) * sympy.Add(*(a**k * b ** (e - 1 - k) for k in range(e)))
+                continue
             ratio = sympy.log(1 + (b - a) / a)
             factor = sympy.Mul(-1, -e, evaluate=False) if e.is_Add and -e in divisors else e
             changed[total] = sympy.Mul(*sympy.Mul.make_args(factor), a**e, ratio, Exprel(e * ratio))
@@ -151,13 +154,15 @@ def _replaced(expr: Expr, changed: dict[Expr, Expr]) -> Expr:
 
 
 def _power_difference(total: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """a, b and e, if the sum is bᵉ - aᵉ for an exponent with symbols."""
+    """a, b and e, if the sum is bᵉ - aᵉ for an exponent with symbols, or for a b that may be a."""
     if len(total.args) != 2:
         return None
     (minus, lower), (plus, upper) = sorted(
         (term.as_coeff_Mul() for term in total.args), key=lambda pair: bool(pair[0] > 0)
     )
     exponents = {power.exp for power in (lower, upper) if power.is_Pow and power.exp.free_symbols}
+    if upper.is_Pow and isinstance(upper.base, sympy.Min | sympy.Max):
+        exponents |= {upper.exp} if upper.exp.is_Integer and upper.exp > 0 else set()
     if (minus, plus) != (-1, 1) or len(exponents) != 1:
         return None
     (e,) = exponents

@@ -16,7 +16,8 @@ def to_source(
 ) -> str:
     """The text of a function in python, c, julia, r or matlab (which also runs in Octave).
 
-    A comment gives the formula and its domain, and says where double precision will lose digits.
+    A comment gives the formula and its domain. A removable singularity gives its limit. A formula
+    whose terms may cancel is computed with a bound on its error, and is good to 1e-8 or is NaN.
 
     Parameters
     ----------

@@ -56,7 +56,9 @@ def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
         if x == s and is_transform and quantity.stable:
             found[x] = sympy.S.One
         elif (value := _at_zero(quantity, x)) == 0:
-            found |= {} if x in sympy.Mul.make_args(quantity.usual) else {x: value}
+            # A case such as d ≤ t is decided at t = 0 as if d could not be 0 too.
+            if x not in {*sympy.Mul.make_args(quantity.usual), *_fixed(unfold(quantity.usual))}:
+                found[x] = value
         elif value in (sympy.nan, sympy.zoo):
             if face := precise.restricted(quantity, x, sympy.S.Zero):
                 found[x] = least_cancelling(face).usual
@@ -90,7 +92,11 @@ def directions(
         known = region((*written.valid, *conditions))
         poles = {unfold(c.slack) for c in conditions}
         for base in set(_divisors(unfold(value))) - poles:
-            if base.free_symbols <= set(symbols) and not base.has(AppliedUndef) and known.may_vanish(base):
+            if (
+                base.free_symbols <= set(symbols)
+                and not base.has(AppliedUndef)
+                and known.may_vanish(base)
+            ):
                 moved |= base.free_symbols
     fixed = _fixed(unfold(derived.usual))
     moved, small = moved - fixed, small - fixed
