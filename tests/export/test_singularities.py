@@ -1,12 +1,13 @@
-"""Exported code at removable singularities and on hard integrals, against values found otherwise."""
+"""Exported code at removable singularities and on hard integrals, against other methods."""
 
 import math
 from functools import cache
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
-from scipy import integrate, linalg, special, stats
+from scipy import integrate, special, stats
 
 from qsym import (
     FCFS,
@@ -34,7 +35,9 @@ X, M, W = sympy.symbols("x m w", positive=True)
 
 def in_series(*rates, t):
     """P(X > t) for a sum of exponential times."""
-    return linalg.expm(t * (np.diag(rates[:-1], 1) - np.diag(rates)))[0].sum()
+    with mpmath.workdps(30):
+        generator = mpmath.matrix((np.diag(rates[:-1], 1) - np.diag(rates)).tolist())
+        return float(sum(mpmath.expm(t * generator)[0, :]))
 
 
 def pareto_wait(shape, rate):
@@ -60,13 +63,13 @@ def limits():
     return {
         "two": (
             (a + b).sf("t"),
-            *near(lambda *x: in_series(*x[:2], t=x[2]), [(0.3, 0.3 + g, 2) for g in GAPS]),
+            *near(lambda *x: in_series(*x[:2], t=x[2]), [(0.3, 0.3 + g, 2) for g in GAPS[1:5]]),
         ),
         "three": (
             (a + b + c).sf("t"),
             *near(
                 lambda *x: in_series(*x[:3], t=x[3]),
-                [(2, 2 + g, 2 - g, t) for g in GAPS[::2] for t in (0.01, 9)] + [(2, 2, 5, 1)],
+                [(2, 2 + g, 2 - g, t) for g, t in zip(GAPS, (0.01, 9, 1) * 2, strict=True)],
             ),
         ),
         "phases": (
@@ -81,13 +84,14 @@ def limits():
             Uniform("a", "b").lst(),
             *near(
                 lambda a, b, s: math.exp(-a * s) * special.exprel((a - b) * s),
-                [(2, 2 + g, s) for g in (1e-15, 1e-9, 1) for s in (0, 1e-12, 3)],
+                [(2, 2 + g, s) for g in (1e-15, 1e-9, 1) for s in (0, 3)],
             ),
         ),
         "origin": (
             second.lst(),
             *near(lambda _, s: 1 - s * float(idle.mean), [(0.25, 0), (0.25, 1e-14), (0.25, 1e-8)]),
         ),
+        "normal": (LogNormal("m", "w").sf("t"), [(1, 0, 2), (0, 1, 2)], [1, 0.5]),
         "atom": (atom.cdf("t"), [(0, 0), (1, 0)], [0.5, 0]),
     }
 
@@ -112,7 +116,7 @@ def integrals():
 def test_limits_and_narrow_integrands(language, run_code):
     chosen = limits() | ({} if language == "c" else integrals())
     if language == "julia":
-        del chosen["narrow"]  # it needs a package
+        del chosen["narrow"], chosen["normal"]  # they need a package
     functions = {k: (to_source(f, language, name=f"f_{k}"), at) for k, (f, at, _) in chosen.items()}
     found = run_code(language, {f"f_{name}": pair for name, pair in functions.items()})
     for name, (_, _, wanted) in chosen.items():

@@ -19,7 +19,8 @@ from qsym.numeric.balls import enclose, is_slow, midpoint, sharpening
 
 Point = Mapping[Symbol, Rational]
 
-_NO_LIMIT = (QsymError, ZeroDivisionError, TypeError)  # SymPy raises the last to compare a nan
+# SymPy raises the last two to compare a nan, or to take its minimum.
+_NO_LIMIT = (QsymError, ZeroDivisionError, TypeError, ValueError)
 _unfolded = lru_cache(maxsize=512)(unfold)
 _is_slow = lru_cache(maxsize=512)(is_slow)
 

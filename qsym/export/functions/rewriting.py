@@ -68,8 +68,8 @@ def weak_spots(quantity: Quantity) -> set[Symbol]:
 
 
 def with_transforms_opened(expr: Expr) -> Expr:
-    """A transform T(z) that is an integral, as one. Where it is near 1, it is 1 - z·E[X·exprel(-zX)],
-    from which algebra takes the 1.
+    """Write out each law's transform T(z) that is an integral. Where it is near 1, it is
+    1 - z·E[X·exprel(-zX)], from which algebra takes the 1.
     """
     x, plain, near, means = sympy.Dummy("x", positive=True), {}, {}, {}
 

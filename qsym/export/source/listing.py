@@ -85,7 +85,7 @@ def _in_balls(
     if (
         s in small
         and Condition(sympy.S.Zero, s, False) in steady.valid
-        and is_slow(unfold(steady.usual))
+        and is_slow(unfold(written.usual))
     ):
         # A heavy tail has no transform below 0, but it has one on both sides of 0 in √s.
         point[symbols.index(s)] = sympy.sqrt(s)

@@ -1,6 +1,7 @@
 """Where a formula may be 0/0: its limits where an argument is 0, and the ways off other points."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, Symbol
@@ -32,7 +33,7 @@ def _at_zero(quantity: Quantity, x: Symbol) -> Expr:
         if value.has(sympy.Integral):
             return value
         return tidy_if_small(settled(value, Signs(c for c in quantity.valid if c.high != x)))
-    except (QsymError, ZeroDivisionError, TypeError):
+    except (QsymError, ZeroDivisionError, TypeError, ValueError):
         return sympy.nan
 
 
@@ -51,18 +52,26 @@ def singular_at_zero(quantity: Quantity) -> set[Symbol]:
 
 def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
     """By each argument that may be 0, the value there, if that is a limit or cancels to 0."""
+    # A case such as d ≤ t is decided at t = 0 as if d could not be 0 too.
+    left = {*sympy.Mul.make_args(quantity.usual), *_fixed(unfold(quantity.usual))}
     found = {}
     for x in _may_vanish(quantity):
         if x == s and is_transform and quantity.stable:
             found[x] = sympy.S.One
-        elif (value := _at_zero(quantity, x)) == 0:
-            # A case such as d ≤ t is decided at t = 0 as if d could not be 0 too.
-            if x not in {*sympy.Mul.make_args(quantity.usual), *_fixed(unfold(quantity.usual))}:
-                found[x] = value
-        elif value in (sympy.nan, sympy.zoo):
-            if face := precise.restricted(quantity, x, sympy.S.Zero):
-                found[x] = least_cancelling(face).usual
+        elif (value := _at_zero(quantity, x)) == 0 and x not in left:
+            found[x] = value
+        elif value in (sympy.nan, sympy.zoo) and (limit := _limit(quantity, x)) is not None:
+            found[x] = limit
     return found
+
+
+def _limit(quantity: Quantity, x: Symbol) -> Expr | None:
+    if face := precise.restricted(quantity, x, sympy.S.Zero):
+        return least_cancelling(face).usual
+    # A lognormal law has no series at 0, but its error functions have values at infinity.
+    usual = unfold(quantity.usual).xreplace({sympy.log(x): -sympy.oo})
+    value = _at_zero(replace(quantity, usual=usual), x)
+    return None if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo) else value
 
 
 def _divisors(expr: Expr) -> Iterator[Expr]:
