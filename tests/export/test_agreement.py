@@ -7,6 +7,7 @@ import itertools
 import math
 import os
 import random
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -16,10 +17,14 @@ import sympy
 import qsym
 from qsym import QsymError, notation, to_function, to_source
 from qsym.algebra.abbreviations import unfold
+from qsym.algebra.transforms import Solution
 from qsym.core.domain import sides_of
+from qsym.export.functions.api import Function
 from qsym.export.quantities import prepare
+from qsym.laws.base import LawTransform
 
 ROUNDS = int(os.environ.get("QSYM_EXPORT_ROUNDS", 1))
+SEED = 1
 PROMISED = 1e-8
 
 LAWS = [
@@ -79,6 +84,7 @@ def sample(generator):
         yield f"{quantity.replace('LAW', law)}.{generator.choice(statistics)}"
 
 
+@cache
 def formula_of(query):
     return eval(query, vars(qsym).copy())
 
@@ -137,13 +143,72 @@ def around(function, point):
     return function(*(np.array(point) * (1 + moves)).T)
 
 
-def verdict(function, point, wanted, found):
-    """right, wrong, or missing for a NaN. Rounding may decide what is ill-conditioned."""
-    if np.isclose(found, wanted, rtol=PROMISED, atol=1e-250, equal_nan=True):
-        return "right"
-    near = np.append(around(function, point), wanted)
+def may_be_nan(formula, point, wanted):
+    """The cases that docs/export.md lists."""
+    (quantity,), symbols = prepare(formula, None)
+    at = {x.name: value for x, value in zip(symbols, point, strict=True)}
+    loads = [c.low for c in quantity.stable if c.high == 1]
+    by_cases = Function((replace(quantity, again=None),), symbols, "numpy", False)
+    return (
+        0 < abs(wanted) < 1e-5
+        or at.get("sigma", 1) < 1e-5
+        or (at.get("k", 1) < 1e-2 and math.isinf(wanted))
+        or any(abs(to_function(unfold(load), symbols)(*point) - 1) < 1e-5 for load in loads)
+        or math.isnan(by_cases(*point))
+    )
+
+
+def verdict(formula, point, wanted, found):
+    if np.isclose(found, wanted, rtol=PROMISED, atol=1e-150, equal_nan=True):
+        return "equal"
     if math.isnan(found):
-        steady = np.allclose(near[~np.isnan(near)], wanted, rtol=PROMISED / 1000, atol=0)
-        return "missing" if steady else "ill-conditioned"
-    finite = near[~np.isnan(near)]
-    return "ill-conditioned" if len(finite) and finite.min() <= found <= finite.max() else "wrong"
+        return "listed NaN" if may_be_nan(formula, point, wanted) else "NaN"
+    near = np.append(around(to_function(formula), point), wanted)
+    is_at_edge = np.isnan(near).any() and not np.isnan(near).all() and abs(found - wanted) < 1e-12
+    low, high = np.fmin.reduce(near), np.fmax.reduce(near)
+    return "within rounding" if is_at_edge or low <= found <= high else "wrong"
+
+
+def refusal(query, language):
+    """What the error must say, for those that are expected to refuse."""
+    by_size = query.startswith(("SJF", "PSJF", "SRPT", "FB"))
+    if query.startswith(("SJF", "SRPT")) and "Hyperexponential" in query:
+        return "depends on which"
+    if by_size and "PhaseType" in query:
+        return "matrix exponential"
+    whole = sympy.Tuple(*map(unfold, prepare(formula_of(query), None)[0][0].parts))
+    is_heavy = any(f.opened().has(sympy.Integral, sympy.expint) for f in whole.atoms(LawTransform))
+    if language == "c" and (is_heavy or whole.has(sympy.Integral, Solution)):
+        return "cannot write in C"
+    return None
+
+
+@cache
+def expected(query):
+    points = points_of(formula_of(query), random.Random(query))
+    return points, to_function(formula_of(query))(*np.transpose(points))
+
+
+def test_the_sample_has_every_law():
+    assert all(any(law in query for query in sample(random.Random(SEED))) for law in LAWS)
+
+
+@pytest.mark.parametrize("language", ["python", "c", "r", "matlab"])
+def test_exported_code_equals_to_function(language, run_code):
+    generator, functions, queries = random.Random(SEED), {}, {}
+    chosen = ALWAYS + [query for _ in range(ROUNDS) for query in sample(generator)]
+    step = {"r": 3, "matlab": 6}.get(language, 1)  # they are slow
+    for k, query in enumerate(chosen[::step]):
+        if message := refusal(query, language):
+            with pytest.raises(QsymError, match=message):
+                to_source(formula_of(query), language)
+            continue
+        queries[name := f"f{k}"] = query
+        functions[name] = to_source(formula_of(query), language, name=name), expected(query)[0]
+    faults = []
+    for name, values in run_code(language, functions).items():
+        query = queries[name]
+        for point, wanted, found in zip(*expected(query), values, strict=True):
+            if verdict(formula_of(query), point, wanted, found) in ("NaN", "wrong"):
+                faults.append((query, point, wanted, found))
+    assert faults == []

@@ -140,6 +140,7 @@ def test_what_cannot_be_vouched_for_is_nan_and_no_error(language, run_code):
         "f_tail": (Gamma("k", 1).sf("t"), [(2.5, 50)]),
     }
     if language != "c":
+        cases["f_thin"] = LogNormal("6/5", "w").lst(1), [(1e-15,), (2e-16,), (1e-18,), (1e-30,)]
         cases["f_endless"] = sympy.Integral(W / X ** (1 + W), (X, 1, sympy.oo)) + 1, [(1e-15,)]
     functions = {name: (to_source(f, language, name=name), at) for name, (f, at) in cases.items()}
     for name, values in run_code(language, functions).items():

@@ -94,10 +94,17 @@ def with_transforms_opened(expr: Expr) -> Expr:
 
 
 def _without_complements(expr: Expr) -> Expr:
-    """1 - (a - g)/a is g/a: a law's tail, which is lost if it is taken from 1."""
+    """1 - (a - g)/a is g/a: a law's tail, which is lost if it is taken from 1. So are 2 - erfc(x)
+    and 1 - γ(1, x).
+    """
     changed = {}
     for total in expr.atoms(sympy.Add):
         one, rest = total.as_coeff_Add()
+        share, call = (-rest).as_coeff_Mul()
+        if isinstance(call, sympy.erfc) and one == 2 * share:
+            changed[total] = share * sympy.erfc(-call.args[0], evaluate=False)
+        if isinstance(call, sympy.lowergamma) and call.args[0] == 1 and one == share:
+            changed[total] = share * sympy.exp(-call.args[1])
         sums = [factor for factor in rest.args if factor.is_Add] if rest.is_Mul else []
         if one != 0 and len(sums) == 1:
             scale = sympy.Mul(*(factor for factor in rest.args if factor != sums[0]))
@@ -167,7 +174,9 @@ def _power_difference(total: Expr) -> tuple[Expr, Expr, Expr] | None:
         return None
     (e,) = exponents
     a, b = (p.base if p.is_Pow and p.exp == e else p if p == 1 else None for p in (lower, upper))
-    return (a, b, e) if a is not None and b is not None and (a * b).is_positive else None
+    if a is None or b is None:
+        return None
+    return (a, b, e) if e.is_Integer or (a * b).is_positive else None
 
 
 def _steadiest(expr: Expr, loads: set[Symbol]) -> Expr:

@@ -38,12 +38,12 @@ class Body:
         for tests in filter(None, [list(first), *groups]):
             yield from self._exit(tests, sympy.nan, unless=True)
 
-    def cases(self, quantity: Quantity, faces: dict[Symbol, Expr]) -> Iterator[str]:
+    def cases(self, quantity: Quantity, faces: dict[Basic, Expr]) -> Iterator[str]:
         """The value for valid arguments. ``faces`` has it where one of them is 0."""
         for group in _plain_first(quantity.stable):
             yield from self._exit([c.negated.relation.reversed for c in group], quantity.elsewhere)
-        for symbol, value in faces.items():
-            yield from self._exit([sympy.Eq(symbol, 0, **_AS_IS)], value)
+        for test, value in faces.items():
+            yield from self._exit([test], value)
         result = quantity.usual
         if isinstance(result, sympy.Piecewise) and result.args[-1].cond is sympy.true:
             for value, test in result.args[:-1]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from qsym.algebra.abbreviations import parameters_of, substitute, unfold
@@ -50,18 +50,19 @@ def singular_at_zero(quantity: Quantity) -> set[Symbol]:
     return singular | {x for x in weak if x in reaching or values[x] is sympy.zoo}
 
 
-def faces(quantity: Quantity, is_transform: bool) -> dict[Symbol, Expr]:
-    """By each argument that may be 0, the value there, if that is a limit or cancels to 0."""
-    # A case such as d ≤ t is decided at t = 0 as if d could not be 0 too.
-    left = {*sympy.Mul.make_args(quantity.usual), *_fixed(unfold(quantity.usual))}
-    found = {}
-    for x in _may_vanish(quantity):
+def faces(quantity: Quantity, is_transform: bool) -> dict[Basic, Expr]:
+    """By the test that an argument is 0, the value there, if that is a limit or cancels to 0."""
+    found, vanishing = {}, _may_vanish(quantity)
+    for x in vanishing:
+        is_zero, value = sympy.Eq(x, 0, evaluate=False), _at_zero(quantity, x)
         if x == s and is_transform and quantity.stable:
-            found[x] = sympy.S.One
-        elif (value := _at_zero(quantity, x)) == 0 and x not in left:
-            found[x] = value
+            found[is_zero] = sympy.S.One
+        elif value == 0 and x not in sympy.Mul.make_args(quantity.usual):
+            # SymPy decides a case such as d ≤ t at t = 0 as if d could not be 0 too.
+            others = _fixed(unfold(quantity.usual)) & set(vanishing) - {x}
+            found[sympy.And(is_zero, *(sympy.Lt(0, y, evaluate=False) for y in others))] = value
         elif value in (sympy.nan, sympy.zoo) and (limit := _limit(quantity, x)) is not None:
-            found[x] = limit
+            found[is_zero] = limit
     return found
 
 
@@ -94,7 +95,7 @@ def directions(
     """The longest steps along which code may look for points where no divisor is near 0.
 
     An argument of a divisor moves by a share of its size, and one that may be ``small`` by any
-    amount. Each moves alone, and then all do together.
+    amount. Each moves alone and with the others, and the short moves come first.
     """
     moved: set[Symbol] = set()
     for conditions, value in written.cases:
@@ -111,8 +112,8 @@ def directions(
     moved, small = moved - fixed, small - fixed
     shares = {x: round(k * _GOLDEN % 1 - 0.5, 2) / 2 for k, x in enumerate(sorted(moved, key=str))}
     together = {x: share * x for x, share in shares.items()}
-    steps = [{x: _FAR} for x in symbols if x in small]
-    steps += [{x: x / 4} for x in symbols if x in moved - small]
+    steps = [{x: x / 4} for x in symbols if x in moved - small]
     steps += [together] * (len(moved) > 1)
+    steps += [{x: _FAR} for x in symbols if x in small]
     steps += [together | dict.fromkeys(small, sympy.S.One)] * (bool(small) and len(moved) > 1)
     return [[step.get(x, sympy.S.Zero) for x in symbols] for step in steps]
