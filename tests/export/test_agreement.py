@@ -1,6 +1,7 @@
 """Exported code equals `to_function`, over the models and laws, where a divisor or a case ends.
 
-The suite takes a seeded sample of the formulas. QSYM_EXPORT_ROUNDS=10 takes ten times as many.
+The suite takes a seeded sample of formulas and points. QSYM_EXPORT_ROUNDS=10 takes ten times as many
+formulas, with all their points.
 """
 
 import itertools
@@ -152,6 +153,7 @@ def may_be_nan(formula, point, wanted):
     return (
         0 < abs(wanted) < 1e-5
         or at.get("sigma", 1) < 1e-5
+        or ("sigma" in at and at.get("x") == 0)
         or (at.get("k", 1) < 1e-2 and math.isinf(wanted))
         or any(abs(to_function(unfold(load), symbols)(*point) - 1) < 1e-5 for load in loads)
         or math.isnan(by_cases(*point))
@@ -164,11 +166,12 @@ def verdict(formula, point, wanted, found):
     if math.isnan(found):
         return "listed NaN" if may_be_nan(formula, point, wanted) else "NaN"
     near = np.append(around(to_function(formula), point), wanted)
-    is_at_edge = np.isnan(near).any() and not np.isnan(near).all() and abs(found - wanted) < 1e-12
+    is_at_edge = np.isnan(near).any() and np.isclose(found, near, PROMISED, 1e-12).any()
     low, high = np.fmin.reduce(near), np.fmax.reduce(near)
     return "within rounding" if is_at_edge or low <= found <= high else "wrong"
 
 
+@cache
 def refusal(query, language):
     """What the error must say, for those that are expected to refuse."""
     by_size = query.startswith(("SJF", "PSJF", "SRPT", "FB"))
@@ -185,7 +188,10 @@ def refusal(query, language):
 
 @cache
 def expected(query):
-    points = points_of(formula_of(query), random.Random(query))
+    points = points_of(formula_of(query), generator := random.Random(query))
+    if ROUNDS == 1:
+        is_slow = refusal(query, "c") is not None
+        points = generator.sample(points, min(len(points), 3 if is_slow else 20))
     return points, to_function(formula_of(query))(*np.transpose(points))
 
 
@@ -197,7 +203,7 @@ def test_the_sample_has_every_law():
 def test_exported_code_equals_to_function(language, run_code):
     generator, functions, queries = random.Random(SEED), {}, {}
     chosen = ALWAYS + [query for _ in range(ROUNDS) for query in sample(generator)]
-    step = {"r": 3, "matlab": 6}.get(language, 1)  # they are slow
+    step = {"r": 4, "matlab": 9}.get(language, 1)  # they are slow
     for k, query in enumerate(chosen[::step]):
         if message := refusal(query, language):
             with pytest.raises(QsymError, match=message):

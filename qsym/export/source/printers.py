@@ -210,9 +210,13 @@ class BallPrinter(SourcePrinter):
             return f"({self(left + sympy.Integral(body, (x, middle, high)))})"
         pieces = ranges(body, x, low, high) or [(low, high)]
         calls = [self.of_closures("integral", "an integral", x, [body], *ends) for ends in pieces]
-        if "add" in self.forms:
-            return self._paired("add", calls)
-        return calls[0] if len(calls) == 1 else f"({' + '.join(calls)})"
+        total = self._paired("add", calls) if "add" in self.forms else " + ".join(calls)
+        for end in high.args if isinstance(high, sympy.Min) else [high]:
+            if isinstance(end, sympy.Max) and low in end.args and len(end.args) == 2:
+                # The range is then empty, though its ends have errors.
+                is_empty = sympy.Le(end.args[end.args[0] == low], low, evaluate=False)
+                return self.form("select", is_empty, sympy.S.Zero, total)
+        return total if len(calls) == 1 else f"({total})"
 
     def _number(self, number: Expr) -> str:
         return self.form("number", super()._number(number))
