@@ -1,6 +1,6 @@
 """Exported code equals `to_function`, over the models and laws, where a divisor or a case ends.
 
-The suite takes a seeded sample of formulas and points. QSYM_EXPORT_ROUNDS=10 takes ten times as many
+The suite takes a seeded sample of formulas and points. QSYM_EXPORT_ROUNDS=10 takes ten times the
 formulas, with all their points.
 """
 
