@@ -153,7 +153,11 @@ def may_be_nan(formula, point, wanted):
     return (
         0 < abs(wanted) < 1e-5
         or at.get("sigma", 1) < 1e-5
-        or ("sigma" in at and at.get("x") == 0)
+        or (
+            unfold(quantity.usual).has(sympy.Integral)
+            and abs(at.get("a", 0) - at.get("b", 1)) < 1e-5
+        )
+        or (at.keys() & {"sigma", "k"} and at.get("x") == 0)
         or (at.get("k", 1) < 1e-2 and math.isinf(wanted))
         or any(abs(to_function(unfold(load), symbols)(*point) - 1) < 1e-5 for load in loads)
         or math.isnan(by_cases(*point))

@@ -15,11 +15,13 @@ from qsym import (
     SJF,
     BoundedPareto,
     Deterministic,
+    Discrete,
     Erlang,
     Exponential,
     Gamma,
     Hyperexponential,
     LogNormal,
+    NonPreemptivePriority,
     Pareto,
     PreemptivePriority,
     Uniform,
@@ -76,6 +78,12 @@ def limits():
             (Erlang(3, "a") + Erlang(2, "b")).sf("t"),
             *near(lambda a, b, t: in_series(a, a, a, b, b, t=t), [(1, 1, 3), (1, 1.001, 0.7)]),
         ),
+        "many": (
+            (Erlang(5, "a") + Erlang(5, "b")).sf("t"),
+            *near(lambda a, _, t: stats.gamma.sf(a * t, 10), [(1, 1, 5), (0.3, 0.1 + 0.2, 99)]),
+        ),
+        "sure": (Discrete([1, 3], ["p", "1 - p"]).variance, [(0,), (0.5,), (1,)], [0, 1, 0]),
+        "past": (Discrete([1, 2, 3], [0.1, 0.2, 0.7]).sf("t"), [(0,), (2,), (3,)], [1, 0.7, 0]),
         "shapes": (
             FCFS("l", BoundedPareto("alpha", 0.1, 10)).wait().mean,
             *near(pareto_wait, [(n + g, 0.1) for n in (1, 2, 3) for g in (0, 1e-11)]),
@@ -115,7 +123,9 @@ def integrals():
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_limits_and_narrow_integrands(language, run_code):
     chosen = limits() | ({} if language == "c" else integrals())
-    if language == "julia":
+    if language == "matlab":
+        del chosen["narrow"], chosen["point"]  # they are slow there
+    elif language == "julia":
         del chosen["narrow"], chosen["normal"]  # they need a package
     functions = {k: (to_source(f, language, name=f"f_{k}"), at) for k, (f, at, _) in chosen.items()}
     found = run_code(language, {f"f_{name}": pair for name, pair in functions.items()})
@@ -127,6 +137,11 @@ def test_limits_and_narrow_integrands(language, run_code):
 def test_to_function_finds_a_narrow_peak(name):
     formula, points, wanted = integrals()[name]
     np.testing.assert_allclose(to_function(formula)(*np.transpose(points)), wanted, rtol=1e-9)
+
+
+def test_to_function_takes_a_limit_beside_erlang_c():
+    tail = NonPreemptivePriority(["l"], [Exponential(1)], servers="N").sojourn(1).sf("t")
+    assert to_function(tail, ["l", "N", "t"])(2, 3, 1) == pytest.approx((1 + 4 / 9) / math.e, 1e-12)
 
 
 @pytest.mark.parametrize("language", LANGUAGES[:4])

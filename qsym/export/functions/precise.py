@@ -55,7 +55,8 @@ def _in_exponents(expr: Expr) -> set[Symbol]:
 
 def _in_long_exponents(expr: Expr, point: Point) -> set[Symbol]:
     """These must not be put in exactly: SymPy would never finish a power such as 0.7**1.2345678."""
-    return {x for x in _in_exponents(expr) if x in point and max(point[x].q, abs(point[x].p)) > 999}
+    numbers = {x: v for x, v in point.items() if v.is_Rational and x in _in_exponents(expr)}
+    return {x for x, value in numbers.items() if max(value.q, abs(value.p)) > 999}
 
 
 def _put(expr: Expr, quantity: Quantity, point: Point) -> Expr:
@@ -125,12 +126,16 @@ def _by_balls(expr: Expr, point: Point, bits: int, spare: int = 0) -> Expr | Non
 
 
 def _by_approach(expr: Expr, point: Point, bits: int) -> Expr:
-    """The limit at a point that has zeros, if two points very near it agree; else nan."""
-    if 0 not in point.values():
+    """The limit, if two points very near agree; else nan. Only zeros move, if there are any."""
+    has_zeros = 0 in point.values()
+    if not has_zeros and expr.has(sympy.Piecewise, sympy.floor, sympy.ceiling, sympy.Abs):
         return sympy.nan
     values = []
-    for distance in (bits + 20, bits + 40):
+    for distance, base in ((bits + 20, 2), (bits + 40, -3)):
         near = {x: value or Rational(1, 2**distance) for x, value in point.items()}
+        if not has_zeros:
+            steps = (Rational(base**k, 2**distance) for k in range(1, len(point) + 1))
+            near = {x: v * (1 + step) for (x, v), step in zip(point.items(), steps, strict=True)}
         if (value := _by_balls(expr, near, bits + 2, 2 * distance)) is None:
             return sympy.nan
         values.append(value)

@@ -77,7 +77,8 @@ def _in_balls(
     printer, plain = BallPrinter(language), Body(SourcePrinter(language), name, symbols).printer
     steady, small = least_cancelling(quantity), singularities.singular_at_zero(quantity)
     is_transform = formula.question.statistic == "lst" and formula.question.at == (s,)
-    faces = singularities.faces(steady, is_transform)
+    faces = singularities.faces(steady, is_transform) | singularities.coincidences(quantity)
+    faces |= singularities.past_atoms(quantity.usual)
     written = replace(steady, usual=with_transforms_opened(steady.usual))
     directions = singularities.directions(quantity, written, small, symbols)
     body, point = Body(printer, name, symbols), list(symbols)

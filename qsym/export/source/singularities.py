@@ -21,13 +21,15 @@ from qsym.laws.base import LawTransform
 from qsym.numeric.nodes import ErlangC
 
 _FAR = sympy.Integer(10**15)  # from 0, in any unit
+_MAX_ORDER = 4
+_ROUNDING = sympy.Float(1e-15)
 _GOLDEN = 0.618034  # its multiples are spread evenly, so that equal arguments move apart
 
 
-def _at_zero(quantity: Quantity, x: Symbol) -> Expr:
+def _at_zero(quantity: Quantity, x: Symbol, zero: Expr = sympy.S.Zero) -> Expr:
     """nan where the expression is 0/0, and zoo at a pole."""
     try:
-        value = substitute(quantity.usual, {x: sympy.S.Zero})
+        value = substitute(quantity.usual, {x: zero})
         if value.has(sympy.nan, sympy.zoo):
             return sympy.nan if value.has(sympy.nan) else sympy.zoo
         if value.has(sympy.Integral):
@@ -51,7 +53,7 @@ def singular_at_zero(quantity: Quantity) -> set[Symbol]:
 
 
 def faces(quantity: Quantity, is_transform: bool) -> dict[Basic, Expr]:
-    """By the test that an argument is 0, the value there, if that is a limit or cancels to 0."""
+    """By the test that an argument is 0, or a chance 1, the value if that is a limit or is 0."""
     found, vanishing = {}, _may_vanish(quantity)
     for x in vanishing:
         is_zero, value = sympy.Eq(x, 0, evaluate=False), _at_zero(quantity, x)
@@ -63,6 +65,36 @@ def faces(quantity: Quantity, is_transform: bool) -> dict[Basic, Expr]:
             found[sympy.And(is_zero, *(sympy.Lt(0, y, evaluate=False) for y in others))] = value
         elif value in (sympy.nan, sympy.zoo) and (limit := _limit(quantity, x)) is not None:
             found[is_zero] = limit
+    for p in (
+        x for x in vanishing if any(c.slack == 1 - x and not c.strict for c in quantity.valid)
+    ):
+        if not _fixed(unfold(quantity.usual)) and _at_zero(quantity, p, sympy.S.One) == 0:
+            found[sympy.Eq(p, 1, evaluate=False)] = sympy.S.Zero
+    return found
+
+
+def past_atoms(usual: Expr) -> dict[Basic, Expr]:
+    """0 where every case takes its first value, if their chances then cancel, as in a tail."""
+    cases = [f for f in usual.atoms(sympy.Piecewise) if f.free_symbols <= usual.free_symbols]
+    first = usual.xreplace({f: f.args[0].expr for f in cases})
+    if not (cases and usual.is_Add and first.is_polynomial() and sympy.expand(first) == 0):
+        return {}
+    return {sympy.And(*(f.args[0].cond for f in cases)): sympy.S.Zero}
+
+
+def coincidences(quantity: Quantity) -> dict[Basic, Expr]:
+    """The limits where two rates meet in a pole whose order is too high to interpolate across."""
+    found = {}
+    for power in sorted(quantity.usual.atoms(sympy.Pow), key=sympy.default_sort_key):
+        gap = power.base
+        is_gap = len(gap.args) == 2 and set() < gap.free_symbols <= parameters_of(quantity.usual)
+        if power.exp.is_Integer and power.exp < -_MAX_ORDER and gap.is_Add and is_gap:
+            x = min(gap.free_symbols, key=str)
+            other = sympy.expand(x - gap / gap.diff(x))
+            if not other.has(x) and x not in _fixed(quantity.usual) and other.is_positive:
+                test = sympy.Le(sympy.Abs(x - other), _ROUNDING * x, evaluate=False)
+                if test not in found and (face := precise.restricted(quantity, x, other)):
+                    found[test] = least_cancelling(face).usual
     return found
 
 
@@ -94,7 +126,7 @@ def directions(
 ) -> list[list[Expr]]:
     """The longest steps along which code may look for points where no divisor is near 0.
 
-    An argument of a divisor moves by a share of its size, and one that may be ``small`` by any
+    An argument of a divisor moves by a few times its size, and one that may be ``small`` by any
     amount. Each moves alone and with the others, and the short moves come first.
     """
     moved: set[Symbol] = set()
@@ -110,9 +142,9 @@ def directions(
                 moved |= base.free_symbols
     fixed = _fixed(unfold(derived.usual))
     moved, small = moved - fixed, small - fixed
-    shares = {x: round(k * _GOLDEN % 1 - 0.5, 2) / 2 for k, x in enumerate(sorted(moved, key=str))}
+    shares = {x: round(k * _GOLDEN % 1 - 0.5, 2) * 8 for k, x in enumerate(sorted(moved, key=str))}
     together = {x: share * x for x, share in shares.items()}
-    steps = [{x: x / 4} for x in symbols if x in moved - small]
+    steps = [{x: 4 * x} for x in symbols if x in moved - small]
     steps += [together] * (len(moved) > 1)
     steps += [{x: _FAR} for x in symbols if x in small]
     steps += [together | dict.fromkeys(small, sympy.S.One)] * (bool(small) and len(moved) > 1)
