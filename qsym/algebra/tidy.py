@@ -219,7 +219,7 @@ class _Writer:
             powers = [factor.as_base_exp() for factor in factors]
             small = sum(base in rates or isinstance(base, Abbreviation) for base, _ in powers)
             ranked.append(((small, len(powers)), 1 if coefficient > 0 else -1))
-        least = min(rank for rank, _ in ranked)
+        least = min((rank for rank, _ in ranked), default=None)
         signs = {sign for rank, sign in ranked if rank == least}
         if len(signs) == 1:
             return signs.pop()

@@ -11,7 +11,8 @@ from qsym.core.formula import Formula
 from qsym.core.queues import JobClass, Queue
 from qsym.core.variables import RandomVariable
 from qsym.laws.combinators import mixture
-from qsym.notation.names import NameParts
+from qsym.notation.characters import to_ascii
+from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.streams import busy_period
 from qsym.verify.conventions import b_is_busy, highest_order, root, total, work
 from qsym.verify.vocabulary import Meaning
@@ -29,6 +30,11 @@ class Rival(NamedTuple):
     words: str
     names: dict[str, Any]
     is_common: bool = True
+
+    def may_be_in(self, text: str) -> bool:
+        """A quick look for its letters."""
+        letters = re.sub(r"\\(?!(?:var)?rho|mu)[A-Za-z]+", " ", to_ascii(text)[0])
+        return any(name and name.base in letters for name in map(parts_of, self.names))
 
 
 def rivals(formula: Formula) -> list[Rival]:

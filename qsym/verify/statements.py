@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import sympy
@@ -178,17 +178,21 @@ class Statement:
         return None
 
     def _rival_readings(self) -> Iterator[tuple[tuple[Rival, ...], "Statement"]]:
-        """One or two rivals at a time, if they change what the text says."""
+        """Each rival that changes what the text says, and then two of those at a time."""
         if self.derived.folded.is_infinite:  # Any other infinity would fit.
             return
-        firm = Vocabulary(*self.firm)
-        free = [x for x in rivals(self.derived) if not any(key in firm for key in x.names)]
-        seen = [self._readings()]
-        for chosen in (pair for count in (1, 2) for pair in combinations(free, count)):
+        meanings = (x for names in self.firm for x in names.values() if isinstance(x, str))
+        text = " ".join([*(side.text for side in self.sides), *meanings])
+        found = [rival for rival in rivals(self.derived) if rival.may_be_in(text)]
+        firm, seen = Vocabulary(*self.firm), [self._readings()] if found else []
+        telling: list[Rival] = []
+        singles = ((x,) for x in found if not any(key in firm for key in x.names))
+        for chosen in chain(singles, _pairs(telling)):
             names = {key: x for rival in chosen for key, x in rival.names.items()}
             statement = replace(self, usual={**self.usual, **names})
             if (readings := statement._readings()) not in seen:
                 seen.append(readings)
+                telling += chosen[:1] * (len(chosen) == 1)
                 yield chosen, statement
 
     def _readings(self) -> list[Expr]:
@@ -238,3 +242,8 @@ def _holds(make: Callable[[], Statement]) -> bool:
     with suppress(QsymError):
         return make()._judge_as_read()[0].holds
     return False
+
+
+def _pairs(found: list[Rival]) -> Iterator[tuple[Rival, ...]]:
+    """Those about different names. The list is read only when the first is asked for."""
+    yield from ((a, b) for a, b in combinations(found, 2) if a.names.keys().isdisjoint(b.names))

@@ -5,15 +5,15 @@ Algebra proposes equal forms, and their estimated rounding errors at a few point
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from qsym import notation
 from qsym.algebra.abbreviations import (
     Abbreviation,
     kept_small,
@@ -28,6 +28,7 @@ from qsym.errors import QsymError
 from qsym.export.functions.lowering import Lowering
 from qsym.export.functions.program import Program
 from qsym.export.quantities import Quantity
+from qsym.laws.base import LawTransform
 from qsym.numeric.balls import Enclosed
 from qsym.numeric.nodes import ErlangC, Exprel, ExpRemainder, LogRemainder, Remainder
 
@@ -55,24 +56,55 @@ def least_cancelling(quantity: Quantity) -> Quantity:
     )
 
 
-def weak_spots(quantity: Quantity) -> list[str]:
+def weak_spots(quantity: Quantity) -> set[Symbol]:
     """The symbols that cost digits when they are small."""
     counts = {n for f in quantity.usual.atoms(ErlangC) for n in f.args[0].free_symbols}
     usual = substitute(quantity.usual, dict.fromkeys(counts, sympy.Integer(3)))
     symbols = sorted(parameters_of(usual), key=sympy.default_sort_key)
     if not symbols:
-        return []
+        return set()
     losses = _losses(usual, symbols, _probes(symbols, kept_small(quantity.stable)))
-    names = [*map(notation.to_text, symbols), "the load"]
-    spots = [name for name, lost in zip(names, losses[1:], strict=False) if lost > losses[0] + 1]
-    return [name for name in spots if name != "the load"] or spots
+    return {x for x, lost in zip(symbols, losses[1:], strict=False) if lost > losses[0] + 1}
+
+
+def with_transforms_opened(expr: Expr) -> Expr:
+    """Write out each law's transform T(z) that is an integral. Where it is near 1, it is
+    1 - z·E[X·exprel(-zX)], from which algebra takes the 1.
+    """
+    x, plain, near, means = sympy.Dummy("x", positive=True), {}, {}, {}
+
+    def mean(node: LawTransform, value: Expr) -> Expr:
+        ranges = ((p, ends) for p in node.law.sizes.pieces for ends in pairwise(p.edges))
+        densities = (
+            (_without_power_differences(p.weight * p.density(x)), ends) for p, ends in ranges
+        )
+        return sympy.Add(*(sympy.Integral(value * f, (x, *ends)) for f, ends in densities))
+
+    nodes = [f for f in expr.atoms(LawTransform) if not (f.order or f.law.sizes.atoms)]
+    for node in (f for f in nodes if f.opened().has(sympy.Integral, sympy.expint)):
+        plain[node] = mean(node, sympy.exp(-node.z * x))
+        means[node] = Abbreviation("R", mean(node, x * Exprel(-node.z * x)))
+        near[node] = 1 - node.z * means[node]
+    if not plain or expr.has(Solution, sympy.Piecewise, sympy.Integral):
+        return expr
+    if (form := _tidied(expr.xreplace(near))) is None:
+        return expr.xreplace(plain)
+    tests = (sympy.Lt(f.z * mean, sympy.S.Half, evaluate=False) for f, mean in means.items())
+    return sympy.Piecewise((form, sympy.And(*tests)), (expr.xreplace(plain), True), evaluate=False)
 
 
 def _without_complements(expr: Expr) -> Expr:
-    """1 - (a - g)/a is g/a: a law's tail, which is lost if it is taken from 1."""
+    """1 - (a - g)/a is g/a: a law's tail, which is lost if it is taken from 1. So are 2 - erfc(x)
+    and 1 - γ(1, x).
+    """
     changed = {}
     for total in expr.atoms(sympy.Add):
         one, rest = total.as_coeff_Add()
+        share, call = (-rest).as_coeff_Mul()
+        if isinstance(call, sympy.erfc) and one == 2 * share:
+            changed[total] = share * sympy.erfc(-call.args[0], evaluate=False)
+        if isinstance(call, sympy.lowergamma) and call.args[0] == 1 and one == share:
+            changed[total] = share * sympy.exp(-call.args[1])
         sums = [factor for factor in rest.args if factor.is_Add] if rest.is_Mul else []
         if one != 0 and len(sums) == 1:
             scale = sympy.Mul(*(factor for factor in rest.args if factor != sums[0]))
@@ -84,16 +116,15 @@ def _without_complements(expr: Expr) -> Expr:
 
 def _without_power_differences(expr: Expr) -> Expr:
     """bᵉ - aᵉ is e·aᵉ·L·exprel(eL) for L = log(b/a), and the factor e cancels a divisor."""
-    names = [a for a in symbols_in(expr) if isinstance(a, Abbreviation)]
-    changed: dict[Expr, Expr] = {}
-    for name in names:
-        if (definition := _without_power_differences(name.definition)) != name.definition:
-            changed[name] = Abbreviation(name.name, definition)
+    changed = _in_names(expr, _without_power_differences)
     divisors = {power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative}
     for total in expr.atoms(sympy.Add):
         if (parts := _power_difference(total)) is not None:
             a, b, e = parts
-            ratio = sympy.log(b / a)
+            if e.is_Integer:
+                changed[total] = (b - a) * sympy.Add(*(a**k * b ** (e - 1 - k) for k in range(e)))
+                continue
+            ratio = sympy.log(1 + (b - a) / a)
             factor = sympy.Mul(-1, -e, evaluate=False) if e.is_Add and -e in divisors else e
             changed[total] = sympy.Mul(*sympy.Mul.make_args(factor), a**e, ratio, Exprel(e * ratio))
     rewritten = _replaced(expr, changed)
@@ -102,7 +133,7 @@ def _without_power_differences(expr: Expr) -> Expr:
 
 def _with_tails(expr: Expr, shortest: int) -> Expr:
     """c - c(1 + y + … + yⁿ/n!)exp(-y), a partial moment of an Erlang law, is cγ(n + 1, y)/n!."""
-    changed: dict[Expr, Expr] = {}
+    changed = _in_names(expr, lambda definition: _with_tails(definition, 1))
     for total in expr.atoms(sympy.Add):
         c, rest = total.as_coeff_Add()
         decays = [f for f in sympy.Mul.make_args(rest) if isinstance(f, sympy.exp)]
@@ -116,6 +147,12 @@ def _with_tails(expr: Expr, shortest: int) -> Expr:
     return _replaced(expr, changed)
 
 
+def _in_names(expr: Expr, change: Callable[[Expr], Expr]) -> dict[Expr, Expr]:
+    """The abbreviations whose definitions a change alters, and what they become."""
+    names = {a: change(a.definition) for a in symbols_in(expr) if isinstance(a, Abbreviation)}
+    return {a: Abbreviation(a.name, new) for a, new in names.items() if new != a.definition}
+
+
 def _replaced(expr: Expr, changed: dict[Expr, Expr]) -> Expr:
     """An implicit root keeps its equation, which has to be differentiated."""
     return (
@@ -124,18 +161,22 @@ def _replaced(expr: Expr, changed: dict[Expr, Expr]) -> Expr:
 
 
 def _power_difference(total: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """a, b and e, if the sum is bᵉ - aᵉ for an exponent with symbols."""
+    """a, b and e, if the sum is bᵉ - aᵉ for an exponent with symbols, or for a b that may be a."""
     if len(total.args) != 2:
         return None
     (minus, lower), (plus, upper) = sorted(
         (term.as_coeff_Mul() for term in total.args), key=lambda pair: bool(pair[0] > 0)
     )
     exponents = {power.exp for power in (lower, upper) if power.is_Pow and power.exp.free_symbols}
+    if upper.is_Pow and isinstance(upper.base, sympy.Min | sympy.Max):
+        exponents |= {upper.exp} if upper.exp.is_Integer and upper.exp > 0 else set()
     if (minus, plus) != (-1, 1) or len(exponents) != 1:
         return None
     (e,) = exponents
     a, b = (p.base if p.is_Pow and p.exp == e else p if p == 1 else None for p in (lower, upper))
-    return (a, b, e) if a is not None and b is not None and (a * b).is_positive else None
+    if a is None or b is None:
+        return None
+    return (a, b, e) if e.is_Integer or (a * b).is_positive else None
 
 
 def _steadiest(expr: Expr, loads: set[Symbol]) -> Expr:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
+import flint
 import sympy
 from sympy import Add, Basic, Expr, Mul, Rational, S, Symbol, exp, log
 from sympy.core.function import AppliedUndef, Function
@@ -344,7 +345,5 @@ def function_name(expr: Basic) -> str | None:
 
 
 def _digits(number: Expr) -> str:
-    try:
-        return str(number.p)
-    except ValueError:
-        raise QsymError("A number is too long to print exactly. Convert it to a float.") from None
+    """Python's own conversion has a limit on the length."""
+    return flint.fmpz(number.p).str()
