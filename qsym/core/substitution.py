@@ -12,7 +12,7 @@ from qsym.algebra.abbreviations import Abbreviation, Product, substitute, unfold
 from qsym.algebra.calculus import limit
 from qsym.algebra.signs import Signs
 from qsym.algebra.tidy import pivot, tidy_if_small
-from qsym.algebra.transforms import Solution
+from qsym.algebra.transforms import Solution, s
 from qsym.core.domain import Domain, below_one
 from qsym.errors import QsymError
 
@@ -56,12 +56,22 @@ def _may_be_proper(solution: Solution) -> bool:
     return not Domain.of(stable=map(below_one, solution.loads)).unstable
 
 
+def _may_hide_zero(result: Expr, values: dict[Symbol, Expr]) -> bool:
+    """B*(0) is 1, which can hide a 0/0: as an implicit transform, or as the root of a square."""
+    if any(f.z == 0 and _may_be_proper(f) for f in result.atoms(Solution)):
+        return True
+    if values.get(s) != 0:
+        return False
+    roots = (x for x in result.atoms(sympy.Pow) if x.exp.is_Rational and x.exp.q == 2)
+    taken = (sympy.sqrt(sympy.factor(unfold(x.base))) for x in roots if x.base.free_symbols)
+    return any(x.is_rational_function() or x.has(sympy.Abs) for x in taken)
+
+
 def continuously(folded: Expr, values: dict[Symbol, Expr], domain: Domain) -> Expr:
     """Substitute, and where that gives 0/0, take the limit."""
     result = substitute(folded, values)
-    # B*(0) is 1, which can hide a 0/0.
-    hidden = any(f.z == 0 and _may_be_proper(f) for f in result.atoms(Solution))
-    if not result.has(sympy.nan, sympy.zoo) and not (hidden and 0 in values.values()):
+    hidden = 0 in values.values() and _may_hide_zero(result, values)
+    if not result.has(sympy.nan, sympy.zoo) and not hidden:
         return result
     # Stand-ins keep the substitution simultaneous while the limits are taken one by one.
     stand_ins = {x: sympy.Dummy(x.name, positive=True) for x in values}

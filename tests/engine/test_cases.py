@@ -19,6 +19,7 @@ from qsym import (
     LogNormal,
     NonPreemptivePriority,
     Pareto,
+    PreemptivePriority,
     ProductionLottery,
     QsymError,
     Uniform,
@@ -27,6 +28,7 @@ from qsym import (
     check,
     from_equations,
     from_lst,
+    latex,
     s,
     to_function,
     to_source,
@@ -158,3 +160,14 @@ def test_products_that_take_no_time_leave_no_residual():
 
     assert mean("p").subs(p=0) == mean(0) == 0
     assert float(mean("p").subs(p="1e-9")) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("law", [Pareto(3, 1), Uniform(0, 1), General("S")], ids=str)
+def test_a_transform_is_1_at_0_where_a_root_hides_0_over_0(law):
+    queue = PreemptivePriority(["a", "b"], [Exponential("mu"), law])
+    assert queue.sojourn(2).lst().subs(s=0).expr == 1
+
+
+def test_a_whole_number_beyond_pythons_limit_on_digits_is_printed():
+    mean = Deterministic(10**5000).mean
+    assert str(mean) == latex(mean) == "1" + "0" * 5000

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import mpmath
@@ -31,7 +31,6 @@ from qsym import (
     Pareto,
     PhaseType,
     PreemptivePriority,
-    QsymError,
     RandomPriority,
     RelativePriority,
     Uniform,
@@ -40,6 +39,7 @@ from qsym import (
     s,
     to_function,
 )
+from qsym.errors import NotKnown
 from qsym.export.functions import precise
 from qsym.query.catalogue import MODELS
 
@@ -49,13 +49,21 @@ LOADS = [0, 1e-12, 0.3, 0.99, 1.5]
 QUESTION = {"k": 2, "i": 1, "j": 2, "others": [1, 2], "size": "x", "level": "p"}
 VALUES = {"mu": 1, "x": 0.7, "p": 0.4, "w": 3, "s": 0.6}
 TWO_SIZES = Discrete(["1/2", 3], ["4/5", "1/5"])  # its mean is 1
+TIMES, BEYOND_THE_MEAN = ["sojourn", "time_in_queue"], ["variance", "lst"]
+COUNTS = dict.fromkeys(["number", "number_waiting"], BEYOND_THE_MEAN)
+NOT_KNOWN = {
+    **dict.fromkeys(["RandomPriority", "SJF", "PSJF", "SRPT", "FB"], COUNTS),
+    "ProcessorSharing": dict.fromkeys(TIMES, BEYOND_THE_MEAN),
+    "RandomOrder": dict.fromkeys(["wait", *TIMES], ("lst",)),
+    "PreemptivePriority": {"number_waiting": BEYOND_THE_MEAN},
+    "RelativePriority": COUNTS | dict.fromkeys(["wait", "wait_given", "delay", *TIMES], ("lst",)),
+    "ProductionLottery": dict.fromkeys(["sojourn", "number"], BEYOND_THE_MEAN),
+    "DiscriminatoryPS": COUNTS | dict.fromkeys(TIMES, BEYOND_THE_MEAN),
+}
 
 
 def exactly(formula, values):
-    try:
-        return float(formula.subs(values))
-    except QsymError:
-        return math.nan
+    return float(formula.subs(values))
 
 
 def assert_close(found, wanted, tolerance=1e-12, what=""):
@@ -90,19 +98,18 @@ def formulas_of(model):
         parameters = inspect.signature(method).parameters
         required = tuple(key for key in parameters if parameters[key].default is not None)
         for keys, statistic in product({required, tuple(parameters)}, ["mean", "variance", "lst"]):
-            try:
-                value = getattr(method(**{key: QUESTION[key] for key in keys}), statistic)
-                yield value() if statistic == "lst" else value
-            except QsymError:
-                continue
+            variable = method(**{key: QUESTION[key] for key in keys})
+            ask = variable.lst if statistic == "lst" else partial(getattr, variable, statistic)
+            if statistic in NOT_KNOWN.get(type(model).__name__, {}).get(name, ()):
+                with pytest.raises(NotKnown):
+                    ask()
+            else:
+                yield ask()
 
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_quantity_of_every_model(kind):
-    try:
-        model = built(kind, TWO_SIZES)
-    except QsymError:
-        model = built(kind, Exponential("mu"))
+    model = built(kind, Exponential("mu") if kind is qsym.DiscriminatoryPS else TWO_SIZES)
     formulas = list(formulas_of(model))
     assert formulas
     for formula in formulas:

@@ -1,7 +1,6 @@
 """The bundled papers: every claim is decided, and the errata are found by calculation."""
 
 import ast
-import contextlib
 import importlib
 import inspect
 import re
@@ -106,6 +105,13 @@ def test_a_bundled_paper_uses_the_public_api_alone(name):
         assert not (isinstance(node, ast.ImportFrom) and node.module.startswith("qsym."))
 
 
+# A changed sign gives 1/(p_i - p_i), or terms round the dots that follow no pattern.
+UNREADABLE_MUTANTS = {
+    "haviv-vanderwal2007": {"tau", "eq6", "eq7", "eq8"},
+    "priority-recitation": {"np-balance"},
+}
+
+
 def mutants(text):
     """The text with one sign, exponent or coefficient changed: the first and last of each kind."""
     edits = [
@@ -123,7 +129,7 @@ def mutants(text):
 
 @pytest.mark.parametrize("name", bundled())
 def test_a_proved_formula_with_one_change_is_refuted(findings, name):
-    survivors, tried = [], 0
+    survivors, refused, tried = [], set(), 0
     for id, finding in findings(name).items():
         claim = finding.claim
         text = claim.erratum.correction if claim.erratum else claim.printed
@@ -131,12 +137,16 @@ def test_a_proved_formula_with_one_change_is_refuted(findings, name):
             continue
         side = text.split(" = ")[-1]
         for mutant in mutants(side):
-            # Some cannot be read, as 1/(p_i - p_i), and some are no change, as 1 + 0 for 1 - 0.
-            with contextlib.suppress(QsymError):
+            try:
                 verdict, tried = claim.judge(mutant), tried + 1
-                if verdict.status != "refuted" and verdict.reading != claim.judge(side).reading:
-                    survivors.append((id, mutant))
+            except QsymError:
+                refused.add(id)
+                continue
+            # Some are no change, as 1 + 0 for 1 - 0.
+            if verdict.status != "refuted" and verdict.reading != claim.judge(side).reading:
+                survivors.append((id, mutant))
     assert survivors == []
+    assert refused == UNREADABLE_MUTANTS.get(name, set())
     assert tried >= 40
 
 

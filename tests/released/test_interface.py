@@ -18,6 +18,7 @@ from qsym.cli import app
 
 HERE = Path(__file__).parent
 FROZEN = json.loads((HERE / "interface.json").read_text(encoding="utf-8"))
+ADDED = {"Verdict": ["basis"]}
 WAIT = "FCFS(lambda, Erlang(2, mu)).wait().mean"
 VALUES = {"rate": "1/4", "rates": ["1/4"], "weights": [1], "variant": 1, "k": 2, "value": 1}
 VALUES |= {"service": Exponential(1), "services": [Exponential(1)], "shape": 3, "low": 1}
@@ -107,10 +108,10 @@ def test_names_and_signatures(path):
         assert_takes(parameters(value), released)
 
 
-def test_members_are_the_released_ones_and_no_more():
+def test_members_are_the_released_ones_and_those_added_on_purpose():
     found = objects()
     for kind, released in FROZEN["members"].items():
-        assert set(members(found[kind])) <= set(released), kind
+        assert set(members(found[kind])) <= {*released, *ADDED.get(kind, ())}, kind
         for name, signature in released.items():
             member = getattr(found[kind], name)
             if signature is not None:

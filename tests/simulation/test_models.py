@@ -2,7 +2,6 @@
 
 import inspect
 import math
-from contextlib import suppress
 
 import pytest
 
@@ -51,6 +50,15 @@ EXAMPLES = {
     "FB": BY_SIZE,
 }
 NOT_ABOUT_THE_QUEUE = {"delay_recursion"}
+COUNTS = ["number", "number_waiting"]
+MEANS_ONLY = {
+    **dict.fromkeys(["RandomPriority", "RelativePriority", "SJF", "PSJF", "SRPT", "FB"], COUNTS),
+    "ProcessorSharing": ["sojourn", "time_in_queue"],
+    "PreemptivePriority": ["number_waiting"],
+    "ProductionLottery": ["sojourn", "number"],
+    "DiscriminatoryPS": ["sojourn", "time_in_queue", *COUNTS],
+}
+SEVERAL_SERVERS_MEANS = ["sojourn", "completion", "time_in_queue", *COUNTS]
 
 
 def ways_to_ask(model, quantity):
@@ -87,6 +95,17 @@ def sharp_enough(model, quantity, asked):
     return time
 
 
+def knows_only_the_mean(model, quantity, asked):
+    name = type(model).__name__
+    if name == "RandomPriority" and not model.preemptive:
+        return False
+    if name.endswith("PreemptivePriority") and model.servers > 1:
+        if name == "NonPreemptivePriority":
+            return quantity == "number"
+        return quantity in SEVERAL_SERVERS_MEANS and asked["k"] > 1
+    return quantity in MEANS_ONLY.get(name, ())
+
+
 def test_no_model_is_left_out():
     assert {family.__name__ for family in MODELS} == set(EXAMPLES)
 
@@ -103,9 +122,12 @@ def test_derived_moments_are_those_of_the_queue(model, quantity, asked):
     if mean:
         assert not simulated.mean.agrees_with(1.05 * mean)
         assert not simulated.mean.agrees_with(0.95 * mean)
-    with suppress(NotKnown):
-        second = float(derived.moment(2))
-        assert simulated.moment(2).agrees_with(second), (second, simulated.moment(2))
+    if knows_only_the_mean(model, quantity, asked):
+        with pytest.raises(NotKnown):
+            derived.moment(2)
+        return
+    second = float(derived.moment(2))
+    assert simulated.moment(2).agrees_with(second), (second, simulated.moment(2))
 
 
 def test_the_printed_recursion_is_refused():
