@@ -15,7 +15,7 @@ from sympy import Basic, Expr, Symbol
 from qsym.errors import QsymError
 from qsym.numeric.functions import Builtin
 from qsym.numeric.precision import DOUBLE_BITS, at_precision, ladder
-from qsym.numeric.quadrature import Antiderivative, integral
+from qsym.numeric.quadrature import Antiderivative, integral, integral_over_peaks
 from qsym.numeric.walk import OwnNode, Walk, free_symbols
 
 Ball = Any  # flint.arb
@@ -141,8 +141,13 @@ class Evaluator(Walk[Ball]):
         return node.enclose(self)
 
     def integral(self, body: Expr, x: Symbol, low: Expr, high: Expr) -> Ball:
+        def function(value: Ball) -> Ball:
+            return self.where({x: value})(body)
+
+        if self._outer is None and not body.has(sympy.Integral, OwnNode):
+            return integral_over_peaks(function, self(low), self(high))
         if not self(high).is_finite():
-            return integral(lambda value: self.where({x: value})(body), self(low), self(high))
+            return integral(function, self(low), self(high))
         return self._antiderivative(sympy.Lambda(x, body), low)(self(high))
 
     def _antiderivative(self, function: sympy.Lambda, low: Expr) -> Antiderivative:

@@ -7,6 +7,7 @@ mpmath's rule will not do here: its nodes stop too early for a tail like x^-1.1.
 
 import bisect
 import itertools
+from collections import deque
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -15,7 +16,7 @@ import flint
 
 Ball = Any  # flint.arb
 Function = Callable[[Ball], Ball]
-_MAX_LEVEL = 9
+_MAX_LEVEL, _MAX_SAMPLES, _MAX_PEAKS = 9, 500, 20
 _REACH = 9  # the last node is about 2**-18000 from the end
 
 
@@ -49,6 +50,38 @@ def integral(function: Function, low: Ball, high: Ball) -> Ball:
     if width.is_zero():
         return width
     return width * _unit(lambda d: function(low + width * d), lambda d: function(high - width * d))
+
+
+def _peaks(function: Function, low: Ball, high: Ball, total: Ball) -> list[Ball]:
+    """Points near the inner maxima of |function|, also those too narrow for any rule to meet.
+
+    The function's ball over a cell bounds it there. A cell is halved while that bound is well
+    above the values at its ends, and would matter to an integral of the size ``total``.
+    """
+    grid = [low + flint.arb(4) ** k for k in range(-10, 30)]
+    ends = [x.mid() for x in grid if x < high] + [high.mid()] * high.is_finite()
+    samples = [(x, abs(function(x)).mid()) for x in ends]
+    cells, negligible = deque(itertools.pairwise(samples)), abs(total).mid() * _tolerance()
+    while cells and len(samples) < _MAX_SAMPLES:
+        left, right = cells.popleft()
+        bound = function(left[0].union(right[0])).abs_upper()
+        if not (bound * (right[0] - left[0]) <= negligible or bound <= 2 * left[1].max(right[1])):
+            x = ((left[0] + right[0]) / 2).mid()
+            samples.append(middle := (x, abs(function(x)).mid()))
+            cells += [(left, middle), (middle, right)]
+    samples.sort(key=lambda sample: sample[0])
+    triples = zip(samples, samples[1:], samples[2:], strict=False)
+    tops = (top for before, top, after in triples if before[1] < top[1] > after[1])
+    return [x for x, height in tops if x * height > negligible]
+
+
+def integral_over_peaks(function: Function, low: Ball, high: Ball) -> Ball:
+    """`integral` for a function of unknown shape. The rule's nodes crowd where its range is cut."""
+    whole = integral(function, low, high)
+    cuts = _peaks(function, low, high, whole if whole.is_finite() else flint.arb(0))
+    if not 0 < len(cuts) <= _MAX_PEAKS:
+        return whole
+    return sum(integral(function, *piece) for piece in itertools.pairwise([low, *cuts, high]))
 
 
 class Antiderivative:
@@ -114,6 +147,9 @@ def _unit(from_left: Function, from_right: Function) -> Ball:
         change = abs(total.mid() - previous.mid())
         if not total.is_finite() or (level > 2 and change <= negligible + total.rad()):
             break
+    else:
+        if not change < abs(total.mid()) / 16:  # Not one digit has settled, so nothing is known.
+            return flint.arb.nan()
     beyond = sum(last for _, last in sides)
     return flint.arb(total.mid(), (total.rad() + 4 * change + 16 * beyond).upper())
 

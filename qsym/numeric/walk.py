@@ -113,7 +113,8 @@ class Walk(Generic[Value]):
 
     def unknown(self, expr: Expr) -> Value:
         """A node for which this walk has no form."""
-        raise QsymError(f"{expr} has no numeric value. Give a number for it, or a concrete law.")
+        name = expr if expr.is_Atom else expr.func
+        raise QsymError(f"{name} has no numeric value. Give a number for it, or a concrete law.")
 
 
 def free_symbols(expr: Basic) -> frozenset[Basic]:

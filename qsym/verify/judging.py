@@ -119,15 +119,20 @@ class _Pair:
     def refuted(self, point: Point, reason: str, relation: str = "=") -> Verdict:
         symbols = sympy.Tuple(self.left, self.right).free_symbols
         moments = {x for x in symbols if notation.moment_of(x)}
-        left = point.put(self.left)
+        left = _summed(point.put(self.left))
         left = sympy.nan if left.is_extended_real is False else left
         example = Counterexample(point, moments, left, point.put(self.right), relation)
         return Verdict("refuted", reason, counterexample=example)
 
 
+def _summed(constant: Expr) -> Expr:
+    """A series that the domain left open may converge at a point."""
+    return closed_form(constant, Signs()) if constant.has(sympy.Sum) else constant
+
+
 def _agreement(printed: Expr, true: Expr, roughly: bool = False) -> float | None:
     """To how many digits two constants agree: -1 if they provably differ; None if unknown."""
-    printed = closed_form(printed, Signs()) if printed.has(sympy.Sum) else printed
+    printed = _summed(printed)
     if any(value.has(sympy.nan, sympy.zoo) for value in (printed, true)):
         return None
     if printed.is_Number and true.is_Number:

@@ -1,16 +1,20 @@
 """The left side of a statement, where it only names the quantity, as ``E[W] =`` does."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from qsym import notation
 from qsym.core.formula import Formula
-from qsym.core.questions import Question
+from qsym.core.questions import Question, moment_words
 from qsym.errors import QsymError
 from qsym.notation.names import NameParts, parts_of
+from qsym.notation.reading.limits import quoted
 from qsym.verify.conventions import highest_order
 from qsym.verify.vocabulary import Notation, Vocabulary, moment_names, transform_names
+
+_EXPONENT = re.compile(r"-?[0-9]+(/[0-9]+)?")
 
 
 def label_of(text: str, usual: Notation, own: Notation, declared: Sequence[Notation]) -> str | None:
@@ -34,6 +38,28 @@ def _is_readable(text: str, *notations: Notation) -> bool:
     except QsymError:
         return False
     return True
+
+
+def refuse_misfit(label: str, text: str, question: Question) -> None:
+    """A label is not judged, so it must not spell another statistic than the query's."""
+    name = parts_of(label)
+    power = re.fullmatch(r"\(.*\)\^(.*)", label)
+    exponent = power[1] if power else (name.order or name.sup) if name else ""
+    is_class = exponent in (str(question.arguments.get(index)) for index in "ki")
+    is_power = bool(_EXPONENT.fullmatch(exponent)) and exponent != "1" and not is_class
+    if question.order:
+        is_mean = bool(name and name == NameParts(name.base).moment(1))
+        misfit = label.startswith("Var(") or (is_mean and question.order > 1)
+        misfit |= is_power and (bool(power) or exponent != str(question.order))
+    else:
+        is_moment = bool(name and name == NameParts(name.base, accent="bar", order=name.order))
+        misfit = question.statistic == "variance" and is_moment and not is_class
+    if misfit:
+        asked = moment_words(question.order) if question.order else "variance"
+        raise QsymError(
+            f"The left side {quoted(text.strip())} does not name the {asked}, which the query asks "
+            "for. Change the query, or leave the left side out."
+        )
 
 
 def _law_of(label: str, question: Question) -> NameParts | None:

@@ -22,7 +22,7 @@ from qsym.notation.reading.statements import SECOND_STATEMENT, possible_splits, 
 from qsym.solvers.equations import conditions_from
 from qsym.verify.conventions import model_names, stable_region, usual_names
 from qsym.verify.judging import judge_identity, judge_number, where_stable
-from qsym.verify.labels import label_of, labelled, renamed
+from qsym.verify.labels import label_of, labelled, refuse_misfit, renamed
 from qsym.verify.numerals import printed_number, scales, split_unit
 from qsym.verify.rivals import Rival, beside_starred_b, rivals
 from qsym.verify.verdicts import Verdict, worst
@@ -96,6 +96,8 @@ class Statement:
             raise QsymError(f"Only = and ≈ can stand between the sides, and this has {others[0]}.")
         sides = _sides(texts, relations, derived)
         label = label_of(texts[0], usual, own, declared) if relations and texts[0] else None
+        if label:
+            refuse_misfit(label, texts[0], derived.question)
         if label or (relations and not texts[0]):
             del sides[0]
         by_label = labelled(label, derived) if label else {}
