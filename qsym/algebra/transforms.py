@@ -147,9 +147,7 @@ class Solution(Transform):
     @property
     def is_shifted(self) -> bool:
         """Whether an unknown occurs at a point other than s."""
-        return uses(
-            self.args[4].xreplace(dict.fromkeys(self.unknowns, sympy.Dummy())), self.unknowns
-        )
+        return any(uses(r, self.unknowns) for r in _pointwise(self.unknowns, self.residuals)[1])
 
     @property
     def place(self) -> int:
@@ -166,16 +164,12 @@ class Solution(Transform):
 
     def pointwise(self) -> tuple[list[Expr], list[Expr]]:
         """The system at one s: symbols for the unknowns' values, and the residuals in them."""
-        values = [sympy.Symbol(f"_u{k}", positive=True) for k in range(len(self.unknowns))]
-        residuals = [
-            r.xreplace(dict(zip(self.unknowns, values, strict=True))) for r in self.residuals
-        ]
         if self.is_shifted:
             raise QsymError(
                 f"The equation for {self.label} uses it at a point other than s, so only its "
                 "moments can be derived. Ask for a moment."
             )
-        return values, residuals
+        return _pointwise(self.unknowns, self.residuals)
 
     def anonymous(self) -> "Solution":
         """The same solution with standard names for the unknowns, so that equal ones match."""
@@ -219,7 +213,7 @@ class Solution(Transform):
     def on_arrays(self, at: Any) -> Any:
         if self.order:
             return at.opened(self)
-        return at.root(*_pointwise(id(self), self), s, self.z, self.args[6].name)[self.place]
+        return at.root(*self.pointwise(), s, self.z, self.args[6].name)[self.place]
 
     def lowered(self, lower: Any) -> Any:
         if self.order:
@@ -259,8 +253,11 @@ class Solution(Transform):
 
 
 @lru_cache(maxsize=256)
-def _pointwise(identity: int, solution: Solution) -> tuple[list[Expr], list[Expr]]:
-    return solution.pointwise()
+def _pointwise(
+    unknowns: tuple[Expr, ...], residuals: tuple[Expr, ...]
+) -> tuple[list[Expr], list[Expr]]:
+    values = [sympy.Symbol(f"_u{k}", positive=True) for k in range(len(unknowns))]
+    return values, [r.xreplace(dict(zip(unknowns, values, strict=True))) for r in residuals]
 
 
 def uses(expr: Basic, unknowns: Sequence[Expr]) -> bool:

@@ -4,7 +4,7 @@ import itertools
 import random
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -18,12 +18,13 @@ from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General, PartialMoment, is_moment_sequence
 from qsym.laws.light import Deterministic, Discrete, Erlang, Exponential, Hyperexponential, Uniform
-from qsym.numeric.balls import Evaluator, is_slow
+from qsym.numeric.balls import Evaluator, enclose, is_slow
 from qsym.numeric.precision import at_precision
 from qsym.numeric.walk import free_symbols
 
 _SIMPLE = list(sympy.S("1, 1/2, 2, 1/3, 3, 1/4, 4, 1/5, 5, 1/10, 2/3, 3/4, 10, 1/20, 9/10"))
 _SIMPLE += [Rational(1, 100), Rational(100)]
+_SERIES = sympy.Sum, sympy.Product
 _MOST_TERMS, _TRIED_FOR_SCALE = 1000, 200
 _SMALL_FIRST = [*_SIMPLE[1:], _SIMPLE[0]]
 
@@ -55,12 +56,11 @@ class Point:
         # The laws go in first: an implicit transform has them at its own bound variable.
         concrete = self.with_laws(expr) if self.laws else expr
         there = concrete.xreplace({x: self._value(x) for x in free_symbols(concrete)})
-        return _written_out(there) if there.has(sympy.Sum, sympy.Product) else there
+        return _written_out(there) if there.has(*_SERIES) else there
 
     def with_laws(self, expr: Expr) -> Expr:
         """The expression with concrete laws in place of the generic ones."""
-        generic = (node for node in expr.atoms(LawTransform, PartialMoment) if _generic_name(node))
-        return expr.xreplace({node: self._concrete(node) for node in generic})
+        return expr.xreplace({node: self._concrete(node) for node in _generic_nodes(expr)})
 
     def _concrete(self, node: Expr) -> Expr:
         law, z = self.laws[str(_generic_name(node))], self.with_laws(node.args[0])
@@ -82,6 +82,14 @@ class Point:
         exact = condition.map(self.put)
         return None if exact.slack.has(sympy.nan, sympy.zoo) else exact.decide()
 
+    def roughly(self, expr: Expr) -> float:
+        """The value to nine digits or so. Balls give it far faster than SymPy, where they can."""
+        if not _generic_nodes(expr) and not expr.has(*_SERIES):
+            ball = at_precision(64, lambda: self._evaluator(expr)(expr))
+            if ball.is_finite() and ball.rel_accuracy_bits() >= 30:
+                return float(ball)
+        return float(enclose(self.put(expr), 30))
+
     def _evaluator(self, *exprs: Expr) -> Evaluator:
         symbols = frozenset().union(*map(free_symbols, exprs))
         return Evaluator({x: Evaluator()(self._value(x)) for x in symbols})
@@ -90,6 +98,12 @@ class Point:
         if symbol in self.values or not (moment := notation.moment_of(symbol)):
             return self.values.get(symbol, symbol)
         return self.laws[moment[0]].raw_moment(moment[1]).value
+
+
+@lru_cache(maxsize=4096)
+def _generic_nodes(expr: Expr) -> list[Expr]:
+    """Its transforms and partial moments of generic laws. A search asks for them at every point."""
+    return [node for node in expr.atoms(LawTransform, PartialMoment) if _generic_name(node)]
 
 
 def _generic_name(node: Basic) -> str | None:
@@ -107,15 +121,15 @@ def _written_out(expr: Expr) -> Expr:
             terms = (term.xreplace({index: sympy.Integer(n)}) for n in range(low, high + 1))
             return (sympy.Add if expr.func is sympy.Sum else sympy.Mul)(*map(_written_out, terms))
         return expr
-    return expr.func(*map(_written_out, expr.args)) if expr.has(sympy.Sum, sympy.Product) else expr
+    return expr.func(*map(_written_out, expr.args)) if expr.has(*_SERIES) else expr
 
 
 def counts_in(exprs: Iterable[Expr], conditions: Iterable[Condition]) -> set[Symbol]:
     """The symbols that are whole numbers: by their kind, by a condition, or as a sum's bound."""
     found = {x for c in conditions if c.whole for x in c.high.free_symbols if x == c.high}
     for expr in exprs:
-        found |= {x for x in expr.free_symbols if x.is_integer}
-        for series in expr.atoms(sympy.Sum, sympy.Product):
+        found |= {x for x in free_symbols(expr) if x.is_integer}
+        for series in expr.atoms(*_SERIES) if expr.has(*_SERIES) else ():
             found |= {x for _, *ends in series.limits for end in ends for x in end.free_symbols}
     return found
 
@@ -139,16 +153,11 @@ def points(
     unfolded = sorted((c.map(unfold) for c in conditions), key=lambda c: is_slow(c.slack))
     parts = [*exprs, *(condition.slack for condition in unfolded)]
     everything = sorted(
-        {x for part in parts for x in part.free_symbols}, key=sympy.default_sort_key
+        {x for part in parts for x in free_symbols(part)}, key=sympy.default_sort_key
     )
     symbols = [x for x in everything if not notation.moment_of(x)]
     names = {moment[0] for x in everything if (moment := notation.moment_of(x))}
-    names |= {
-        n
-        for part in parts
-        for f in part.atoms(LawTransform, PartialMoment)
-        if (n := _generic_name(f))
-    }
+    names |= {str(_generic_name(node)) for part in parts for node in _generic_nodes(part)}
 
     rates = kept_small(c for c in conditions if c.strict) & set(symbols)
     roles = _Roles(counts_in(parts, unfolded), rates, kept_small(conditions))
@@ -194,7 +203,8 @@ def scaled(point: Point, symbols: Collection[Symbol], factor: Expr) -> Point:
 
 def membership(exprs: Iterable[Expr], unfolded: list[Condition]) -> Callable[[Point], bool]:
     """The test of a point: in the domain, with real laws, and no atom in a continuous one."""
-    partials = {node.args[2:] for expr in exprs for node in expr.atoms(PartialMoment)}
+    nodes = (node for expr in exprs for node in _generic_nodes(expr))
+    partials = {node.args[2:] for node in nodes if isinstance(node, PartialMoment)}
     continuous = {name.name for name, relation in partials if relation.name == "="}
     moment_lists = {c.moments for c in unfolded if len(c.moments) > 2}
 

@@ -59,11 +59,12 @@ class NameParts:
     @property
     def law(self) -> NameParts:
         """What stands under the bar of a moment, without its exponent."""
-        return replace(self, accent="", order="")
+        return NameParts(self.base, self.sub, self.sup, self.primes)
 
     def moment(self, order: int) -> NameParts:
         """The name of a moment of the law that has this name."""
-        return replace(self, accent="bar", order="" if order == 1 else str(order))
+        exponent = "" if order == 1 else str(order)
+        return NameParts(self.base, self.sub, self.sup, self.primes, "bar", exponent)
 
     def latex(self) -> str:
         """The name in LaTeX."""

@@ -19,7 +19,7 @@ from qsym.laws.base import Law
 from qsym.laws.general import PartialMoment
 from qsym.laws.light import Deterministic, Discrete, Exponential, Uniform
 from qsym.laws.points import Point, counts_in, membership, scaled
-from qsym.numeric.balls import enclose, is_slow
+from qsym.numeric.balls import is_slow
 
 _LOADS = (0.01, 0.9, 0.99)
 _LOADS_AT_A_SIZE = (0.3, 0.99)
@@ -71,7 +71,7 @@ class Search:
     def _load(self, point: Point) -> float:
         """The largest of what the domain keeps below 1."""
         with suppress(QsymError):
-            return max((float(enclose(point.put(x), 30)) for x in self._loads), default=0)
+            return max(map(point.roughly, self._loads), default=0)
         return float("nan")
 
     def _at_loads(self, point: Point, loads: Iterable[float], by_laws: bool = True) -> list[Point]:
