@@ -37,7 +37,7 @@ def _times(formula: Formula, backend: str) -> tuple[float, float]:
 
 
 def _detail(plain: float, ours: float) -> str:
-    return f"{1000 * ours:.3g} ms against {1000 * plain:.3g} ms"
+    return f"{1000 * ours:,.1f} ms against {1000 * plain:,.0f} ms"
 
 
 def _speed_up(what: str, formula: Formula, backend: str, target: float) -> Row:
