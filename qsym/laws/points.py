@@ -18,7 +18,7 @@ from qsym.errors import QsymError
 from qsym.laws.base import Law, LawTransform
 from qsym.laws.general import General, PartialMoment, is_moment_sequence
 from qsym.laws.light import Deterministic, Discrete, Erlang, Exponential, Hyperexponential, Uniform
-from qsym.numeric.balls import Evaluator, enclose, is_slow
+from qsym.numeric.balls import Ball, Evaluator, enclose, is_slow
 from qsym.numeric.precision import at_precision
 from qsym.numeric.walk import free_symbols
 
@@ -73,8 +73,7 @@ class Point:
         if condition.whole and self.put(condition.high).is_integer is False:
             return False
         try:
-            sides = condition.low, condition.high
-            slack = at_precision(64, lambda: self._evaluator(*sides)(condition.slack))
+            slack = at_precision(64, self._ball, condition.slack)
             if slack > 0 or slack < 0 or slack.is_zero():
                 return bool(slack > 0) or (slack.is_zero() and not condition.strict)
         except QsymError:
@@ -85,14 +84,13 @@ class Point:
     def roughly(self, expr: Expr) -> float:
         """The value to nine digits or so. Balls give it far faster than SymPy, where they can."""
         if not _generic_nodes(expr) and not expr.has(*_SERIES):
-            ball = at_precision(64, lambda: self._evaluator(expr)(expr))
+            ball = at_precision(64, self._ball, expr)
             if ball.is_finite() and ball.rel_accuracy_bits() >= 30:
                 return float(ball)
         return float(enclose(self.put(expr), 30))
 
-    def _evaluator(self, *exprs: Expr) -> Evaluator:
-        symbols = frozenset().union(*map(free_symbols, exprs))
-        return Evaluator({x: Evaluator()(self._value(x)) for x in symbols})
+    def _ball(self, expr: Expr) -> Ball:
+        return Evaluator({x: Evaluator()(self._value(x)) for x in free_symbols(expr)})(expr)
 
     def _value(self, symbol: Symbol) -> Expr:
         if symbol in self.values or not (moment := notation.moment_of(symbol)):

@@ -7,7 +7,7 @@ from typing import Any
 
 from qsym import notation
 from qsym.core.formula import Formula
-from qsym.core.questions import Question, moment_words
+from qsym.core.questions import Question
 from qsym.errors import QsymError
 from qsym.notation.names import NameParts, parts_of
 from qsym.notation.reading.limits import quoted
@@ -55,10 +55,9 @@ def refuse_misfit(label: str, text: str, question: Question) -> None:
         is_moment = bool(name and name == NameParts(name.base, accent="bar", order=name.order))
         misfit = question.statistic == "variance" and is_moment and not is_class
     if misfit:
-        asked = moment_words(question.order) if question.order else "variance"
         raise QsymError(
-            f"The left side {quoted(text.strip())} does not name the {asked}, which the query asks "
-            "for. Change the query, or leave the left side out."
+            f"The left side {quoted(text.strip())} does not name the {question.words}, which the "
+            "query asks for. Change the query, or leave the left side out."
         )
 
 

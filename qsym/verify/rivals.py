@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import sympy
 
@@ -15,7 +15,7 @@ from qsym.notation.characters import to_ascii
 from qsym.notation.names import NameParts, parts_of
 from qsym.solvers.streams import busy_period
 from qsym.verify.conventions import b_is_busy, highest_order, root, total, work
-from qsym.verify.vocabulary import Meaning
+from qsym.verify.vocabulary import Meaning, moment_names, transform_names
 
 _STARRED_B = re.compile(r"B(?:_\w|_\{\w+\})?\s*\^?\s*\{?\s*(?:[*∗]|\\ast|\\star)")
 
@@ -111,12 +111,17 @@ def _busy_period(jobs: tuple[JobClass, ...]) -> RandomVariable:
 
 def _named(formula: Formula, letter: str, find: Callable[[], Any], tag: str = "") -> dict[str, Any]:
     """The names of a variable's moments and transform. It is found only if one is used."""
-    name, variable = NameParts(letter, tag), cache(find)
-    orders = range(1, highest_order(formula) + 1)
-    moments = {name.moment(n).key: Meaning(partial(_moment, variable, n)) for n in orders}
-    transforms = NameParts(letter, tag, "*").key, NameParts(letter, tag, accent="tilde").key
-    return moments | dict.fromkeys(transforms, lambda z: variable().lst(z))
+    name, variable = NameParts(letter, tag), cast(RandomVariable, _Later(cache(find)))
+    return moment_names(name, variable, highest_order(formula)) | transform_names(name, variable)
 
 
-def _moment(variable: Callable[[], RandomVariable], order: int) -> Formula:
-    return variable().moment(order)
+class _Later(NamedTuple):
+    """Stands for a variable until its moment or its transform is asked for."""
+
+    find: Callable[[], RandomVariable]
+
+    def moment(self, order: int) -> Formula:
+        return self.find().moment(order)
+
+    def lst(self, z: Any) -> Formula:
+        return self.find().lst(z)

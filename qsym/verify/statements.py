@@ -68,6 +68,8 @@ class Statement:
         A second statement that only recalls what a name usually means is set aside.
         """
         parts, others = split_statements(text), []
+        if not (parts[1:] or possible_splits(text)):
+            return cls._of_one(text, derived, declared, assume)
         known = cls(derived, (), usual_names(derived) | own_names(derived), tuple(declared))
         asides = [known._true_by_itself(part) for part in parts] if parts[1:] else [None]
         if asides.count(None) == 1:
@@ -89,7 +91,8 @@ class Statement:
         text, conditions, definitions = notation.split_clauses(text)
         declared = [*declared, *({name: meaning} for name, meaning in reversed(definitions))]
         derived, typed = as_declared(derived, declared)
-        own = model_names(derived) | typed | own_names(derived)
+        of_model = model_names(derived)
+        own = of_model | typed | own_names(derived)
         usual = usual_names(derived) | beside_starred_b(derived, text, own)
         texts, relations = notation.split_chain(text)
         if others := [relation for relation in relations if relation not in ("=", "~")]:
@@ -102,7 +105,7 @@ class Statement:
             del sides[0]
         by_label = labelled(label, derived) if label else {}
         # Of the formula's own names, only those that the user gave are firm.
-        firm = {key: x for key, x in by_label.items() if key not in own} | model_names(derived)
+        firm = {key: x for key, x in by_label.items() if key not in own} | of_model
         firm |= {x.name: x for x in derived.symbols} | (renamed(label, derived) if label else {})
         return cls(derived, tuple(sides), usual | own, (firm, *declared), (assume, conditions))
 
